@@ -1,0 +1,34 @@
+/* What every part needs from the operating system: errors, time, threads and fork. */
+#pragma once
+#include <pthread.h>
+#include <stdint.h>
+#include <time.h>
+
+/* The default model may allocate on a thread's first access, which a signal handler must not do. */
+#define THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+
+/* Both note `call` for evint_describe_failure() and return the negated error number. */
+int fail(const char *call);
+int fail_with(const char *call, int error);
+
+/* 0 for a clock that cannot be read, such as that of a thread which has ended. Signal-safe. */
+double seconds_on(clockid_t clock);
+
+/* Seconds on the monotonic clock. Signal-safe. */
+double monotonic_now(void);
+
+/* Rounds up, so that no wait ends early, and caps what is practically for ever. */
+struct timespec to_timespec(double seconds);
+
+/* A signal ends it early. */
+void pause_for(double seconds);
+
+/* Starts a named thread that blocks every signal and is quick to wake. */
+int thread_start(pthread_t *thread, const char *name, void (*body)(void *), void *argument);
+
+/* Guards the process-wide tables. Never taken in a signal handler, and held across fork(). */
+void process_lock(void);
+void process_unlock(void);
+
+/* Changes in the child of a fork(), where the threads started before it do not exist. */
+extern unsigned fork_epoch;

@@ -1,0 +1,254 @@
+/*
+ * The interface between evint's TypeScript and its native library. The two ship together, and the ABI
+ * number is checked at load. C code that is handed a signalFunc needs none of this.
+ *
+ * Each function is marked as one of:
+ *   [signal-safe]  thread-safe, and safe in a signal handler; it never blocks and keeps errno.
+ *   [thread-safe]  safe from any thread, but not in a signal handler.
+ *   [owner]        neither: only for the thread that opened the context which the handle belongs to.
+ *
+ * An int32_t result below 0 is a negated errno. Times are milliseconds. A handle names an object to its
+ * owner; a token names it to everyone else, and is harmless for ever once the object is closed.
+ */
+#ifndef EVINT_H
+#define EVINT_H
+
+#include <stdint.h>
+
+#define EVINT_API __attribute__((visibility("default")))
+
+#define EVINT_ABI 1
+#define EVINT_MAX_HANDLES 0x100000
+#define EVINT_MAX_WATCHERS 0x1000000
+
+/* ---- General */
+
+/* [signal-safe] */
+EVINT_API int32_t evint_abi(void);
+/* [signal-safe] The monotonic clock. */
+EVINT_API double evint_now(void);
+/* [thread-safe] Writes "call: reason" for this thread's latest failure, and returns its length. */
+EVINT_API int32_t evint_describe_failure(int32_t result, char *text, int32_t capacity);
+/* [owner] */
+EVINT_API uint64_t evint_token(int32_t handle);
+/* [signal-safe] As far as `function`, a `void (void *, int)`, is. */
+EVINT_API void evint_call(void *function, void *argument, int32_t value);
+/* [thread-safe] Calls `function`, an `int (int)`, with 0, 1 and so on until it returns non-zero: 8 at most. */
+EVINT_API void evint_retry(void *function);
+/* [thread-safe] 0 if the address is known not to lie in executable memory. */
+EVINT_API int32_t evint_may_be_function(void *address);
+
+/* ---- Contexts: one for each JavaScript thread, closed with all that it owns when the thread ends */
+
+#define EVINT_MORE_RAISED 0x40000000
+
+/* [thread-safe] */
+EVINT_API int32_t evint_context_open(void);
+/* [owner] Two int32_t: the first is non-zero when there is something to collect, the second is scratch. */
+EVINT_API void *evint_context_pending(int32_t context);
+/* [owner] A socket that gets one byte when there is something to collect, and no more until answered. */
+EVINT_API int32_t evint_context_doorbell(int32_t context);
+/* [owner] */
+EVINT_API int32_t evint_context_answer(int32_t context);
+/* [owner] Sets the pending word and rings the doorbell. */
+EVINT_API int32_t evint_context_notify(int32_t context);
+/* [owner] Clears the pending word, gathers the raised interrupts, and goes on as evint_context_next(). */
+EVINT_API int32_t evint_context_collect(int32_t context);
+/* [owner] The oldest that was gathered, with EVINT_MORE_RAISED unless it is the last. ENOENT if none. */
+EVINT_API int32_t evint_context_next(int32_t context);
+/* [owner] Notifies the context when evint_now() reaches `at`. Infinity cancels. */
+EVINT_API int32_t evint_context_set_deadline(int32_t context, double at);
+/* [owner] Ends early if the pending word is set, or a signal arrives. */
+EVINT_API int32_t evint_context_sleep(int32_t context, double ms);
+
+/* ---- Interrupts */
+
+#define EVINT_OPTION_PIPE_OFF 1
+#define EVINT_OPTION_KEEP_PIPE 2
+#define EVINT_OPTION_HYSTERESIS 4
+#define EVINT_OPTION_ESCALATE 8
+
+/* An interrupt's state, as int32_t. The balance is what evint_interrupt_add_blocks() has added in all. */
+#define EVINT_STATE_VALUE 0
+#define EVINT_STATE_BLOCKS 2
+#define EVINT_STATE_OWN_BALANCE 3
+#define EVINT_STATE_WORDS 4
+
+/* [signal-safe] Takes a value of 0 as 1. */
+EVINT_API void evint_interrupt_raise(void *token, int value);
+/* [signal-safe] */
+EVINT_API void evint_interrupt_raise_one(void *token);
+/* [signal-safe] */
+EVINT_API void evint_interrupt_block(void *token);
+/* [signal-safe] Does nothing if it is not blocked. */
+EVINT_API void evint_interrupt_unblock(void *token);
+
+/* [owner] */
+EVINT_API int32_t evint_interrupt_open(int32_t context);
+/* [owner] The EVINT_STATE_* words, which stay mapped for ever. */
+EVINT_API void *evint_interrupt_state(int32_t interrupt);
+/* [owner] Sets the EVINT_OPTION_* flags, and the pipe (or -1). */
+EVINT_API int32_t evint_interrupt_configure(int32_t interrupt, int32_t options, int32_t pipe);
+/* [owner] */
+EVINT_API int32_t evint_interrupt_signal(int32_t interrupt, int32_t value);
+/* [owner] Returns one pending value, which may be negative, or 0. */
+EVINT_API int32_t evint_interrupt_take(int32_t interrupt);
+/* [owner] Blocks for 1, unblocks for -1, and returns the count from before. */
+EVINT_API int32_t evint_interrupt_add_blocks(int32_t interrupt, int32_t change);
+/* [owner] Returns once no sender is inside. */
+EVINT_API int32_t evint_interrupt_close(int32_t interrupt);
+
+/* ---- Event pipes */
+
+/* [signal-safe] */
+EVINT_API void evint_pipe_signal(void *token);
+/* [signal-safe] */
+EVINT_API void evint_pipe_drain(void *token);
+
+/* [owner] */
+EVINT_API int32_t evint_pipe_open(int32_t context, int32_t use_eventfd);
+/* [owner] The descriptors stay the caller's. EWOULDBLOCK if one of them could block. */
+EVINT_API int32_t evint_pipe_borrow(int32_t context, int32_t read_fd, int32_t write_fd);
+/* [owner] */
+EVINT_API int32_t evint_pipe_fd(int32_t pipe, int32_t write_end);
+/* [owner] */
+EVINT_API int32_t evint_pipe_renew(int32_t pipe);
+/* [owner] Returns once no sender is inside. */
+EVINT_API int32_t evint_pipe_close(int32_t pipe);
+
+/* ---- Signals */
+
+/* [owner] The signal raises the interrupt until that is closed. `runtime_wakes` says that the runtime's own
+ * handler normally leads to a collect on this thread, so that the doorbell can wait. */
+EVINT_API int32_t evint_signal_subscribe(int32_t interrupt, int32_t number, int32_t runtime_wakes);
+/* [thread-safe] If the signal is in use, installs the handler again over whatever has replaced it. */
+EVINT_API int32_t evint_signal_reclaim(int32_t number);
+/* [thread-safe] The runtime has given the signal up, so its handler is not to be called or restored. */
+EVINT_API int32_t evint_signal_forget_runtime(int32_t number);
+/* [thread-safe] Gives the runtime's threads time to deal with the signals that were passed on to it. */
+EVINT_API int32_t evint_signal_await_runtime(int32_t number);
+/* [thread-safe] 1 if, but for evint, the signal would be ignored or go to a handler that is not for listeners. */
+EVINT_API int32_t evint_signal_is_foreign(int32_t number);
+/* [thread-safe] From now on, the handler does not chain to the runtime's own for this signal. */
+EVINT_API int32_t evint_signal_bypass_runtime(int32_t number);
+/* [thread-safe] Cancels a running alarm(2), and returns the time that it had left, or 0. */
+EVINT_API double evint_alarm_take(void);
+
+/* ---- Loops */
+
+/* May wait for an event. */
+#define EVINT_STEP_BLOCK 1
+/* Prepare and fork callbacks have run. Also the result of a step that ended early for them. */
+#define EVINT_STEP_PREPARED 2
+/* For an embedded loop: leave its backend descriptor readable whenever it has something to report. */
+#define EVINT_STEP_SETTLE 4
+
+/* Beside libev's event bits: the watcher has stopped itself; a periodic needs its next time. */
+#define EVINT_EVENT_ENDED 0x40000000
+#define EVINT_EVENT_RESCHEDULE 0x20000000
+
+#define EVINT_CONTROL_UPDATE_NOW 0
+#define EVINT_CONTROL_SUSPEND 1
+#define EVINT_CONTROL_VERIFY 2
+#define EVINT_CONTROL_POST_FORK 3
+#define EVINT_CONTROL_IO_COLLECT 4
+#define EVINT_CONTROL_TIMEOUT_COLLECT 5
+#define EVINT_CONTROL_WAKE 6
+
+#define EVINT_FACT_NOW 0
+#define EVINT_FACT_ITERATION 1
+#define EVINT_FACT_BACKEND 2
+#define EVINT_FACT_BACKEND_FD 3
+#define EVINT_FACT_BACKEND_EPOCH 4
+#define EVINT_FACT_COUNT 5
+
+/* [thread-safe] */
+EVINT_API int32_t evint_backends_supported(void);
+/* [thread-safe] */
+EVINT_API int32_t evint_backends_recommended(void);
+/* [thread-safe] */
+EVINT_API int32_t evint_backends_embeddable(void);
+/* [thread-safe] 4033 is 4.33. */
+EVINT_API int32_t evint_libev_version(void);
+
+/* [owner] Takes the flags of ev_loop_new(). Once libev has failed, every call but close fails alike. */
+EVINT_API int32_t evint_loop_open(int32_t context, int32_t flags);
+/* [owner] Also closes its lines and joins its thread. */
+EVINT_API int32_t evint_loop_close(int32_t loop);
+/* [owner] One iteration, by EVINT_STEP_* flags. A wait ends when the context has something pending. */
+EVINT_API int32_t evint_loop_step(int32_t loop, int32_t flags);
+/* [owner] Moves the batch out: a count, which it also returns, and then that many pairs of id and events,
+ * for which `capacity` is the room. A pair without events is to be skipped. */
+EVINT_API int32_t evint_loop_take(int32_t loop, int32_t *entries, int32_t capacity);
+/* [owner] Carries out one EVINT_CONTROL_* action. */
+EVINT_API int32_t evint_loop_control(int32_t loop, int32_t action, double value);
+/* [owner] Fills EVINT_FACT_COUNT doubles. */
+EVINT_API int32_t evint_loop_describe(int32_t loop, double *facts);
+
+/* [owner] A native thread steps the loop until there is a batch, and then raises the interrupt. */
+EVINT_API int32_t evint_thread_resume(int32_t loop, int32_t interrupt);
+/* [owner] Returns once that thread has left libev. */
+EVINT_API int32_t evint_thread_pause(int32_t loop);
+/* [owner] 1 if that thread awaits its resumption, and a timer or periodic has fallen due meanwhile. */
+EVINT_API int32_t evint_thread_is_behind(int32_t loop);
+/* [owner] While `holds` is not 0, that thread looks at no watcher. */
+EVINT_API int32_t evint_thread_hold(int32_t loop, int32_t holds);
+
+/* ---- Watchers. The caller picks ids, counting from 0. Starting an id that is in use replaces it. */
+
+/* [owner] Also cancels its entry in the batch. */
+EVINT_API int32_t evint_watcher_stop(int32_t loop, int32_t id);
+/* [owner] Changes the priority without a restart. Not for an idle watcher. */
+EVINT_API int32_t evint_watcher_prioritize(int32_t loop, int32_t id, int32_t priority);
+/* [owner] */
+EVINT_API int32_t evint_io_start(int32_t loop, int32_t id, int32_t priority, int32_t fd, int32_t events);
+/* [owner] */
+EVINT_API int32_t evint_io_feed(int32_t loop, int32_t fd, int32_t events);
+/* [thread-safe] Those of `events` that hold now; all of them in case of an error or a hang-up. */
+EVINT_API int32_t evint_io_still_ready(int32_t fd, int32_t events);
+/* [owner] Watches for the end of a process. Returns the pidfd, which is closed when the watcher stops. */
+EVINT_API int32_t evint_pidfd_start(int32_t loop, int32_t id, int32_t priority, int32_t pid);
+/* [owner] */
+EVINT_API int32_t evint_timer_start(int32_t loop, int32_t id, int32_t priority, double after, double repeat);
+/* [owner] */
+EVINT_API int32_t evint_timer_remaining(int32_t loop, int32_t id, double *ms);
+/* [owner] Without an interval, `offset` is the time to fire at. */
+EVINT_API int32_t evint_periodic_start(int32_t loop, int32_t id, int32_t priority, double offset,
+                                       double interval, int32_t rescheduled);
+/* [owner] Returns 0, and leaves `at` alone, if it has stopped. */
+EVINT_API int32_t evint_periodic_at(int32_t loop, int32_t id, double *at);
+/* [owner] `event` is EV_IDLE, EV_PREPARE, EV_CHECK or EV_FORK. */
+EVINT_API int32_t evint_phase_start(int32_t loop, int32_t id, int32_t priority, int32_t event);
+
+/* [owner] A line is an interrupt that posts to a loop. It is closed with evint_line_close(). */
+EVINT_API int32_t evint_line_open(int32_t loop);
+/* [owner] */
+EVINT_API int32_t evint_line_close(int32_t loop, int32_t line);
+/* [owner] Each raise of the line reports `event`. */
+EVINT_API int32_t evint_line_start(int32_t loop, int32_t id, int32_t priority, int32_t line, int32_t event);
+
+/* dev, ino, mode, nlink (0: no such file), uid, gid, rdev, size, atime, mtime, ctime */
+#define EVINT_STAT_FIELDS 11
+
+/* [owner] */
+EVINT_API int32_t evint_stat_start(int32_t loop, int32_t id, int32_t priority, const char *path, double interval);
+/* [owner] */
+EVINT_API int32_t evint_stat_read(int32_t loop, int32_t id, int32_t refresh, double *current_and_previous);
+/* [thread-safe] */
+EVINT_API int32_t evint_stat_path(const char *path, double *current);
+
+/* ---- Children. A `change` is three int32_t: the pid, a CLD_* code, and the exit code or signal. */
+
+/* [thread-safe] Returns 1 for a change, else 0. Reaps nothing. A pid of 0 is any child; `pidfd` may be -1.
+ * Fails with ESRCH if the process is gone with its status, and with ECHILD if it is someone else's. */
+EVINT_API int32_t evint_child_peek(int32_t pid, int32_t pidfd, int32_t trace, int32_t *change);
+/* [thread-safe] */
+EVINT_API int32_t evint_child_reap(int32_t pid);
+/* [thread-safe] Returns the number of children, which may be above `capacity`. */
+EVINT_API int32_t evint_child_list(int32_t *pids, int32_t capacity);
+/* [signal-safe] A cursor past all that SIGCHLD has reported so far. It may be negative. */
+EVINT_API int32_t evint_child_notice_cursor(void);
+/* [signal-safe] Returns 1 and advances the cursor, or 0. */
+EVINT_API int32_t evint_child_notice_next(int32_t *cursor, int32_t *change);
+
+#endif

@@ -1,0 +1,128 @@
+/* The linker's --wrap sends these calls of libev's through here, on their way to the C library. */
+#include <poll.h>
+#include <sys/epoll.h>
+#include <sys/mman.h>
+#include <sys/select.h>
+#include <sys/syscall.h>
+#include <sys/time.h>
+#include <sys/timerfd.h>
+
+#include "loop/loop.h"
+
+int __real_epoll_create1(int flags);
+int __real_epoll_ctl(int epoll_fd, int operation, int fd, struct epoll_event *event);
+int __real_epoll_wait(int epoll_fd, struct epoll_event *events, int capacity, int timeout);
+int __real_poll(struct pollfd *fds, nfds_t count, int timeout);
+int __real_select(int count, fd_set *read, fd_set *write, fd_set *except, struct timeval *timeout);
+void *__real_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset);
+int __real_timerfd_create(int clock, int flags);
+long __real_syscall(long number, ...);
+
+/* libev has no call that returns this descriptor, and replaces it whenever it rebuilds its kernel state. */
+static int note_backend(int fd) {
+  struct loop *loop = guarded_loop();
+  loop->backend_fd = fd < 0 ? -errno : fd;
+  loop->backend_epoch++;
+  loop->audit.due = 0;
+  return fd;
+}
+
+int __wrap_epoll_create1(int flags) { return note_backend(__real_epoll_create1(flags)); }
+
+/* libev aborts on these three errors. On any other it stops the descriptor's watchers with EV_ERROR. */
+int __wrap_epoll_ctl(int epoll_fd, int operation, int fd, struct epoll_event *event) {
+  int result = __real_epoll_ctl(epoll_fd, operation, fd, event);
+  /* Out of room for one of libev's own descriptors, it would go on without, and never close that. */
+  if (result < 0 && (errno == ENOSPC || errno == ENOMEM) && !io_is_watched(guarded_loop(), fd)) {
+    guard_escape("epoll_ctl", errno);
+  }
+  if (result < 0 && (errno == EBADF || errno == ELOOP || errno == EINVAL)) errno = EIO;
+  return result;
+}
+
+/* Returns whether to block, which libev would do even with errors to report. If so, the loop is unlocked. */
+static bool begin_wait(struct loop *loop, bool wanted) {
+  if (!wanted || loop->batch.count || loop->has_new_inotify || ev_pending_count(loop->ev)) return false;
+  thread_begin_wait(loop);
+  return true;
+}
+
+static void end_wait(struct loop *loop, long result) {
+  thread_end_wait(loop);
+  /* The engine may have sent the signal, to get at a thread that it wants to terminate. */
+  if (result < 0 && errno == EINTR) loop->woken = true;
+}
+
+int __wrap_epoll_wait(int epoll_fd, struct epoll_event *events, int capacity, int timeout) {
+  struct loop *loop = guarded_loop();
+  bool blocks = begin_wait(loop, timeout != 0);
+  int result = __real_epoll_wait(epoll_fd, events, capacity, blocks ? timeout : 0);
+  if (blocks) end_wait(loop, result);
+  return result;
+}
+
+int __wrap_poll(struct pollfd *fds, nfds_t count, int timeout) {
+  struct loop *loop = guarded_loop();
+  bool blocks = begin_wait(loop, timeout != 0);
+  int result = __real_poll(fds, count, blocks ? timeout : 0);
+  if (blocks) end_wait(loop, result);
+  /* libev aborts on a closed descriptor. The audit finds it instead. */
+  for (nfds_t i = 0; result > 0 && i < count; i++) {
+    if (!(fds[i].revents & POLLNVAL)) continue;
+    fds[i].revents = 0;
+    result--;
+    loop->audit.due = 0;
+  }
+  return result;
+}
+
+int __wrap_select(int count, fd_set *read, fd_set *write, fd_set *except, struct timeval *timeout) {
+  struct loop *loop = guarded_loop();
+  bool blocks = begin_wait(loop, timerisset(timeout));
+  int result = __real_select(count, read, write, except, blocks ? timeout : &(struct timeval){0});
+  if (blocks) end_wait(loop, result);
+  return result;
+}
+
+/* Submitting happens under the lock, so that no descriptor is stopped and closed while on its way in. */
+static long enter_ring(long ring, long submissions, long flags) {
+  struct loop *loop = guarded_loop();
+  long submitted = submissions ? ring_submit(&loop->ring, (int)ring, (unsigned)submissions) : 0;
+  if (submitted < 0 || !begin_wait(loop, flags & IORING_ENTER_GETEVENTS)) return submitted;
+  long result = __real_syscall(SYS_io_uring_enter, ring, 0L, 1L, flags, 0L, 0L);
+  end_wait(loop, result);
+  return result < 0 ? result : submitted;
+}
+
+long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f) {
+  if (number == SYS_io_uring_enter) return enter_ring((int)a, (unsigned)b, (unsigned)d);
+  long result = __real_syscall(number, a, b, c, d, e, f);
+  if (number != SYS_io_uring_setup) return result;
+  guarded_loop()->ring = (struct ring){.params = *(struct io_uring_params *)b, .timer_fd = -1};
+  return note_backend((int)result);
+}
+
+/* Only libev maps a descriptor. */
+void *__wrap_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset) {
+  void *address = __real_mmap(hint, size, protection, flags, fd, offset);
+  if (fd >= 0) ring_note_mapping(&guarded_loop()->ring, offset, address);
+  return address;
+}
+
+/* The first after a ring was set up is that ring's. Our own calls come here too, some from outside any loop. */
+int __wrap_timerfd_create(int clock, int flags) {
+  int fd = __real_timerfd_create(clock, flags);
+  struct loop *loop = guarded_loop();
+  if (loop && loop->ring.timer_fd < 0) loop->ring.timer_fd = fd;
+  return fd;
+}
+
+/* libev sleeps out the I/O collect interval, where it would hold the lock and be deaf to all else. */
+int __wrap_nanosleep(const struct timespec *duration, struct timespec *left) {
+  (void)left;
+  struct loop *loop = guarded_loop();
+  struct pollfd ends[] = {{.fd = loop->bell.fd, .events = POLLIN}, {.fd = loop->clock.io.fd, .events = POLLIN}};
+  if (!begin_wait(loop, true)) return 0;
+  end_wait(loop, ppoll(ends, 2, duration, NULL));
+  return 0;
+}

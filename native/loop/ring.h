@@ -1,0 +1,26 @@
+/* A view of the io_uring that libev has set up, for what libev leaves undone. */
+#pragma once
+#include <linux/io_uring.h>
+#include <stdbool.h>
+
+struct ring {
+  struct io_uring_params params;
+  char *submissions, *completions; /* the two mapped queues, whose layout `params` gives */
+  struct io_uring_sqe *entries;
+  int timer_fd;     /* libev's own, which fires in every iteration that does not wait */
+  unsigned checked; /* how far ring_has_fired() has looked */
+};
+
+void ring_note_mapping(struct ring *ring, long offset, void *address);
+
+/* Submits what libev has queued. Returns as io_uring_enter(2) does. */
+long ring_submit(struct ring *ring, int fd, unsigned count);
+
+/* Fetches the completions that found the queue full. libev gets those only by waiting. */
+void ring_fetch_overflow(struct ring *ring, int fd);
+
+/* Whether libev has taken the completion of a watched descriptor since the last call. */
+bool ring_has_fired(struct ring *ring);
+
+/* Makes the ring's descriptor readable until libev's next iteration. Returns as io_uring_enter(2) does. */
+long ring_nudge(struct ring *ring, int fd);

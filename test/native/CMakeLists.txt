@@ -1,0 +1,22 @@
+file(GLOB TEST_SOURCES CONFIGURE_DEPENDS *_test.c)
+add_executable(native_tests runner.c ${TEST_SOURCES})
+target_link_libraries(native_tests PRIVATE evint_objects)
+
+# Stands in for other people's native libraries. It does not link against evint.
+add_library(evint_fixtures SHARED fixtures.c)
+target_link_libraries(evint_fixtures PRIVATE Threads::Threads)
+
+# evint itself, with a C library that fails on request.
+add_library(evint_faults SHARED faults.c)
+target_link_libraries(evint_faults PRIVATE evint_objects ${CMAKE_DL_LIBS})
+target_link_options(evint_faults PRIVATE
+  LINKER:--exclude-libs,ALL LINKER:--version-script=${CMAKE_SOURCE_DIR}/native/exports.map)
+
+add_library(evint_oracle SHARED oracle.c)
+target_link_libraries(evint_oracle PRIVATE ev)
+
+foreach(library evint_fixtures evint_faults)
+  target_link_options(${library} PRIVATE LINKER:-z,nodelete)
+endforeach()
+set_target_properties(native_tests evint_fixtures evint_faults evint_oracle PROPERTIES
+  RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR} LIBRARY_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR})

@@ -1,0 +1,159 @@
+#include <sched.h>
+#include <sys/eventfd.h>
+#include <sys/wait.h>
+
+#include "runner.h"
+
+#define SENDERS 4
+
+static void *_Atomic target;
+static atomic_bool stopping;
+static pthread_t senders[SENDERS];
+
+static void *send_until_stopped(void *unused) {
+  for (int value = 1; !atomic_load(&stopping); value = value % 1000 + 1) {
+    evint_interrupt_raise(atomic_load(&target), value);
+    if (value == 1000) sched_yield();
+  }
+  return unused;
+}
+
+static void start_senders(void) {
+  for (int i = 0; i < SENDERS; i++) CHECK(pthread_create(&senders[i], NULL, send_until_stopped, NULL) == 0);
+}
+
+static void stop_senders(void) {
+  atomic_store(&stopping, true);
+  for (int i = 0; i < SENDERS; i++) pthread_join(senders[i], NULL);
+}
+
+TEST(raises_merge_and_are_collected_oldest_first) {
+  int32_t context = evint_context_open(), first = evint_interrupt_open(context), second = evint_interrupt_open(context);
+  errno = EDOM;
+  evint_interrupt_raise(token_of(second), 5);
+  evint_interrupt_raise(token_of(first), 0);
+  evint_interrupt_raise(token_of(second), -7);
+  CHECK(errno == EDOM);
+  int32_t *pending = evint_context_pending(context);
+  CHECK(*pending && evint_context_collect(context) == (second | EVINT_MORE_RAISED) && !*pending);
+  CHECK(evint_context_next(context) == first && evint_context_next(context) == -ENOENT);
+  CHECK(evint_interrupt_take(second) == -7 && evint_interrupt_take(first) == 1 && evint_interrupt_take(first) == 0);
+}
+
+TEST(the_doorbell_rings_once_until_answered) {
+  int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context);
+  char bytes[8];
+  for (int round = 0; round < 2; round++) {
+    for (int i = 0; i < 5; i++) {
+      evint_interrupt_raise(token_of(interrupt), 1);
+      evint_context_collect(context);
+    }
+    CHECK(read(evint_context_doorbell(context), bytes, sizeof bytes) == 1);
+    evint_context_answer(context);
+  }
+}
+
+TEST(an_old_token_reaches_nothing) {
+  int32_t context = evint_context_open(), old = evint_interrupt_open(context);
+  void *token = token_of(old);
+  evint_interrupt_close(old);
+  bool reused = false;
+  for (int i = 0; i < 2000; i++) {
+    int32_t fresh = evint_interrupt_open(context);
+    reused |= fresh == old;
+    evint_interrupt_raise(token, 1);
+    evint_pipe_signal(token_of(fresh));
+    CHECK(evint_interrupt_take(fresh) == 0);
+    evint_interrupt_close(fresh);
+  }
+  CHECK(reused);
+  evint_interrupt_raise(NULL, 1);
+  evint_interrupt_raise((void *)UINTPTR_MAX, 1);
+}
+
+TEST(closing_under_fire_never_writes_to_a_reused_descriptor) {
+  int32_t context = evint_context_open();
+  start_senders();
+  for (int i = 0; i < 300; i++) {
+    int32_t interrupt = evint_interrupt_open(context), pipe = evint_pipe_open(context, true);
+    int number = evint_pipe_fd(pipe, 1);
+    evint_interrupt_configure(interrupt, 0, pipe);
+    atomic_store(&target, token_of(interrupt));
+    await_value(context, interrupt);
+    evint_pipe_close(pipe);
+    int reused = eventfd(0, EFD_NONBLOCK);
+    evint_interrupt_take(interrupt);
+    evint_interrupt_close(interrupt);
+    CHECK(reused == number && !is_readable(reused, 0));
+    close(reused);
+  }
+  stop_senders();
+}
+
+static void *count_up(void *token) {
+  for (int value = 1; value <= 100000; value++) evint_interrupt_raise(token, value);
+  return NULL;
+}
+
+TEST(the_last_raise_is_never_lost) {
+  int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context);
+  pthread_t thread;
+  pthread_create(&thread, NULL, count_up, token_of(interrupt));
+  for (int32_t last = 0, value; last < 100000; last = value) {
+    value = await_value(context, interrupt);
+    CHECK(value > last);
+  }
+  pthread_join(thread, NULL);
+}
+
+TEST(a_deadline_is_never_early) {
+  int32_t context = evint_context_open();
+  _Atomic int32_t *pending = evint_context_pending(context);
+  CHECK(evint_context_set_deadline(context, evint_now() + 1e6) == 0);
+  double at = evint_now() + 5;
+  evint_context_set_deadline(context, at);
+  while (!*pending) evint_context_sleep(context, 1e9);
+  CHECK(evint_now() >= at);
+}
+
+static void *leave_everything_open(void *unused) {
+  int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context), loop = evint_loop_open(context, 0);
+  CHECK(evint_pipe_open(context, false) >= 0 && evint_context_set_deadline(context, evint_now() + 1e6) == 0);
+  CHECK(evint_timer_start(loop, 0, 0, 0, 1) == 0 && evint_stat_start(loop, 1, 0, "/tmp", 0) == 0);
+  CHECK(evint_line_open(loop) >= 0 && evint_thread_resume(loop, interrupt) == 0);
+  atomic_store(&target, token_of(interrupt));
+  await_value(context, interrupt);
+  return unused;
+}
+
+TEST(a_thread_that_ends_releases_all_it_owns) {
+  int before = count_descriptors();
+  start_senders();
+  for (int i = 0; i < 20; i++) {
+    pthread_t thread;
+    pthread_create(&thread, NULL, leave_everything_open, NULL);
+    pthread_join(thread, NULL);
+  }
+  stop_senders();
+  CHECK(count_descriptors() == before);
+}
+
+TEST(a_forked_child_can_close_what_senders_were_inside) {
+  int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context);
+  atomic_store(&target, token_of(interrupt));
+  start_senders();
+  for (int i = 0; i < 5; i++) {
+    await_value(context, interrupt);
+    pid_t child = fork();
+    if (child == 0) {
+      alarm(20);
+      CHECK(evint_interrupt_close(interrupt) == 0);
+      /* Leaving by exec spares the leak checkers the threads that this process never had. */
+      execl("/bin/true", "true", NULL);
+      _exit(0);
+    }
+    int status;
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
+  }
+  stop_senders();
+}
