@@ -1,0 +1,50 @@
+import process from "node:process";
+import type { Functions, Runtime, SymbolTable } from "./runtime.ts";
+
+declare const Bun: { isMainThread: boolean };
+
+interface BunFfi {
+  dlopen(
+    path: string,
+    symbols: Record<string, { args: readonly string[]; returns: string }>,
+  ): { symbols: Record<string, { ptr: number }> };
+  toArrayBuffer(pointer: number, offset: number, bytes: number): ArrayBuffer;
+  CString: new (pointer: number) => object;
+}
+
+// Deno cannot run a module that imports "bun:ffi".
+const ffi = (): BunFfi => process.getBuiltinModule("bun:ffi") as unknown as BunFfi;
+
+// Bun may free the code behind a library's functions once nothing refers to the library.
+const opened: unknown[] = [];
+
+export const bun: Runtime = {
+  isMainThread: () => Bun.isMainThread,
+  mayUseFfi: () => true,
+  open<T extends SymbolTable>(path: string, symbols: T) {
+    const entries = Object.entries(symbols).map(([name, { parameters, result }]) => [
+      name,
+      { args: parameters.map((type) => type === "buffer" ? "pointer" : type), returns: result },
+    ]);
+    const library = ffi().dlopen(path, Object.fromEntries(entries));
+    opened.push(library);
+    return library.symbols as unknown as Functions<T>;
+  },
+  addressOfSymbol: (path, name) =>
+    BigInt(ffi().dlopen(path, { [name]: { args: [], returns: "void" } }).symbols[name].ptr),
+  toPointer: (address) => address ? Number(address) : null,
+  toAddress(pointer) {
+    if (pointer === null) return 0n;
+    return Number.isSafeInteger(pointer) ? BigInt(pointer as number) : undefined;
+  },
+  view: (pointer, bytes) => ffi().toArrayBuffer(pointer, 0, bytes),
+  readString: (pointer) => String(new (ffi().CString)(pointer)),
+  // Bun's removeAllListeners() leaves the handler alone.
+  pinSignal: () => () => {},
+
+  hoistsReads: true,
+  signalsClaimedLate: [],
+  signalsNeverReleased: [],
+  judgesSignalsLate: false,
+  releasesSignals: true,
+};

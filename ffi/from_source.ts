@@ -1,0 +1,42 @@
+// Finds the library of a checkout or of an install from git, and builds it if it is not there.
+import { fileURLToPath } from "node:url";
+import { cString, exists, failure, libc } from "./libc.ts";
+import { loadError } from "./load_error.ts";
+
+/** Returns the script's stdout. Its exit status is no use, since the runtime may ignore SIGCHLD. */
+function runScript(path: string): string {
+  const { popen, fread, pclose } = libc();
+  const stream = popen(cString(`sh '${path.replaceAll("'", "'\\''")}' </dev/null`), cString("re"));
+  if (!stream) throw failure("popen");
+  const decoder = new TextDecoder();
+  const chunk = new Uint8Array(4096);
+  let output = "";
+  for (let length; (length = fread(chunk, 1n, BigInt(chunk.length), stream)) > 0;) {
+    output += decoder.decode(chunk.subarray(0, length), { stream: true });
+  }
+  pclose(stream);
+  return output.trim();
+}
+
+export function builtLibrary(): string {
+  const root = import.meta.url.startsWith("file:")
+    ? fileURLToPath(new URL("..", import.meta.url))
+    : undefined;
+  const library = `${root}build/libevint.so`;
+  if (root && exists(library)) return library;
+
+  const script = `${root}scripts/build_library.sh`;
+  if (!root || !exists(script)) {
+    throw loadError(
+      [{ place: import.meta.url, error: "this copy of evint has neither the library nor its sources" }],
+      "Use evint's npm or JSR package, or point EVINT_LIBRARY at a libevint.so. " +
+        "With an install from git, run the program once before you compile or bundle it with Bun.",
+    );
+  }
+  const complaint = runScript(script);
+  if (exists(library)) return library;
+  throw loadError(
+    [{ place: library, error: "no such file" }, { place: script, error: complaint || "it built nothing" }],
+    "Put that right and run again, or use evint's npm or JSR package, which has the library inside.",
+  );
+}

@@ -1,0 +1,66 @@
+import type { SYMBOLS } from "./symbols.ts";
+
+/** The running runtime's own pointer value: what its FFI takes for a pointer or a function. */
+// deno-lint-ignore no-explicit-any
+export type Pointer = any;
+
+interface NativeTypes {
+  i32: number;
+  f64: number;
+  u64: bigint;
+  pointer: Pointer;
+  buffer: Uint8Array | Int32Array | Float64Array;
+  void: void;
+}
+
+type NativeType = keyof NativeTypes;
+type Arguments<P extends readonly NativeType[]> = { -readonly [I in keyof P]: NativeTypes[P[I]] };
+
+export type SymbolTable = Record<
+  string,
+  { readonly parameters: readonly NativeType[]; readonly result: NativeType }
+>;
+
+export type Functions<T extends SymbolTable> = {
+  readonly [N in keyof T]: (...args: Arguments<T[N]["parameters"]>) => NativeTypes[T[N]["result"]];
+};
+
+export type NativeLibrary = Functions<typeof SYMBOLS>;
+
+/** All that differs between Deno and Bun. */
+export interface Runtime {
+  isMainThread(): boolean;
+  /** Never prompts. */
+  mayUseFfi(): boolean;
+  /** Throws unless the library loads and has every symbol. It is never unloaded. */
+  open<T extends SymbolTable>(path: string, symbols: T): Functions<T>;
+  addressOfSymbol(path: string, name: string): bigint;
+  toPointer(address: bigint): Pointer;
+  /** `undefined` for a value that is no pointer. */
+  toAddress(pointer: unknown): bigint | undefined;
+  view(pointer: Pointer, bytes: number): ArrayBuffer;
+  readString(pointer: Pointer): string;
+  /**
+   * Until the result is called, removeAllListeners() does not bring back the signal's default action. If the
+   * end of the program does, `beforeEnd` is called first.
+   */
+  pinSignal(name: string, beforeEnd: () => void): () => void;
+  /**
+   * Only where a node:vm timeout can outlive its script. It makes `body` a C function, `int (int)`, which
+   * returns 0 if it is terminated. Calling that again lifts the termination.
+   */
+  terminationTrap?(body: (argument: number) => number): Pointer;
+
+  /** Whether the JIT may lift a plain read of native memory out of a loop that stores to no typed array. */
+  readonly hoistsReads: boolean;
+  /** Signals for which the runtime installs a handler of its own, some time after it has started. */
+  readonly signalsClaimedLate: readonly string[];
+  /** Signals whose default action does not come back once they have had a listener. */
+  readonly signalsNeverReleased: readonly string[];
+  /** Whether it looks for a listener only later, on a thread of its own, and without one takes the default action. */
+  readonly judgesSignalsLate: boolean;
+  /** Whether its handler is meant to go when a signal loses its last listener on the main thread. */
+  readonly releasesSignals: boolean;
+  /** A signal on which the runtime's handler opens the debugger, whoever else listens. */
+  readonly debuggerSignal?: string;
+}
