@@ -1,0 +1,53 @@
+/** A system call failed. */
+export class SystemError extends Error {
+  /** The name of the error number, such as "EBADF" or "EMFILE". */
+  readonly code: string;
+  /** The call that failed. */
+  readonly syscall: string;
+
+  /** Makes an error for `syscall` failing with `code`. */
+  constructor(message?: string, details: ErrorOptions & { code?: string; syscall?: string } = {}) {
+    super(message, details);
+    this.name = "SystemError";
+    this.code = details.code ?? "";
+    this.syscall = details.syscall ?? "";
+  }
+}
+
+/** An object was used after `close()`, or was closed while something waited for it. */
+export class ClosedError extends Error {
+  /** Makes an error that says what is closed. */
+  constructor(message?: string, options?: ErrorOptions) {
+    super(message, options);
+    this.name = "ClosedError";
+  }
+}
+
+/** Time ran out for a scope, a wait or an alarm. */
+export class TimeoutError extends Error {
+  /** True if the engine terminated the code, in which case its `finally` blocks did not run. */
+  readonly forced: boolean;
+  /** The limit that was passed, in milliseconds. It tells nested scopes apart. Alarms have none. */
+  readonly timeout: number | undefined;
+
+  /** Makes an error that is not `forced` unless `details` says so. */
+  constructor(message?: string, details: ErrorOptions & { forced?: boolean; timeout?: number } = {}) {
+    super(message, details);
+    this.name = "TimeoutError";
+    this.forced = details.forced ?? false;
+    this.timeout = details.timeout;
+  }
+}
+
+/** The source of an `interruptible` scope arrived. */
+export class InterruptedError extends Error {
+  /** The signal's number, or the value that the Interrupt was raised with. */
+  readonly value: number;
+
+  /** Makes an error for a raise with `value`. */
+  constructor(message?: string, details: ErrorOptions & { value?: number } = {}) {
+    super(message, details);
+    this.name = "InterruptedError";
+    this.value = details.value ?? 1;
+  }
+}

@@ -1,0 +1,23 @@
+import { addressOf, type NativeLibrary, type Pointer, runtime } from "../../ffi/mod.ts";
+
+/** A C function together with its `void *` argument. */
+export interface NativeCall {
+  /** The function, in the form that the running runtime's FFI takes. */
+  readonly func: Pointer;
+  /** Its first argument, in the same form. It is a token, and points to nothing. */
+  readonly arg: Pointer;
+  /** `func` as a number, for Workers and for other FFI libraries. */
+  readonly funcAddress: bigint;
+  /** `arg` as a number. */
+  readonly argAddress: bigint;
+}
+
+export function nativeCall(name: keyof NativeLibrary, token: bigint): NativeCall {
+  const funcAddress = addressOf(name);
+  return Object.freeze({
+    func: runtime.toPointer(funcAddress),
+    arg: runtime.toPointer(token),
+    funcAddress,
+    argAddress: token,
+  });
+}

@@ -1,0 +1,49 @@
+import { TimeoutError } from "./errors.ts";
+import { duration, optionalAbortSignal, record } from "./validate.ts";
+
+/** Ways to give up a wait. */
+export interface WaitOptions {
+  /** Aborting it rejects the wait with its reason. */
+  signal?: AbortSignal;
+  /** After this many milliseconds the wait rejects with a TimeoutError. */
+  timeout?: number;
+}
+
+/**
+ * A promise that `begin` settles later, unless the options end the wait first. `begin` returns a function
+ * that undoes it, which is called exactly once, however the wait ends. So does `startTimer`, which must let
+ * an event that came in time go first, even if the thread was busy until after the timeout.
+ */
+export function waitFor<T>(
+  options: WaitOptions,
+  begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => () => void,
+  startTimer: (ms: number, expire: () => void) => () => void,
+): Promise<T> {
+  return new Promise((resolve, reject) => {
+    const { timeout = Infinity } = record("options", options);
+    duration("timeout", timeout);
+    const signal = optionalAbortSignal(options.signal);
+    signal?.throwIfAborted();
+
+    const cleanups: Array<() => void> = [];
+    const ending = <V>(settle: (value: V) => void) => (value: V): void => {
+      settle(value);
+      for (const cleanup of cleanups.splice(0)) cleanup();
+    };
+    const fail = ending(reject);
+    cleanups.push(begin(ending(resolve), fail));
+    if (signal) {
+      const abort = (): void => fail(signal.reason);
+      signal.addEventListener("abort", abort);
+      cleanups.push(() => signal.removeEventListener("abort", abort));
+    }
+    if (timeout < Infinity) {
+      const expire = (): void => fail(new TimeoutError(`Timed out after ${timeout} ms`, { timeout }));
+      try {
+        cleanups.push(startTimer(timeout, expire));
+      } catch (error) {
+        fail(error);
+      }
+    }
+  });
+}

@@ -1,0 +1,44 @@
+import { native } from "../../ffi/mod.ts";
+import { checked } from "../common/system_result.ts";
+import { openContext } from "./context.ts";
+import { type Source, sources, type Timing } from "./dispatch.ts";
+import { openDoorbell } from "./doorbell.ts";
+
+/** A native interrupt that is delivered on this thread: the bare mechanism under Interrupt and the rest. */
+export class Receiver implements Source {
+  /** -1 once closed, which every native call refuses. */
+  handle: number;
+  queued = false;
+  timing: Timing;
+  deliver: () => void;
+
+  /** `onRaise` follows every raise, and may also be called for none, even after `close()`. */
+  constructor(timing: Timing, onRaise: () => void) {
+    openDoorbell();
+    this.handle = checked(native.evint_interrupt_open(openContext()), "create an interrupt");
+    this.timing = timing;
+    this.deliver = onRaise;
+    sources.set(this.handle, this);
+  }
+
+  /** Replaces the delivery by one that only the event loop makes. */
+  deliverAtTurns(onRaise: () => void): void {
+    this.timing = "turn";
+    this.deliver = onRaise;
+  }
+
+  raise(value: number): void {
+    native.evint_interrupt_signal(this.handle, value);
+  }
+
+  /** One pending value, or 0. */
+  take(): number {
+    return native.evint_interrupt_take(this.handle);
+  }
+
+  close(): void {
+    const { handle } = this;
+    this.handle = -1;
+    if (sources.delete(handle)) native.evint_interrupt_close(handle);
+  }
+}
