@@ -1,0 +1,77 @@
+import { native } from "../../ffi/mod.ts";
+import { heldUntilDisposed } from "../interrupt/forced_stop.ts";
+import type { Interrupt } from "../interrupt/interrupt.ts";
+import type { LoopOptions } from "./backends.ts";
+import { coreOf, Loop } from "./loop.ts";
+import { ThreadDriver } from "./thread_driver.ts";
+
+function alwaysRunning(method: string): TypeError {
+  return new TypeError(`A BackgroundLoop has no use for ${method}(): it always runs, on a thread of its own`);
+}
+
+/**
+ * A loop that waits on a native thread. Its callbacks run on the thread that created it, at a checkpoint
+ * or an event-loop turn, and so reach busy code. Every call does its own locking.
+ *
+ * @example
+ * ```ts
+ * import { BackgroundLoop, checkpoint } from "evint";
+ *
+ * using loop = new BackgroundLoop();
+ * let ticks = 0;
+ * loop.timer(0.5, () => ticks++, { repeat: 0.5 });
+ * while (ticks < 100) checkpoint();
+ * ```
+ */
+export class BackgroundLoop extends Loop {
+  /**
+   * What delivers the callbacks. Blocking it holds them back; to embed this loop in another, watch its
+   * `pipeFd` there and call its `handle()`. Closing it closes the loop.
+   */
+  readonly interrupt: Interrupt;
+  readonly #locks = new Set<symbol>();
+
+  /** Creates the loop and starts its thread. */
+  constructor(options: LoopOptions = {}) {
+    super(options);
+    try {
+      this.interrupt = new ThreadDriver(coreOf(this), "background").interrupt;
+    } catch (error) {
+      this.close();
+      throw error;
+    }
+  }
+
+  /**
+   * Until the result is disposed of, the thread looks at no watcher and no callback runs. It nests. If one of
+   * the loop's own callbacks keeps it, the rest of that batch still runs.
+   */
+  lock(): Disposable {
+    const core = coreOf(this);
+    core.open();
+    const block = this.interrupt.scopeBlock();
+    const key = Symbol();
+    const lock = heldUntilDisposed((stopped) => {
+      this.#locks.delete(key);
+      native.evint_thread_hold(core.handle, this.#locks.size);
+      if (!stopped) block[Symbol.dispose]();
+    });
+    core.checked(native.evint_thread_hold(core.handle, this.#locks.add(key).size), "lock the loop");
+    return lock;
+  }
+
+  /** Throws a TypeError. */
+  override run(_mode?: "default" | "once" | "nowait"): boolean {
+    throw alwaysRunning("run");
+  }
+
+  /** Throws a TypeError. */
+  override attach(): this {
+    throw alwaysRunning("attach");
+  }
+
+  /** Throws a TypeError. */
+  override detach(): this {
+    throw alwaysRunning("detach");
+  }
+}

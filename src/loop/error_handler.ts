@@ -1,0 +1,21 @@
+import { replaceErrorHandler } from "../common/callback_errors.ts";
+import { optionalCallable } from "../common/validate.ts";
+import type { Interrupt } from "../interrupt/interrupt.ts";
+import type { Watcher } from "./watchers/watcher.ts";
+
+/**
+ * Sets what receives the errors that callbacks of Interrupts and watchers throw on this thread. Without a
+ * handler they are printed to stderr. Either way the program carries on.
+ *
+ * @example
+ * ```ts
+ * import { Interrupt, setErrorHandler } from "evint";
+ *
+ * setErrorHandler((error) => console.log("caught", error));
+ * using faulty = new Interrupt({ callback: () => JSON.parse("{") });
+ * faulty.signal();
+ * ```
+ */
+export function setErrorHandler(handler?: (error: unknown, source: Interrupt | Watcher) => void): void {
+  replaceErrorHandler(optionalCallable("handler", handler));
+}

@@ -1,0 +1,315 @@
+import {
+  CONTROL_IO_COLLECT,
+  CONTROL_POST_FORK,
+  CONTROL_SUSPEND,
+  CONTROL_TIMEOUT_COLLECT,
+  CONTROL_UPDATE_NOW,
+  CONTROL_VERIFY,
+  FACT_BACKEND,
+  FACT_ITERATION,
+  FACT_NOW,
+  native,
+} from "../../ffi/mod.ts";
+import type { Signal } from "../common/signal_names.ts";
+import { descriptor, finiteDuration, oneOf, wrongType, wrongValue } from "../common/validate.ts";
+import { type Backend, backendNames, loopFlags, type LoopOptions } from "./backends.ts";
+import { LoopCore } from "./core.ts";
+import { Events, ioEvents } from "./events.ts";
+import { invokeAll, run } from "./run.ts";
+import { ThreadDriver } from "./thread_driver.ts";
+import { Async, type AsyncWatcher } from "./watchers/async.ts";
+import { Child, type ChildWatcher } from "./watchers/child.ts";
+import { Cleanup } from "./watchers/cleanup.ts";
+import { Embed, type EmbedWatcher } from "./watchers/embed.ts";
+import { Io, type IoWatcher } from "./watchers/io.ts";
+import { once } from "./watchers/once.ts";
+import { Periodic, type PeriodicWatcher, type Schedule } from "./watchers/periodic.ts";
+import { Phase } from "./watchers/phase.ts";
+import { feedSignal, SignalListener, type SignalWatcher } from "./watchers/signal.ts";
+import { Stat, type StatWatcher } from "./watchers/stat.ts";
+import { Timer, type TimerWatcher } from "./watchers/timer.ts";
+import type { Callback, Watcher, WatcherOptions } from "./watchers/watcher.ts";
+
+// Beyond this, libev's wait in milliseconds would soon overflow, and no caller can mean it.
+const LONGEST_COLLECT_INTERVAL = 86_400_000;
+
+function collectInterval(name: string, ms: number): number {
+  if (finiteDuration(name, ms) > LONGEST_COLLECT_INTERVAL) throw wrongValue(name, "at most a day", ms);
+  return ms;
+}
+
+function given<T>(value: T | undefined, fallback: T): T {
+  return value === undefined ? fallback : value;
+}
+
+export let coreOf: (loop: Loop) => LoopCore;
+
+/**
+ * A libev event loop. It calls back inside `run()`, or by itself once attached. The order of callbacks,
+ * priorities and pending state are libev's. It holds a few descriptors until it is closed.
+ *
+ * @example
+ * ```ts
+ * import { Loop } from "evint";
+ *
+ * using loop = new Loop();
+ * let ticks = 0;
+ * loop.timer(0.25, (timer) => ++ticks === 100 && timer.stop(), { repeat: 0.25 });
+ * loop.run();
+ * ```
+ */
+export class Loop implements Disposable {
+  readonly #core: LoopCore;
+  #ioCollectInterval = 0;
+  #timeoutCollectInterval = 0;
+
+  static {
+    coreOf = (loop) => {
+      if (typeof loop === "object" && loop !== null && #core in loop) return loop.#core;
+      throw wrongType("inner", "a Loop", loop);
+    };
+  }
+
+  /** Creates a loop that has no watchers and is not attached. */
+  constructor(options: LoopOptions = {}) {
+    this.#core = new LoopCore(this, loopFlags(options));
+  }
+
+  /** Has it call back from the runtime's event loop. Its ref'ed watchers then keep the process running. */
+  attach(): this {
+    const core = this.#core;
+    core.open();
+    if (!core.driver) new ThreadDriver(core, "attached");
+    if (core.driver instanceof ThreadDriver) return this;
+    throw new RangeError("Cannot attach a loop that is embedded, as the outer loop runs it");
+  }
+
+  /** Undoes `attach()`. The watchers stay as they are. */
+  detach(): this {
+    const core = this.#core;
+    core.open();
+    const { driver } = core;
+    if (driver instanceof ThreadDriver) {
+      core.driver = undefined;
+      driver.close();
+    }
+    return this;
+  }
+
+  /**
+   * Blocks the thread and calls back: by default until `break()` or until no ref'ed watcher is active; for
+   * "once" until something has happened, which as in libev need not be a callback; for "nowait" only for
+   * what has happened already. Interrupts and scopes are served meanwhile. A callback may call it again.
+   * Returns whether ref'ed watchers remain.
+   */
+  run(mode: "default" | "once" | "nowait" = "default"): boolean {
+    return run(this.#core, oneOf("mode", mode, ["default", "once", "nowait"]));
+  }
+
+  /** Ends the innermost `run()`, or "all" of them, after the pending callbacks. "cancel" takes that back. */
+  break(how: "one" | "all" | "cancel" = "one"): void {
+    this.#core.open();
+    this.#core.breaking = oneOf("how", how, ["one", "all", "cancel"]);
+  }
+
+  /** Watches a descriptor for `Events.READ`, `Events.WRITE` or both. */
+  io(fd: number, events: number, callback?: Callback<IoWatcher>, options?: WatcherOptions): IoWatcher {
+    return new Io(this.#core, fd, events).setUp(callback, options);
+  }
+
+  /** Fires `after` milliseconds from this call, and then every `options.repeat`. */
+  timer(
+    after: number,
+    callback?: Callback<TimerWatcher>,
+    options?: WatcherOptions & { repeat?: number },
+  ): TimerWatcher {
+    return new Timer(this.#core, after, given(options?.repeat, 0)).setUp(callback, options);
+  }
+
+  /** Fires at times of the wall clock. */
+  periodic(
+    schedule: Schedule,
+    callback?: Callback<PeriodicWatcher>,
+    options?: WatcherOptions,
+  ): PeriodicWatcher {
+    return new Periodic(this.#core, schedule).setUp(callback, options);
+  }
+
+  /** Watches for a signal. */
+  signal(signal: Signal, callback?: Callback<SignalWatcher>, options?: WatcherOptions): SignalWatcher {
+    return new SignalListener(this.#core, signal).setUp(callback, options);
+  }
+
+  /**
+   * Watches a child process, or any for a `pid` of 0. `trace` also reports stops and continues. `reap`
+   * collects an ended child, which takes its status from the runtime if that started it.
+   */
+  child(
+    pid: number,
+    callback?: Callback<ChildWatcher>,
+    options?: WatcherOptions & { trace?: boolean; reap?: boolean },
+  ): ChildWatcher {
+    return new Child(this.#core, pid, options).setUp(callback, options);
+  }
+
+  /** Watches a path for changes. */
+  stat(
+    path: string | URL,
+    callback?: Callback<StatWatcher>,
+    options?: WatcherOptions & { interval?: number },
+  ): StatWatcher {
+    return new Stat(this.#core, path, given(options?.interval, 0)).setUp(callback, options);
+  }
+
+  /** Fires in each iteration in which nothing of its priority or higher does, and keeps the loop from waiting. */
+  idle(callback?: Callback<Watcher>, options?: WatcherOptions): Watcher {
+    return new Phase(this.#core, Events.IDLE).setUp(callback, options);
+  }
+
+  /** Fires before each poll. */
+  prepare(callback?: Callback<Watcher>, options?: WatcherOptions): Watcher {
+    return new Phase(this.#core, Events.PREPARE).setUp(callback, options);
+  }
+
+  /** Fires after each poll, ahead of the other watchers of its priority. */
+  check(callback?: Callback<Watcher>, options?: WatcherOptions): Watcher {
+    return new Phase(this.#core, Events.CHECK).setUp(callback, options);
+  }
+
+  /** Fires before the first poll after `postFork()`. */
+  fork(callback?: Callback<Watcher>, options?: WatcherOptions): Watcher {
+    return new Phase(this.#core, Events.FORK).setUp(callback, options);
+  }
+
+  /** Fires in `close()`. It never keeps the loop running. */
+  cleanup(callback?: Callback<Watcher>, options?: WatcherOptions): Watcher {
+    return new Cleanup(this.#core).setUp(callback, options);
+  }
+
+  /** Makes this loop run `inner`, whose backend must be an embeddable one. */
+  embed(inner: Loop, callback?: Callback<EmbedWatcher>, options?: WatcherOptions): EmbedWatcher {
+    return new Embed(this.#core, inner, coreOf).setUp(callback, options);
+  }
+
+  /** Fires when another thread or a signal handler sends to it. */
+  async(callback?: Callback<AsyncWatcher>, options?: WatcherOptions): AsyncWatcher {
+    return new Async(this.#core).setUp(callback, options);
+  }
+
+  /** Calls back once: when `fd` is ready for `events` (by default to read), or after `timeout`. */
+  once(on: { fd?: number; events?: number; timeout?: number }, callback: (events: number) => void): void {
+    once(this.#core, on, callback);
+  }
+
+  /** The backend in use. */
+  get backend(): Backend {
+    return backendNames(this.#core.fact(FACT_BACKEND))[0];
+  }
+
+  /** The wall-clock time of the latest poll, timer start or `updateNow()`, on the scale of `Date.now()`. */
+  get now(): number {
+    return this.#core.fact(FACT_NOW);
+  }
+
+  /** How many times it has polled. */
+  get iteration(): number {
+    return this.#core.fact(FACT_ITERATION);
+  }
+
+  /** How many calls of `run()` are under way. */
+  get depth(): number {
+    return this.#core.depth;
+  }
+
+  /** How many watchers are pending. */
+  get pendingCount(): number {
+    this.#core.takeBatch();
+    return this.#core.pending.count;
+  }
+
+  /** The least time between polls, which lets more I/O gather for each. At first 0. */
+  get ioCollectInterval(): number {
+    return this.#ioCollectInterval;
+  }
+
+  set ioCollectInterval(ms: number) {
+    this.#core.control(CONTROL_IO_COLLECT, collectInterval("ioCollectInterval", ms), "set an interval");
+    this.#ioCollectInterval = ms;
+  }
+
+  /** The least time to wait for a timer, which lets more of them fire together. At first 0. */
+  get timeoutCollectInterval(): number {
+    return this.#timeoutCollectInterval;
+  }
+
+  set timeoutCollectInterval(ms: number) {
+    this.#core.control(
+      CONTROL_TIMEOUT_COLLECT,
+      collectInterval("timeoutCollectInterval", ms),
+      "set an interval",
+    );
+    this.#timeoutCollectInterval = ms;
+  }
+
+  /** Brings `now` up to date. */
+  updateNow(): void {
+    this.#core.control(CONTROL_UPDATE_NOW, 0, "read the clock");
+  }
+
+  /** Stops time for the loop's timers until `resume()`. A `run()` that is under way ends, and another throws. */
+  suspend(): void {
+    this.#core.open();
+    this.#core.suspended = true;
+    this.#core.control(CONTROL_SUSPEND, 1, "suspend the loop");
+  }
+
+  /** Undoes `suspend()`. Timers have as long to go as they had then; periodics skip what they missed. */
+  resume(): void {
+    this.#core.suspended = false;
+    this.#core.control(CONTROL_SUSPEND, 0, "resume the loop");
+  }
+
+  /** Calls the pending watchers now. */
+  invokePending(): void {
+    this.#core.open();
+    invokeAll(this.#core);
+    this.#core.driver?.changed();
+  }
+
+  /** Makes the watchers of `fd` pending, as if it were ready for `events`. */
+  feedFd(fd: number, events: number): void {
+    const core = this.#core;
+    core.checked(
+      native.evint_io_feed(core.handle, descriptor("fd", fd), ioEvents(events)),
+      "feed a descriptor",
+    );
+    core.descriptorFeeds.set(fd, (core.descriptorFeeds.get(fd) ?? 0) + 1);
+    core.takeBatch();
+    core.driver?.changed();
+  }
+
+  /** Makes this loop's watchers of `signal` pending. No signal is sent. */
+  feedSignal(signal: Signal): void {
+    feedSignal(this.#core, signal);
+  }
+
+  /** In a forked child: has the loop rebuild its kernel state and run its fork watchers. */
+  postFork(): void {
+    this.#core.control(CONTROL_POST_FORK, 0, "renew the loop after fork");
+  }
+
+  /** Has libev check its own data. A fault closes the loop with a SystemError. */
+  verify(): void {
+    this.#core.control(CONTROL_VERIFY, 0, "verify the loop");
+  }
+
+  /** Calls the cleanup watchers, stops all watchers and frees the loop. A callback may do so too. */
+  close(): void {
+    this.#core.close();
+  }
+
+  /** Closes it. */
+  [Symbol.dispose](): void {
+    this.close();
+  }
+}

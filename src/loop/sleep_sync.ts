@@ -1,0 +1,17 @@
+import { native } from "../../ffi/mod.ts";
+import { duration } from "../common/validate.ts";
+import { openContext } from "../interrupt/context.ts";
+import { checkpoint } from "../interrupt/dispatch.ts";
+
+/** Blocks the thread for `ms`, which may have a fraction. Interrupts and scopes are served meanwhile. */
+export function sleepSync(ms: number): void {
+  duration("ms", ms);
+  const context = openContext();
+  const end = native.evint_now() + ms;
+  let left = ms;
+  do {
+    if (left > 0) native.evint_context_sleep(context, left);
+    checkpoint();
+    left = end - native.evint_now();
+  } while (left > 0);
+}

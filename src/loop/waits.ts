@@ -1,0 +1,54 @@
+import { ClosedError, SystemError } from "../common/errors.ts";
+import { duration } from "../common/validate.ts";
+import { waitFor, type WaitOptions } from "../common/wait.ts";
+import { Events } from "./events.ts";
+import { defaultLoop } from "./shared_loops.ts";
+import type { BaseWatcher } from "./watchers/base.ts";
+import type { IoWatcher } from "./watchers/io.ts";
+import type { Watcher } from "./watchers/watcher.ts";
+
+function startTimer(ms: number, expire: () => void): () => void {
+  const timer = defaultLoop().timer(ms, expire, { priority: -1 });
+  return () => timer.stop();
+}
+
+function firstEvent(start: () => Watcher, options: WaitOptions): Promise<void> {
+  return waitFor(options, (resolve, reject) => {
+    const watcher = start();
+    (watcher as BaseWatcher).observe({
+      onEvents(events): void {
+        if (!(events & Events.ERROR)) return resolve();
+        const message = `Descriptor ${(watcher as IoWatcher).fd} was closed, or cannot be polled (EBADF)`;
+        reject(new SystemError(message, { code: "EBADF", syscall: "poll" }));
+      },
+      onEnd: () => reject(new ClosedError("The default loop was closed during the wait")),
+    });
+    return () => watcher.stop();
+  }, startTimer);
+}
+
+/**
+ * Resolves once a read from `fd` would not block, which includes the end of the input.
+ *
+ * @example
+ * ```ts
+ * import { EventPipe, readable } from "evint";
+ *
+ * using pipe = new EventPipe();
+ * setTimeout(() => pipe.signal(), 10);
+ * await readable(pipe.readFd, { timeout: 5000 });
+ * ```
+ */
+export function readable(fd: number, options: WaitOptions = {}): Promise<void> {
+  return firstEvent(() => defaultLoop().io(fd, Events.READ), options);
+}
+
+/** Resolves once a write to `fd` would not block. */
+export function writable(fd: number, options: WaitOptions = {}): Promise<void> {
+  return firstEvent(() => defaultLoop().io(fd, Events.WRITE), options);
+}
+
+/** Resolves after `ms`, which may have a fraction. It is never early. */
+export function sleep(ms: number, options: { signal?: AbortSignal } = {}): Promise<void> {
+  return firstEvent(() => defaultLoop().timer(duration("ms", ms)), options);
+}

@@ -1,0 +1,157 @@
+import { native } from "../../../ffi/mod.ts";
+import { SystemError } from "../../common/errors.ts";
+import { flag, integer } from "../../common/validate.ts";
+import { Queue } from "../../interrupt/queue.ts";
+import type { LoopCore } from "../core.ts";
+import { Events } from "../events.ts";
+import { BaseWatcher } from "./base.ts";
+import { ChildChanges, type ChildStatus, hasEnded } from "./child_changes.ts";
+import { SignalListener } from "./signal.ts";
+import type { Watcher } from "./watcher.ts";
+
+/** Fires when a child process ends, or with `trace` also stops or continues. For one pid, its end stops it. */
+export interface ChildWatcher extends Watcher {
+  /** The process, or 0 for any child. */
+  readonly pid: number;
+  /** What the latest event was about. */
+  readonly status: ChildStatus | null;
+  /** Changes the process. `trace` is false by default. */
+  set(pid: number, trace?: boolean): this;
+}
+
+interface Target {
+  readonly pid: number;
+  readonly trace: boolean;
+}
+
+// The process is gone, or this kernel or sandbox has no pidfd_open(). SIGCHLD will do then.
+const NO_PIDFD = ["ESRCH", "ENOSYS", "EPERM", "ENODEV"];
+
+function toTarget(pid: number, trace: boolean | undefined): Target {
+  return { pid: integer("pid", pid, 0, 0x7fffffff), trace: flag("trace", trace, false) };
+}
+
+/** Fires once a process has ended. */
+class Pidfd extends BaseWatcher {
+  fd = -1;
+  readonly #pid: number;
+
+  constructor(core: LoopCore, pid: number) {
+    super(core);
+    this.#pid = pid;
+  }
+
+  protected launch(): void {
+    const result = native.evint_pidfd_start(this.core.handle, this.nativeId, this.priority, this.#pid);
+    this.fd = this.core.checked(result, `watch process ${this.#pid}`);
+  }
+
+  protected override bearsRestart(): boolean {
+    return false;
+  }
+}
+
+export class Child extends BaseWatcher implements ChildWatcher {
+  readonly #reap: boolean;
+  #target: Target;
+  #helpers: { pidfd: Pidfd; sigchld: SignalListener } | undefined;
+  #asked = false;
+  #unreported = new Queue<ChildStatus>();
+  #status: ChildStatus | null = null;
+
+  constructor(core: LoopCore, pid: number, options: { trace?: boolean; reap?: boolean } | undefined) {
+    super(core);
+    this.#target = toTarget(pid, options?.trace);
+    this.#reap = flag("reap", options?.reap, false);
+  }
+
+  protected launch(): void {
+    const { core, priority } = this;
+    const { pid, trace } = this.#target;
+    const changes = new ChildChanges(pid, trace);
+    const pidfd = new Pidfd(core, pid);
+    const sigchld = new SignalListener(core, "SIGCHLD");
+    const look = (ended: boolean): void => {
+      for (const status of changes.read(pidfd.active ? pidfd.fd : -1, ended)) this.#unreported.push(status);
+      if (this.#unreported.length > 0) this.feed(Events.CHILD);
+    };
+    const useSigchld = (): unknown => sigchld.setUp(() => look(false), { priority, ref: false });
+    const onPidfd = (_: unknown, events: number): void => {
+      const refused = (events & Events.ERROR) !== 0;
+      if (refused) useSigchld();
+      look(!refused);
+    };
+    try {
+      if (pid !== 0) pidfd.setUp(onPidfd, { priority, ref: false });
+    } catch (error) {
+      if (!(error instanceof SystemError && NO_PIDFD.includes(error.code)) || changes.isStranger()) {
+        throw error;
+      }
+    }
+    try {
+      if (trace || !pidfd.active) useSigchld();
+    } catch (error) {
+      pidfd.stop();
+      throw error;
+    }
+    this.halt();
+    this.#helpers = { pidfd, sigchld };
+    // Looking at once gets in ahead of the runtime, for a child that has ended already.
+    look(false);
+  }
+
+  protected override halt(): void {
+    this.#helpers?.pidfd.stop();
+    this.#helpers?.sigchld.stop();
+    this.#helpers = undefined;
+    this.#unreported.clear();
+  }
+
+  protected override bearsRestart(): boolean {
+    return false;
+  }
+
+  protected override prioritize(priority: number): void {
+    for (const helper of Object.values(this.#helpers ?? {})) helper.priority = priority;
+  }
+
+  override fire(events: number): void {
+    if (events & Events.CHILD && this.#unreported.length > 0) {
+      // `status` holds only one, so a `for await` gets the next when it asks.
+      if (this.isOnlyIterated() && !this.#asked) return;
+      this.#asked = false;
+      const status = this.#status = this.#unreported.shift();
+      if (hasEnded(status) && this.#reap) this.#reapChild(status);
+      if (hasEnded(status) && this.pid !== 0) {
+        this.halt();
+        this.ended();
+      } else if (this.#unreported.length > 0) {
+        this.feed(Events.CHILD);
+      }
+    }
+    super.fire(events);
+  }
+
+  override goOn(): void {
+    this.#asked = true;
+    if (this.#unreported.length > 0) this.feed(Events.CHILD);
+  }
+
+  #reapChild({ pid, state }: ChildStatus): void {
+    if (state !== "unknown") native.evint_child_reap(pid);
+    // Where the children cannot be listed, the one just reaped was hiding the next.
+    if (this.pid === 0 && this.#unreported.length === 0) this.#helpers?.sigchld.feed(Events.SIGNAL);
+  }
+
+  get pid(): number {
+    return this.#target.pid;
+  }
+
+  get status(): ChildStatus | null {
+    return this.#status;
+  }
+
+  set(pid: number, trace?: boolean): this {
+    return this.change(this.#target, toTarget(pid, trace), (target) => this.#target = target);
+  }
+}

@@ -1,0 +1,34 @@
+import { flag, optionalAbortSignal, record, wrongType, wrongValue } from "../../common/validate.ts";
+import { MAX_PRIORITY, MIN_PRIORITY } from "../pending_queue.ts";
+import type { Observer } from "./observers.ts";
+import type { WatcherOptions } from "./watcher.ts";
+
+/** What most watchers leave as it is. Those share one record, so that a million timers need not pay for it. */
+export class Extras {
+  /** The priority, counted from 0. */
+  level = -MIN_PRIORITY;
+  ref = true;
+  data: unknown = undefined;
+  abortSignal: AbortSignal | undefined = undefined;
+  observers: Set<Observer> | undefined = undefined;
+}
+
+export const NO_EXTRAS: Readonly<Extras> = new Extras();
+
+export function toLevel(priority: unknown): number {
+  if (typeof priority !== "number") throw wrongType("priority", "a number", priority);
+  const clamped = Math.min(Math.max(priority, MIN_PRIORITY), MAX_PRIORITY);
+  if (!Number.isInteger(clamped)) throw wrongValue("priority", "an integer", priority);
+  return clamped - MIN_PRIORITY;
+}
+
+export function readExtras(options: WatcherOptions): Readonly<Extras> {
+  const { priority = 0, ref = true, data, signal } = record("options", options);
+  if (priority === 0 && ref === true && data === undefined && signal === undefined) return NO_EXTRAS;
+  const extras = new Extras();
+  extras.level = toLevel(priority);
+  extras.ref = flag("ref", ref);
+  extras.data = data;
+  extras.abortSignal = optionalAbortSignal(signal);
+  return extras;
+}

@@ -1,0 +1,108 @@
+import { native } from "../../../ffi/mod.ts";
+import { descriptor } from "../../common/validate.ts";
+import type { LoopCore } from "../core.ts";
+import { Events, ioEvents } from "../events.ts";
+import { BaseWatcher } from "./base.ts";
+import type { Watcher } from "./watcher.ts";
+
+/**
+ * Fires for as long as a descriptor is ready. The descriptor stays yours; stop the watcher before closing
+ * it. If it is found closed, the watcher stops and calls back with `Events.ERROR`.
+ */
+export interface IoWatcher extends Watcher {
+  /** The descriptor. */
+  fd: number;
+  /** `Events.READ`, `Events.WRITE` or both. */
+  events: number;
+  /** Changes both at once. */
+  set(fd: number, events: number): this;
+}
+
+export class Io extends BaseWatcher implements IoWatcher {
+  #target: { fd: number; events: number };
+  #heldBack = false;
+  #fed = false;
+  #descriptorFeeds: number | undefined;
+
+  constructor(core: LoopCore, fd: number, events: number) {
+    super(core);
+    this.#target = { fd: descriptor("fd", fd), events: ioEvents(events) };
+    this.#descriptorFeeds = core.descriptorFeeds.get(fd);
+  }
+
+  protected launch(): void {
+    const { fd, events } = this.#target;
+    const result = native.evint_io_start(this.core.handle, this.nativeId, this.priority, fd, events);
+    if (result < 0) this.core.checked(result, `watch descriptor ${fd}`);
+    this.#heldBack = false;
+  }
+
+  get fd(): number {
+    return this.#target.fd;
+  }
+
+  set fd(fd: number) {
+    this.set(fd, this.events);
+  }
+
+  get events(): number {
+    return this.#target.events;
+  }
+
+  set events(events: number) {
+    this.set(this.fd, events);
+  }
+
+  set(fd: number, events: number): this {
+    const target = { fd: descriptor("fd", fd), events: ioEvents(events) };
+    return this.change(this.#target, target, (value) => this.#target = value);
+  }
+
+  override feed(events: number): void {
+    super.feed(events);
+    this.#fed = true;
+  }
+
+  override invoke(events?: number): void {
+    this.#fed = true;
+    super.invoke(events);
+  }
+
+  /** Whether the kernel is behind the events, and an iteration is all that hears of them. */
+  #isIteratedReadiness(events: number): boolean {
+    const fed = this.#fed || this.#descriptorFeeds !== this.core.descriptorFeeds.get(this.fd);
+    return !fed && this.active && !(events & ~(Events.READ | Events.WRITE)) && this.isOnlyIterated();
+  }
+
+  override fire(events: number): void {
+    // The loop's thread may have polled before the body of the `for await` had read.
+    if (this.#isIteratedReadiness(events)) {
+      events = native.evint_io_still_ready(this.fd, events);
+      if (events === Events.NONE) return;
+    }
+    super.fire(events);
+    if (this.pendingEvents !== undefined) return;
+    this.#fed = false;
+    const { descriptorFeeds } = this.core;
+    if (descriptorFeeds.size > 0) this.#descriptorFeeds = descriptorFeeds.get(this.fd);
+  }
+
+  // The loop would spin while a `for await` is busy, so the descriptor is left unwatched until that asks again.
+  override holdBack(events: number): boolean {
+    if (!this.#isIteratedReadiness(events)) return false;
+    this.halt();
+    return this.#heldBack = true;
+  }
+
+  override goOn(): void {
+    if (!this.#heldBack || !this.active) return;
+    try {
+      this.launch();
+      this.core.driver?.changed();
+    } catch {
+      if (this.core.closed) return;
+      this.ended();
+      this.feed(Events.ERROR | Events.READ | Events.WRITE);
+    }
+  }
+}

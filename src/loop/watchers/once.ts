@@ -1,0 +1,32 @@
+import { callable, descriptor, duration, record } from "../../common/validate.ts";
+import type { LoopCore } from "../core.ts";
+import { Events } from "../events.ts";
+import { Io } from "./io.ts";
+import { Timer } from "./timer.ts";
+
+export function once(
+  core: LoopCore,
+  on: { fd?: number; events?: number; timeout?: number },
+  callback: (events: number) => void,
+): void {
+  const { fd, events = Events.READ, timeout } = record("on", on);
+  callable("callback", callback);
+  if (fd === undefined && timeout === undefined) throw new TypeError("once() needs an fd, a timeout or both");
+  const io = fd === undefined ? undefined : new Io(core, descriptor("fd", fd), events);
+  const timer = timeout === undefined ? undefined : new Timer(core, duration("timeout", timeout), 0);
+
+  function finish(_: unknown, first: number): void {
+    // Both may have happened in one iteration.
+    const all = first | (io?.pendingEvents ?? 0) | (timer?.pendingEvents ?? 0);
+    io?.stop();
+    timer?.stop();
+    callback(all);
+  }
+  io?.setUp(finish, undefined);
+  try {
+    timer?.setUp(finish, undefined);
+  } catch (error) {
+    io?.stop();
+    throw error;
+  }
+}

@@ -1,0 +1,128 @@
+import { fileURLToPath } from "node:url";
+import { cString, native, STAT_FIELDS } from "../../../ffi/mod.ts";
+import { finiteDuration, wrongType, wrongValue } from "../../common/validate.ts";
+import type { LoopCore } from "../core.ts";
+import { BaseWatcher } from "./base.ts";
+import type { Watcher } from "./watcher.ts";
+
+/** What lstat(2) says of a file. Times are on the scale of `Date.now()`. */
+export type FileStat = Record<
+  "dev" | "ino" | "mode" | "nlink" | "uid" | "gid" | "rdev" | "size" | "atimeMs" | "mtimeMs" | "ctimeMs",
+  number
+>;
+
+/** Fires when a path appears, vanishes or changes. A symbolic link is not followed. */
+export interface StatWatcher extends Watcher {
+  /** The path. A relative one counts from the working directory at `start()`. */
+  path: string;
+  /** How often to poll where inotify cannot be relied on. 0 leaves it to libev; the least is about 107. */
+  interval: number;
+  /** The file as of the latest event, start or refresh; `null` if it did not exist. */
+  readonly current: FileStat | null;
+  /** The same from before the latest change. */
+  readonly previous: FileStat | null;
+  /** Looks at the file now. A change that this finds causes no event. */
+  refresh(): FileStat | null;
+  /** Changes both. `interval` is 0 by default. */
+  set(path: string | URL, interval?: number): this;
+}
+
+interface Target {
+  readonly path: string;
+  readonly interval: number;
+}
+
+const fields = new Float64Array(2 * STAT_FIELDS);
+
+function toTarget(location: string | URL, interval: number): Target {
+  if (location instanceof URL && location.protocol !== "file:") {
+    throw wrongValue("path", "a file: URL", location.href);
+  }
+  const path = location instanceof URL ? fileURLToPath(location) : location;
+  if (typeof path !== "string") throw wrongType("path", "a string or a URL", path);
+  if (path === "" || path.includes("\0")) throw wrongValue("path", "neither empty nor hold a NUL", path);
+  return { path, interval: finiteDuration("interval", interval) };
+}
+
+function toFileStat(from: number): FileStat | null {
+  const [dev, ino, mode, nlink, uid, gid, rdev, size, atimeMs, mtimeMs, ctimeMs] = fields.subarray(from);
+  return nlink === 0 ? null : { dev, ino, mode, nlink, uid, gid, rdev, size, atimeMs, mtimeMs, ctimeMs };
+}
+
+export class Stat extends BaseWatcher implements StatWatcher {
+  #target: Target;
+  #current: FileStat | null = null;
+  #previous: FileStat | null = null;
+
+  constructor(core: LoopCore, path: string | URL, interval: number) {
+    super(core);
+    this.#target = toTarget(path, interval);
+  }
+
+  protected launch(): void {
+    const { core } = this;
+    const result = native.evint_stat_start(
+      core.handle,
+      this.nativeId,
+      this.priority,
+      cString(this.path),
+      this.interval,
+    );
+    core.checked(result, `watch ${this.path}`);
+    this.#read(false);
+  }
+
+  protected override bearsRestart(): boolean {
+    return false;
+  }
+
+  #read(refresh: boolean): void {
+    if (native.evint_stat_read(this.core.handle, this.nativeId, Number(refresh), fields) < 0) return;
+    this.#current = toFileStat(0);
+    this.#previous = toFileStat(STAT_FIELDS);
+  }
+
+  override fire(events: number): void {
+    if (this.active) this.#read(false);
+    super.fire(events);
+  }
+
+  get path(): string {
+    return this.#target.path;
+  }
+
+  set path(path: string) {
+    this.set(path, this.interval);
+  }
+
+  get interval(): number {
+    return this.#target.interval;
+  }
+
+  set interval(interval: number) {
+    this.set(this.path, finiteDuration("interval", interval));
+  }
+
+  get current(): FileStat | null {
+    return this.#current;
+  }
+
+  get previous(): FileStat | null {
+    return this.#previous;
+  }
+
+  refresh(): FileStat | null {
+    this.core.open();
+    if (this.active) {
+      this.#read(true);
+    } else {
+      native.evint_stat_path(cString(this.path), fields);
+      this.#current = toFileStat(0);
+    }
+    return this.#current;
+  }
+
+  set(path: string | URL, interval: number = 0): this {
+    return this.change(this.#target, toTarget(path, interval), (target) => this.#target = target);
+  }
+}
