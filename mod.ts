@@ -1,0 +1,57 @@
+/**
+ * Asynchronous interrupts and libev event loops for Deno and Bun.
+ *
+ * All times are milliseconds and may have fractions; nothing fires early. An argument of the wrong type
+ * throws a TypeError and one with a wrong value a RangeError. A failed system call throws a SystemError,
+ * and a use after `close()` a ClosedError. Importing loads no native code, and starts nothing.
+ *
+ * @example
+ * ```ts
+ * import { backgroundLoop, checkpoint } from "evint";
+ *
+ * let done = false;
+ * backgroundLoop().timer(10, () => done = true);
+ * while (!done) checkpoint();
+ * ```
+ *
+ * @module
+ */
+
+export type { Pointer } from "./ffi/mod.ts";
+export { ClosedError, InterruptedError, SystemError, TimeoutError } from "./src/common/errors.ts";
+export type { NativeCall } from "./src/common/native_call.ts";
+export type { Refable } from "./src/common/refable.ts";
+export { type Signal, signalName, signalNumber } from "./src/common/signal_names.ts";
+export type { WaitOptions } from "./src/common/wait.ts";
+
+export { critical } from "./src/interrupt/critical.ts";
+export { checkpoint } from "./src/interrupt/dispatch.ts";
+export { EventPipe } from "./src/interrupt/event_pipe.ts";
+export { Interrupt } from "./src/interrupt/interrupt.ts";
+export type { InterruptOptions } from "./src/interrupt/interrupt_options.ts";
+export { reclaimSignals } from "./src/interrupt/signal_hooks.ts";
+
+export { interruptible } from "./src/scope/interruptible.ts";
+export { withTimeout } from "./src/scope/with_timeout.ts";
+
+export { type Backend, backends, type LoopOptions } from "./src/loop/backends.ts";
+export { BackgroundLoop } from "./src/loop/background_loop.ts";
+export { setErrorHandler } from "./src/loop/error_handler.ts";
+export { Events } from "./src/loop/events.ts";
+export { Loop } from "./src/loop/loop.ts";
+export { backgroundLoop, defaultLoop } from "./src/loop/shared_loops.ts";
+export { sleepSync } from "./src/loop/sleep_sync.ts";
+export { versions } from "./src/loop/versions.ts";
+export { readable, sleep, writable } from "./src/loop/waits.ts";
+export type { AsyncWatcher } from "./src/loop/watchers/async.ts";
+export type { ChildWatcher } from "./src/loop/watchers/child.ts";
+export type { ChildStatus } from "./src/loop/watchers/child_changes.ts";
+export type { EmbedWatcher } from "./src/loop/watchers/embed.ts";
+export type { IoWatcher } from "./src/loop/watchers/io.ts";
+export type { PeriodicWatcher, Schedule } from "./src/loop/watchers/periodic.ts";
+export type { SignalWatcher } from "./src/loop/watchers/signal.ts";
+export type { FileStat, StatWatcher } from "./src/loop/watchers/stat.ts";
+export type { TimerWatcher } from "./src/loop/watchers/timer.ts";
+export type { Callback, Watcher, WatcherOptions } from "./src/loop/watchers/watcher.ts";
+
+export { type Alarm, type AlarmHandler, Alarms } from "./src/alarm/alarms.ts";

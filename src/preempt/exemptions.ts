@@ -1,0 +1,28 @@
+// The comments that keep checkpoints out of a piece of code.
+import type { File } from "@babel/types";
+
+export const EXEMPT_NEXT = "evint-no-preempt";
+export const EXEMPT_FILE = "evint-no-preempt-file";
+
+export interface Exemptions {
+  wholeFile: boolean;
+  /** Whatever starts at one of these offsets is exempt, with all that it contains. */
+  starts: Set<number>;
+}
+
+export function findExemptions({ comments }: File, source: string): Exemptions {
+  const exemptions: Exemptions = { wholeFile: false, starts: new Set() };
+  const space = /\s*/y;
+  let exemptStart = -1;
+  for (const { value, start, end } of comments ?? []) {
+    const firstWord = /^[\s*!]*([\w-]*)/.exec(value)![1];
+    if (firstWord === EXEMPT_FILE) exemptions.wholeFile = true;
+    // Other comments may stand between the marker and its code.
+    if (firstWord !== EXEMPT_NEXT && start !== exemptStart) continue;
+    space.lastIndex = end!;
+    space.test(source);
+    exemptStart = space.lastIndex;
+    exemptions.starts.add(exemptStart);
+  }
+  return exemptions;
+}

@@ -1,0 +1,74 @@
+/**
+ * Writes checkpoints into code that has none, so that interrupts and timeouts reach it while it is busy.
+ * `evint/preempt` does this for every module. Use this module to choose the modules, or from a bundler.
+ *
+ * @module
+ */
+import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
+import { wrongType } from "../common/validate.ts";
+import { openContext } from "../interrupt/context.ts";
+import { hookBun, isBun } from "./bun_hook.ts";
+import { FENCED_LOOP_CHECK, PLAIN_LOOP_CHECK } from "./check.ts";
+import { hookDeno } from "./deno_hook.ts";
+import { dialectOf } from "./parse.ts";
+import { Rewriter } from "./rewriter.ts";
+import { type InstallOptions, isOwnModule, selection } from "./selection.ts";
+import { transform } from "./transform.ts";
+
+export type { InstallOptions, ModulePattern } from "./selection.ts";
+
+/**
+ * Returns `source` with a checkpoint in every loop and in every function that can recurse. Every line keeps
+ * its number, and instrumenting the result again changes nothing. The result imports nothing and runs on
+ * any engine; its checkpoints come to life once the thread uses evint.
+ *
+ * @example
+ * ```ts
+ * import { instrument } from "evint/instrument";
+ *
+ * const code = instrument("export function spin(): never { for (;;); }", "spin.ts");
+ * ```
+ *
+ * @param source An ES module or a CommonJS script.
+ * @param filename Its extension selects TypeScript, TSX or, by default, JavaScript with JSX. Given the
+ * absolute path of one of evint's own files, it returns `source` as it is.
+ * @throws {SyntaxError} If the source cannot be parsed.
+ * @throws {RangeError} If it is longer than 16 Mi characters, or nested too deeply for the parser.
+ */
+export function instrument(source: string, filename: string): string {
+  if (typeof source !== "string") throw wrongType("source", "a string", source);
+  if (typeof filename !== "string") throw wrongType("filename", "a string", filename);
+  // A checkpoint inside the code that serves checkpoints would recurse for ever.
+  if (isOwnModule(filename)) return source;
+  try {
+    return transform(source, dialectOf(filename) ?? "js", FENCED_LOOP_CHECK);
+  } catch (cause) {
+    if (cause instanceof SyntaxError) throw new SyntaxError(`${filename}: ${cause.message}`, { cause });
+    if (cause instanceof RangeError) throw new RangeError(`${filename}: ${cause.message}`, { cause });
+    throw cause;
+  }
+}
+
+let reasonToSkip: ReturnType<typeof selection> | undefined;
+
+/**
+ * Instruments the chosen modules that this thread loads from now on. Call it from a preload file, since a
+ * module's static imports are loaded before it runs. A later call replaces the choice.
+ *
+ * @example
+ * ```ts
+ * import { install } from "evint/instrument";
+ *
+ * install({ exclude: ["/node_modules/", /\.generated\.ts$/] });
+ * ```
+ */
+export function install(options: InstallOptions = {}): void {
+  const chosen = selection(options);
+  openContext();
+  const isHooked = reasonToSkip !== undefined;
+  reasonToSkip = chosen;
+  if (isHooked) return;
+  const loopCheck = JIT_HOISTS_READS ? FENCED_LOOP_CHECK : PLAIN_LOOP_CHECK;
+  const hook = isBun ? hookBun : hookDeno;
+  hook(new Rewriter(loopCheck, (name) => reasonToSkip!(name)));
+}

@@ -1,0 +1,52 @@
+// Decides which modules get checkpoints. A module's name is its absolute path or, if it is remote, its URL.
+import { fileURLToPath } from "node:url";
+import { oneOf, record, wrongType } from "../common/validate.ts";
+
+/** A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. */
+export type ModulePattern = string | RegExp;
+
+/** Which modules `install` gives checkpoints to. */
+export interface InstallOptions {
+  /** Only modules that match one of these. By default, every module. */
+  include?: ModulePattern | readonly ModulePattern[];
+  /** No module that matches one of these, even if it is included. */
+  exclude?: ModulePattern | readonly ModulePattern[];
+}
+
+export function moduleName(url: string): string {
+  return url.startsWith("file:") ? fileURLToPath(url) : url;
+}
+
+// Relative to this file, so it holds in a checkout, in node_modules and on a registry alike.
+const OWN_ROOT = moduleName(new URL("../../", import.meta.url).href);
+const OWN_MODULE = /^(src\/|ffi\/|mod\.[jt]s$)/;
+
+export function isOwnModule(name: string): boolean {
+  return name.startsWith(OWN_ROOT) && OWN_MODULE.test(name.slice(OWN_ROOT.length));
+}
+
+function matcher(option: string, given: ModulePattern | readonly ModulePattern[]): (name: string) => boolean {
+  const patterns: unknown[] = [given].flat();
+  const tests = patterns.map((pattern) => {
+    if (typeof pattern === "string") return (name: string) => name.includes(pattern);
+    // Unlike test(), search() keeps no position between calls.
+    if (pattern instanceof RegExp) return (name: string) => name.search(pattern) >= 0;
+    throw wrongType(`Each pattern of ${option}`, "a string or a RegExp", pattern);
+  });
+  return (name) => tests.some((test) => test(name));
+}
+
+/** Returns a function that tells why a module is left alone, or undefined if it is chosen. */
+export function selection(options: InstallOptions): (name: string) => string | undefined {
+  const { include = "", exclude = [] } = record("options", options);
+  // A misspelt option, or a pattern in place of the options, would quietly choose every module.
+  if (options instanceof RegExp) throw new TypeError("options must be { include, exclude }, but is a RegExp");
+  for (const name of Object.keys(options)) oneOf("An option", name, ["include", "exclude"]);
+  const isIncluded = matcher("include", include);
+  const isExcluded = matcher("exclude", exclude);
+  return (name) => {
+    if (isOwnModule(name)) return "part of evint";
+    if (isExcluded(name)) return "excluded";
+    return isIncluded(name) ? undefined : "not included";
+  };
+}

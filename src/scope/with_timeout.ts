@@ -1,0 +1,65 @@
+import { native } from "../../ffi/mod.ts";
+import { TimeoutError } from "../common/errors.ts";
+import { callable, duration, record } from "../common/validate.ts";
+import { openContext } from "../interrupt/context.ts";
+import { markPending } from "../interrupt/dispatch.ts";
+import { conclude } from "./outcome.ts";
+import { closeScope, DEFAULT_RESPITE, openScope } from "./scope.ts";
+import { attemptWithin, prepareToTerminate } from "./terminate.ts";
+
+const DEFAULT_GRACE = 200;
+
+// The engine cannot terminate a thread that sleeps in a call of ours, so that is woken this often.
+const NUDGE_INTERVAL = 5;
+
+/**
+ * Runs the synchronous `fn`, and returns what it returns. After `ms`, checkpoints throw a TimeoutError,
+ * which runs `finally` blocks as any error does. Once it has been thrown the scope ends with it, even if
+ * `fn` swallowed it.
+ *
+ * Code that is still running `grace` later (200 ms by default; Infinity for never) is terminated by the
+ * engine, even inside `critical()`. Then no `finally` block runs, and the error is marked `forced`. That is
+ * safe for code that only computes; docs/scopes.md lists the runtime's calls that do not bear it.
+ *
+ * @example
+ * ```ts
+ * import { checkpoint, TimeoutError, withTimeout } from "evint";
+ *
+ * try {
+ *   withTimeout(20, () => {
+ *     for (;;) checkpoint();
+ *   });
+ * } catch (error) {
+ *   if (!(error instanceof TimeoutError)) throw error;
+ * }
+ * ```
+ */
+export function withTimeout<T>(ms: number, fn: () => T, options: { grace?: number } = {}): T {
+  duration("ms", ms);
+  callable("fn", fn);
+  const { grace = DEFAULT_GRACE } = record("options", options);
+  duration("grace", grace);
+
+  openContext();
+  prepareToTerminate(ms + grace);
+  const deadline = native.evint_now() + ms;
+  const open = openScope({
+    wakeAt: (now) =>
+      now < deadline ? deadline : now < deadline + grace ? deadline + grace : now + NUDGE_INTERVAL,
+    poll: (now) => now < deadline ? undefined : new TimeoutError(`Timed out after ${ms} ms`, { timeout: ms }),
+    respite: grace < Infinity ? grace / 2 : DEFAULT_RESPITE,
+  });
+  // The deadline may have passed before it could be set.
+  if (native.evint_now() >= deadline) markPending();
+  let outcome;
+  try {
+    outcome = attemptWithin(ms + grace, fn);
+  } finally {
+    closeScope(open);
+  }
+  if (outcome) return conclude(outcome, open);
+  throw new TimeoutError(`Timed out after ${ms} ms, and was terminated ${grace} ms later`, {
+    forced: true,
+    timeout: ms,
+  });
+}
