@@ -1,0 +1,22 @@
+import type { Contents } from "./contents.ts";
+import { readText, toJson, writeFolder } from "./files.ts";
+
+/** Makes the folder in which to run `deno publish`, and returns its path. */
+export function packForJsr({ manifest, sources, documents }: Contents): string {
+  const { name, version, license, exports } = JSON.parse(readText("deno.json"));
+  if (version !== manifest.version) {
+    throw new Error(`deno.json has version ${version}, but package.json has ${manifest.version}`);
+  }
+  const files = new Map(documents);
+  // The examples in the JSDoc become the package's page, where it goes by its scoped name.
+  for (const [path, text] of sources) files.set(path, text.replace(/^( *\*.* from ")evint\b/gm, `$1${name}`));
+
+  // JSR publishes the types too, and so needs what only they import.
+  const packages = { ...manifest.dependencies, "@babel/types": manifest.devDependencies["@babel/types"] };
+  const imports = Object.fromEntries(Object.entries(packages).map(([id, at]) => [id, `npm:${id}@${at}`]));
+  // Git ignores dist/, and so would `deno publish`.
+  const publish = { exclude: ["!."] };
+  files.set("deno.json", toJson({ name, version, license, exports, imports, lock: false, publish }));
+  writeFolder("dist/jsr", files);
+  return "dist/jsr/";
+}
