@@ -1,0 +1,44 @@
+import type { Case } from "../harness/case.ts";
+import { jobsIn } from "../harness/programs.ts";
+import { race } from "../harness/race.ts";
+
+const TIMERS = 1_000_000;
+// Long enough to take in a loop's periodic look for closed descriptors.
+const IDLE_MS = 1200;
+
+const memory: Case = async (runtime) => {
+  const js = jobsIn("footprint", runtime);
+  const samples = await race(
+    { ours: js("timerBytes", [TIMERS]), setTimeout: js("setTimeoutBytes", [TIMERS]) },
+    { warmUps: 0, rounds: 1, together: true },
+  );
+  return [{
+    work: "memory per active timer",
+    unit: "B",
+    ours: samples("ours.resident"),
+    peer: ["setTimeout", samples("setTimeout.resident")],
+    target: { on: "value", limit: 300 },
+  }, {
+    work: "memory per active timer, JS heap only",
+    unit: "B",
+    ours: samples("ours.heap"),
+    peer: ["setTimeout", samples("setTimeout.heap")],
+  }];
+};
+
+const idle: Case = async (runtime) => {
+  const js = jobsIn("footprint", runtime);
+  const samples = await race(
+    { ours: js("idleWatchers", [IDLE_MS]), runtime: js("idleRuntime", [IDLE_MS]) },
+    { processes: 1, warmUps: 1, rounds: 3, together: true },
+  );
+  return [{
+    work: "idle, share of a core",
+    unit: "%",
+    ours: samples("ours"),
+    peer: ["the runtime alone", samples("runtime")],
+    target: { on: "value", limit: 0.5, exclusive: true },
+  }];
+};
+
+export const footprintCases: Record<string, Case> = { memory, idle };
