@@ -1,0 +1,80 @@
+// Someone else's project: a folder outside the checkout, with a home and caches of its own.
+import assert from "node:assert/strict";
+import { cpSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import process from "node:process";
+import { temporaryFolder } from "../support/helpers.js";
+import { root, run } from "../support/processes.js";
+import { npmRegistry } from "./registries.js";
+
+/** Options for `suite`'s tests, which install and compile. */
+export const SLOW = { timeout: 240_000 };
+
+export class Consumer {
+  #base = temporaryFolder();
+  folder = `${this.#base}/project`;
+  npm = npmRegistry();
+  /** These are the whole environment, so that no setting of the machine's leads to a real registry. */
+  env = {
+    PATH: process.env.PATH,
+    HOME: `${this.#base}/home`,
+    TMPDIR: `${this.#base}/tmp`,
+    NO_COLOR: "1",
+    DENO_NO_UPDATE_CHECK: "1",
+    NPM_CONFIG_REGISTRY: this.npm.url,
+    NPM_CONFIG_UPDATE_NOTIFIER: "false",
+    JSR_URL: this.npm.url,
+  };
+
+  constructor(files = { "package.json": { type: "module" } }) {
+    for (const folder of [this.env.HOME, this.env.TMPDIR]) mkdirSync(folder);
+    cpSync(`${root}test/package/program`, this.folder, { recursive: true });
+    for (const entry of Object.entries(files)) this.writeJson(...entry);
+  }
+
+  writeJson(path, value) {
+    writeFileSync(`${this.folder}/${path}`, JSON.stringify(value));
+  }
+
+  /** `command` is an array, or words with spaces between them. */
+  attempt(command, { env, ...options } = {}) {
+    const settings = Object.entries({ ...this.env, ...env }).map((entry) => entry.join("="));
+    const words = Array.isArray(command) ? command : command.split(" ");
+    return run(["env", "-i", ...settings, ...words], { cwd: this.folder, timeout: 180_000, ...options });
+  }
+
+  async run(command, options) {
+    const result = await this.attempt(command, options);
+    assert.equal(
+      result.code,
+      0,
+      `${command}: ${result.signal ?? result.code}\n${result.stdout}${result.stderr}`,
+    );
+    return result;
+  }
+
+  /** Runs main.js by `command`, and returns its stderr. */
+  async runMainJob(command, options) {
+    // After child.kill(), Deno reports death by that signal even if the child went on to exit.
+    const onStart = ({ stdout, pid }) =>
+      stdout.on("data", (text) => text.includes("ready") && process.kill(pid, "SIGINT"));
+    const { stdout, stderr } = await this.run(command, { ...options, onStart });
+    assert.equal(stdout, "timer\nTimeoutError\nready\nsignal 2\n");
+    return stderr;
+  }
+
+  /** Runs unaware.js by `command`. */
+  async runPreempted(command, options) {
+    const { stdout, stderr } = await this.run(command, { timeout: 60_000, ...options });
+    assert.equal(stdout, "preempted\n");
+    assert.doesNotMatch(stderr, /evint: warning/);
+  }
+
+  /** Moves the compiled `program` away, deletes all else, and has `job` run it. It must leave nothing. */
+  async runCompiledAlone(job) {
+    const alone = temporaryFolder();
+    renameSync(`${this.folder}/program`, `${alone}/moved`);
+    rmSync(this.#base, { recursive: true });
+    await job([`${alone}/moved`], { cwd: alone, env: { HOME: alone, TMPDIR: alone } });
+    assert.deepEqual(readdirSync(alone), ["moved"]);
+  }
+}

@@ -1,0 +1,71 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { temporaryFolder } from "../support/helpers.js";
+import { root } from "../support/processes.js";
+import { suite } from "../support/suite.js";
+import { Consumer, SLOW } from "./consumer.js";
+
+const test = suite(import.meta.url);
+const BUILDING = /^evint: building its native library/gm;
+
+/** Installs from a repository of the working tree, so that changes are tested before they are committed. */
+async function installedFromGit() {
+  const repository = `${temporaryFolder()}/evint`;
+  const paths = execFileSync("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
+    cwd: root,
+  });
+  for (const path of String(paths).split("\0")) {
+    if (path && existsSync(root + path)) cpSync(root + path, `${repository}/${path}`);
+  }
+  const consumer = new Consumer();
+  for (const command of ["init", "add --all", "-c user.name=test -c user.email=test commit -m test"]) {
+    await consumer.run(`git ${command}`, { cwd: repository });
+  }
+  await consumer.run(["bun", "add", `git+file://${repository}`]);
+  await consumer.npm.stop();
+  return { consumer, installed: `${consumer.folder}/node_modules/evint` };
+}
+
+test("an install from git builds once, however many start at once, and then compiles", async () => {
+  const { consumer, installed } = await installedFromGit();
+  const notices = await Promise.all([1, 2, 3].map(() => consumer.runMainJob("bun main.js")));
+  assert.equal(notices.join("").match(BUILDING)?.length, 1);
+  assert.deepEqual(readdirSync(`${installed}/build`), ["libevint.so"]);
+  assert.equal(await consumer.runMainJob("bun main.js"), "");
+  await consumer.runPreempted("bun --preload evint/preempt unaware.js");
+
+  await consumer.run("bun build --compile main.js --outfile program");
+  await consumer.runCompiledAlone((...how) => consumer.runMainJob(...how));
+}, SLOW);
+
+test("an install from git names the tools that are missing", async () => {
+  const { consumer } = await installedFromGit();
+  const PATH = `${consumer.folder}/bin`;
+  mkdirSync(PATH);
+  for (const tool of ["bun", "sh", "dirname", "make"]) {
+    symlinkSync((await consumer.run(["sh", "-c", `command -v ${tool}`])).stdout.trim(), `${PATH}/${tool}`);
+  }
+  const { code, stderr } = await consumer.attempt("bun main.js", { env: { PATH } });
+  assert.equal(code, 1);
+  assert.match(stderr, /the build needs a C compiler, cmake\. .*apt-get install gcc libc6-dev cmake\n/);
+}, SLOW);
+
+test("a build that fails shows why, and leaves no library", async () => {
+  const { consumer, installed } = await installedFromGit();
+  writeFileSync(`${installed}/native/base/handle.c`, "#error broken on purpose\n");
+  const { code, stderr } = await consumer.attempt("bun main.js");
+  assert.equal(code, 1);
+  assert.match(stderr, /the build failed:[^]*broken on purpose/);
+  assert.deepEqual(readdirSync(`${installed}/build`), []);
+}, SLOW);
+
+test("a program compiled from git before the first build says what to do", async () => {
+  const { consumer } = await installedFromGit();
+  await consumer.run("bun build --compile main.js --outfile program");
+  await consumer.runCompiledAlone(async (...how) => {
+    const { code, stderr } = await consumer.attempt(...how);
+    assert.equal(code, 1);
+    assert.match(stderr, /neither the library nor its sources\n.*run the program once before you compile/);
+  });
+}, SLOW);

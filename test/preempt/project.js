@@ -1,0 +1,59 @@
+// Small programs in temporary folders, run with or without the preload.
+import assert from "node:assert/strict";
+import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { dirname } from "node:path";
+import process from "node:process";
+import { root, run, scriptCommand } from "../support/processes.js";
+
+export const PRELOAD = `${root}src/preempt/preload.ts`;
+export const EVINT = JSON.stringify(`${root}mod.ts`);
+export const INSTRUMENT = JSON.stringify(`${root}src/preempt/mod.ts`);
+
+/** Source text that prints whether each function of `functions` is stopped by a checkpoint. */
+export function report(functions) {
+  return `
+    const { withTimeout } = await import(${EVINT});
+    for (const [name, fn] of Object.entries(${functions})) {
+      let outcome = "returned";
+      // Whatever has no checkpoint must not wait for the default grace, and whatever has one must not be forced.
+      const grace = String(fn).includes("__evint") ? Infinity : 1;
+      try { withTimeout(5, fn, { grace }); } catch (error) { outcome = error.forced ? "forced" : error.name; }
+      console.log(name, outcome === "TimeoutError" ? "stopped" : outcome);
+    }`;
+}
+
+/** `files` maps paths to contents. The folder is an ES module package unless they say otherwise. */
+export function project(files) {
+  const folder = realpathSync(mkdtempSync(`${tmpdir()}/evint-preempt-`));
+  process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+  const write = (path, content) => {
+    mkdirSync(dirname(`${folder}/${path}`), { recursive: true });
+    writeFileSync(`${folder}/${path}`, content);
+  };
+  for (const entry of Object.entries({ "package.json": '{ "type": "module" }', ...files })) write(...entry);
+
+  /** `flags` replaces the runtime's usual arguments. */
+  const attempt = (entry, { preload = PRELOAD, env, flags } = {}) => {
+    const command = flags
+      ? [process.execPath, ...flags, ...(preload ? ["--preload", preload] : []), entry]
+      : scriptCommand(entry, { preload });
+    return run(command, {
+      cwd: folder,
+      timeout: 40_000,
+      env: { EVINT_CACHE_DIR: `${folder}/cache`, ...env },
+    });
+  };
+  return {
+    folder,
+    write,
+    attempt,
+    /** Like `attempt`, but the program has to succeed. Its output comes as lines, with short paths. */
+    async run(entry, options) {
+      const { code, signal, stdout, stderr } = await attempt(entry, options);
+      assert.equal(code, 0, `ended with ${signal ?? code}:\n${stdout}${stderr}`);
+      const lines = (text) => text.replaceAll(`${folder}/`, "").split("\n").filter(Boolean);
+      return { out: lines(stdout), err: lines(stderr) };
+    },
+  };
+}

@@ -1,0 +1,94 @@
+import assert from "node:assert/strict";
+import process from "node:process";
+import { Alarms, BackgroundLoop, Interrupt, Loop, withTimeout } from "../../mod.ts";
+import { spinUntil } from "../support/helpers.js";
+import { suite } from "../support/suite.js";
+
+const test = suite(import.meta.url);
+
+/** Has the engine terminate `use` at hundreds of arbitrary points, and calls `check` after each. */
+// evint-no-preempt: a check outside the `try` would end it politely.
+function cutShort(use, check) {
+  const forever = () => {
+    for (;;) {
+      try {
+        use();
+      } catch (error) {
+        if (error.name !== "TimeoutError") process.exit(console.error(error) ?? 1);
+      }
+    }
+  };
+  for (let round = 0; round < 400; round++) {
+    assert.throws(() => withTimeout(1, forever, { grace: 0 }), { forced: true });
+    check();
+  }
+}
+
+test("a forced stop anywhere leaves no block behind", () => {
+  let calls = 0;
+  using interrupt = new Interrupt({ callback: () => calls++ });
+  cutShort(() => {
+    using _ = interrupt.scopeBlock();
+    interrupt.block();
+    try {
+      interrupt.signal();
+    } finally {
+      interrupt.unblock();
+    }
+  }, () => {
+    calls = 0;
+    interrupt.signal();
+    assert.equal(calls, 1);
+    assert.throws(() => interrupt.unblock(), RangeError);
+  });
+});
+
+test("a forced stop anywhere leaves a loop's counts right, and its watchers firing", () => {
+  using loop = new Loop();
+  let calls = 0;
+  const [distant, due] = [1e9, 0].map((after) => loop.timer(after, () => calls++, { start: false }));
+  const idle = loop.idle(() => calls++, { ref: false, priority: 2 });
+  cutShort(() => {
+    distant.start().stop();
+    due.start();
+    loop.run("nowait");
+  }, () => {
+    distant.stop();
+    due.stop();
+    idle.clearPending();
+    calls = 0;
+    due.start();
+    assert.deepEqual([loop.depth, loop.run("nowait"), calls], [0, false, 2]);
+  });
+});
+
+test("a forced stop anywhere leaves a background loop unlocked and firing", () => {
+  using loop = new BackgroundLoop();
+  let ticks = 0;
+  loop.timer(0.01, () => ticks++, { repeat: 0.01 });
+  cutShort(() => loop.lock()[Symbol.dispose](), () => {
+    ticks = 0;
+    spinUntil(() => ticks > 1);
+  });
+});
+
+test("a forced stop anywhere leaves alarms firing", () => {
+  for (const order of ["queued", "concurrent"]) {
+    using alarms = new Alarms({ order });
+    cutShort(() => alarms.set(0, () => {}).cancel(), () => {
+      let rang = false;
+      alarms.set(0, () => rang = true);
+      spinUntil(() => rang && alarms.length === 0);
+    });
+  }
+});
+
+test("a forced stop puts back the blocks that the scope began with", () => {
+  using interrupt = new Interrupt();
+  interrupt.block();
+  cutShort(() => (interrupt.unblock(), interrupt.block()), () => {
+    interrupt.unblock();
+    assert.throws(() => interrupt.unblock(), RangeError);
+    interrupt.block();
+  });
+});

@@ -1,0 +1,19 @@
+// What the trials share.
+import process from "node:process";
+import { seededRandom } from "./random.js";
+
+export const settings = JSON.parse(process.argv[2]);
+export const random = seededRandom(settings.seed);
+
+/** Repeats `round` until the time is up and `progress()` has reached the count, and says how it goes. */
+export async function repeat(round, progress, describe) {
+  const start = performance.now();
+  let reportAt = start + 5000;
+  do {
+    await round();
+    if (performance.now() < reportAt) continue;
+    console.log(describe());
+    reportAt += 5000;
+  } while (performance.now() - start < settings.ms || progress() < (settings.count ?? 0));
+  console.log(`${describe()}, done in ${((performance.now() - start) / 1e3).toFixed(1)} s`);
+}

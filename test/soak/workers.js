@@ -1,0 +1,69 @@
+// Workers that hold everything are terminated with no clean-up, idle or busy.
+import assert from "node:assert/strict";
+import { readdirSync } from "node:fs";
+import process from "node:process";
+import { backgroundLoop, defaultLoop } from "../../mod.ts";
+import { countDescriptors, delay, startWorker, threadsNamed, until } from "../support/helpers.js";
+import { fixtures, libc } from "../support/native.js";
+import { random, repeat } from "./trial.js";
+
+const [OWN_SIGNAL, SHARED_SIGNAL] = [40, 41];
+
+function holdEverything(evint, { busyMs, signals }, post) {
+  const { pipeFd } = new evint.Interrupt({ on: signals, ref: true, callback() {} });
+  new evint.Alarms().set(1e6);
+  for (const loop of [evint.defaultLoop(), evint.backgroundLoop(), new evint.Loop()]) {
+    loop.timer(0.5, () => {}, { repeat: 0.5 });
+    loop.io(pipeFd, evint.Events.READ);
+    loop.signal(signals[0]);
+    loop.stat("/");
+  }
+  post("ready");
+  // Deno cannot terminate a Worker before it returns to its event loop.
+  const end = Date.now() + busyMs;
+  evint.withTimeout(1e6, () => {
+    while (Date.now() < end) evint.checkpoint();
+  }, { grace: Infinity });
+}
+
+let ticks = 0, heard = 0, terminated = 0;
+defaultLoop().timer(1, () => ticks++, { repeat: 1, ref: false });
+backgroundLoop().signal(SHARED_SIGNAL, () => heard++, { ref: false });
+const ownThreads = () => threadsNamed("evint-").length;
+const threadsAtRest = ownThreads();
+
+async function round() {
+  const workers = Array.from(
+    { length: 4 },
+    () => startWorker(holdEverything, { busyMs: random(2) * 20, signals: [OWN_SIGNAL, SHARED_SIGNAL] }),
+  );
+  await Promise.all(workers.map(async (worker) => {
+    await worker.next();
+    libc.kill(process.pid, SHARED_SIGNAL);
+    await delay(random(5));
+    worker.terminate();
+    terminated++;
+  }));
+  await until(() => ownThreads() === threadsAtRest && fixtures.disposition(OWN_SIGNAL) === 0);
+  const before = { ticks, heard };
+  libc.kill(process.pid, SHARED_SIGNAL);
+  await until(() => ticks > before.ticks && heard > before.heard);
+}
+
+const usage = () => ({
+  descriptors: countDescriptors(),
+  threads: readdirSync("/proc/self/task").length,
+  megabytes: Math.round(process.memoryUsage().rss / 1e6),
+});
+
+for (let i = 0; i < 10; i++) await round();
+await delay(500);
+const [first, warmUps] = [usage(), terminated];
+await repeat(round, () => terminated, () => `${terminated} Workers terminated, ${JSON.stringify(usage())}`);
+await delay(1000);
+const last = usage();
+console.log(`from ${JSON.stringify(first)} to ${JSON.stringify(last)}`);
+// The runtimes' own thread pools come and go, and their allocators keep some of what is freed.
+assert.ok(last.descriptors <= first.descriptors + 4, "descriptors leak");
+assert.ok(last.threads <= first.threads + 8, "threads leak");
+assert.ok(last.megabytes <= first.megabytes + 60 + 0.02 * (terminated - warmUps), "memory leaks");

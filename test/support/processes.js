@@ -1,0 +1,42 @@
+// Starts child processes, always with a time limit.
+import { spawn } from "node:child_process";
+import { existsSync } from "node:fs";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+
+export const runtime = globalThis.Bun ? "bun" : "deno";
+export const root = fileURLToPath(new URL("../..", import.meta.url));
+
+// So that nothing spins on after the test that started it has been killed.
+const DIE_WITH_PARENT = existsSync("/usr/bin/setpriv") ? ["/usr/bin/setpriv", "--pdeathsig", "KILL"] : [];
+
+/** The command that runs `file` on the runtime that runs the tests. */
+export function scriptCommand(file, { preload } = {}) {
+  const flags = runtime === "deno" ? ["run", "--allow-all", "--quiet"] : [];
+  return [process.execPath, ...flags, ...(preload ? ["--preload", preload] : []), file];
+}
+
+/** Resolves to `{ code, signal, stdout, stderr }`, or rejects once it has had to kill the child. */
+export function run(command, { timeout = 60_000, env, cwd = root, onStart } = {}) {
+  const [program, ...args] = [...DIE_WITH_PARENT, ...command];
+  // A process group of its own lets the time limit reach whatever the child started.
+  const child = spawn(program, args, { cwd, detached: true, env: { ...process.env, NO_COLOR: "1", ...env } });
+  const output = { stdout: "", stderr: "" };
+  for (const name in output) child[name].setEncoding("utf8").on("data", (text) => output[name] += text);
+  return new Promise((resolve, reject) => {
+    const limit = setTimeout(() => {
+      reject(new Error(`still running after ${timeout} ms:\n${output.stdout}${output.stderr}`));
+      process.kill(-child.pid, "SIGKILL");
+    }, timeout);
+    child.on("error", (error) => {
+      clearTimeout(limit);
+      reject(error);
+    });
+    child.on("close", (code, signal) => {
+      clearTimeout(limit);
+      resolve({ code, signal, ...output });
+    });
+    if (onStart) onStart(child);
+    else child.stdin.end();
+  });
+}

@@ -1,0 +1,72 @@
+// Runs each test in a process of its own, so that a crash, a hang or a leftover handler fails that test
+// alone. The test runner registers the tests of a file; the child loads the file again and runs one body.
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { appendFileSync, existsSync } from "node:fs";
+import process from "node:process";
+import { fileURLToPath } from "node:url";
+import { root, run, runtime, scriptCommand } from "./processes.js";
+
+const FINISHED = "[test body finished]";
+const TIME_LIMIT = Number(process.env.EVINT_TEST_TIME_LIMIT ?? 60_000);
+const { EVINT_TEST_CASE: chosen, EVINT_TEST_PRELOAD: preloadAll, EVINT_TEST_TALLY: tally } = process.env;
+
+if (!chosen && !existsSync(`${root}build/libevint_fixtures.so`)) {
+  execFileSync(`${root}dev`, ["build"], { stdio: "inherit" });
+}
+
+function assertFinished({ code, signal, stdout, stderr }) {
+  assert.ok(
+    code === 0 && stdout.includes(FINISHED),
+    `the test's process ended with ${signal ?? code}:\n${stdout}${stderr}`,
+  );
+}
+
+function register(name, timeout, body) {
+  if (runtime === "deno") Deno.test({ name, fn: body, sanitizeOps: false, sanitizeResources: false });
+  else Bun.jest(Bun.main).test(name, body, timeout + 10_000);
+}
+
+/**
+ * Returns `test(name, body, options)` for the file at `url`. By default a test passes if its body
+ * finishes and the process then exits by itself, with code 0. Options:
+ * - `check({ code, signal, stdout, stderr })` judges the process instead;
+ * - `wrapper` is a command to run it under, `preload` adds evint/preempt or rules it out;
+ * - `env`, `timeout` and `onStart(child)` are those of `run`.
+ */
+export function suite(url) {
+  const file = fileURLToPath(url);
+  return (
+    name,
+    body,
+    { check = assertFinished, wrapper = [], preload, timeout = TIME_LIMIT, ...options } = {},
+  ) => {
+    if (chosen) {
+      if (chosen === name) setTimeout(() => runBody(body));
+      return;
+    }
+    const command = scriptCommand(file, {
+      preload: (preload ?? preloadAll) && `${root}src/preempt/preload.ts`,
+    });
+    register(name, timeout, async () => {
+      let verdict = "fail";
+      try {
+        const env = { ...options.env, EVINT_TEST_CASE: name };
+        await check(await run([...wrapper, ...command], { ...options, timeout, env }));
+        verdict = "pass";
+      } finally {
+        if (tally) appendFileSync(tally, `${verdict} ${runtime}: ${name}\n`);
+      }
+    });
+  };
+}
+
+async function runBody(body) {
+  try {
+    await body();
+    console.log(FINISHED);
+  } catch (error) {
+    console.error(error);
+    process.exit(1);
+  }
+}

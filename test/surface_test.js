@@ -1,0 +1,93 @@
+import assert from "node:assert/strict";
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, relative, resolve } from "node:path";
+import process from "node:process";
+import * as constants from "../ffi/constants.ts";
+import { SYMBOLS } from "../ffi/symbols.ts";
+import * as evint from "../mod.ts";
+import { root } from "./support/processes.js";
+import { suite } from "./support/suite.js";
+
+const test = suite(import.meta.url);
+const source = (path) => readFileSync(resolve(root, path), "utf8");
+const library = `${root}build/libevint.so`;
+
+test("the public exports are exactly these", async () => {
+  const names =
+    "Alarms BackgroundLoop ClosedError EventPipe Events Interrupt InterruptedError Loop SystemError " +
+    "TimeoutError backends backgroundLoop checkpoint critical defaultLoop interruptible readable reclaimSignals " +
+    "setErrorHandler signalName signalNumber sleep sleepSync versions withTimeout writable";
+  assert.deepEqual(Object.keys(evint).sort(), names.split(" "));
+  assert.deepEqual(Object.keys(await import("../src/preempt/mod.ts")).sort(), ["install", "instrument"]);
+  for (const file of ["deno.json", "package.json"]) {
+    const { exports, version } = JSON.parse(source(file));
+    assert.deepEqual(Object.keys(exports), [".", "./preempt", "./instrument"]);
+    assert.equal(evint.versions().evint, version);
+  }
+  assert.match(evint.versions().libev, /^4\.\d+$/);
+});
+
+test("importing loads no native code", () => {
+  const isLoaded = () => readFileSync("/proc/self/maps", "utf8").includes("libevint");
+  evint.checkpoint();
+  evint.critical(() => evint.signalName(2));
+  assert.equal(isLoaded(), Boolean(process.env.EVINT_TEST_PRELOAD));
+  new evint.Interrupt();
+  assert.ok(isLoaded());
+});
+
+test("the symbol table and the constants are those of the header", () => {
+  const header = source("native/include/evint.h");
+  const scalars = { int32_t: "i32", int: "i32", double: "f64", uint64_t: "u64", void: "void" };
+  const typeOf = (c) =>
+    c.includes("*") ? (c.startsWith("void") ? "pointer" : "buffer") : scalars[c.split(" ")[0]];
+  const declarations = header.matchAll(
+    /\[(?:signal-safe|thread-safe|owner)\][^;]*?(?:;[^;]*?)??\*\/\nEVINT_API (\w+ \*?)(\w+)\(([^)]*)\)/g,
+  );
+  const declared = Object.fromEntries([...declarations].map(([, result, name, list]) => [
+    name,
+    { parameters: list === "void" ? [] : list.split(/,\s*/).map(typeOf), result: typeOf(result) },
+  ]));
+  assert.deepEqual(SYMBOLS, declared);
+  const defined = [...header.matchAll(/#define EVINT_(\w+) (\d\w*)\n/g)].map((
+    [, name, value],
+  ) => [name, Number(value)]);
+  assert.deepEqual({ ...constants }, Object.fromEntries(defined));
+});
+
+test("the library needs only libc, and exports only its own functions", () => {
+  const needed = execFileSync("readelf", ["-d", library], { encoding: "utf8" }).match(
+    /(?<=Shared library: \[)[^\]]+/g,
+  );
+  assert.deepEqual(needed.filter((name) => name !== "libpthread.so.0"), ["libc.so.6"]);
+  const exported = execFileSync("nm", ["-D", "--defined-only", "-j", library], { encoding: "utf8" });
+  assert.deepEqual(exported.trim().split("\n").sort(), Object.keys(SYMBOLS).sort());
+});
+
+test("imports point one way, and mod.ts loads no package", () => {
+  const restsOn = {
+    ffi: [],
+    common: ["ffi"],
+    interrupt: ["ffi", "common"],
+    scope: ["ffi", "common", "interrupt"],
+    loop: ["ffi", "common", "interrupt"],
+    preempt: ["ffi", "common", "interrupt"],
+    alarm: ["ffi", "common", "interrupt", "loop"],
+  };
+  const layerOf = (path) => relative(root, path).replace(/^src\//, "").split("/")[0];
+  for (const folder of ["ffi", "src"]) {
+    for (
+      const name of readdirSync(root + folder, { recursive: true }).filter((name) => name.endsWith(".ts"))
+    ) {
+      const file = resolve(root, folder, name);
+      const layer = layerOf(file);
+      for (const [, specifier] of source(file).matchAll(/^(?:import|export|\}).* from "(.+)";$/gm)) {
+        const allowed = specifier.startsWith(".")
+          ? [layer, ...restsOn[layer]].includes(layerOf(resolve(dirname(file), specifier)))
+          : specifier.startsWith("node:") || layer === "preempt";
+        assert.ok(allowed, `${file} imports ${specifier}`);
+      }
+    }
+  }
+});
