@@ -15,7 +15,7 @@
 /* io_uring submits a descriptor anew after each change and each event, and libev fails if it is closed. */
 static void suspect(struct loop *loop, int fd) {
   struct loop_audit *audit = &loop->audit;
-  if (ev_backend(loop->ev) != EVBACKEND_IOURING) return;
+  if (!is_on_ring(loop)) return;
   if (audit->suspect_count == MAX_SUSPECTS) audit->due = 0;
   else audit->suspects[audit->suspect_count++] = fd;
 }

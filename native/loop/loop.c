@@ -42,8 +42,7 @@ static int start_libev(struct loop *loop, const struct request *request) {
 static int stop_libev(struct loop *loop, const struct request *request) {
   (void)request;
   /* Taking down a ring writes to libev's tables, whose sizes are wrong once it has failed to grow one. */
-  bool is_damaged = loop->ev && ev_backend(loop->ev) == EVBACKEND_IOURING && loop->failure &&
-                    strcmp(loop->failed_call, "realloc") == 0;
+  bool is_damaged = loop->ev && is_on_ring(loop) && loop->failure && strcmp(loop->failed_call, "realloc") == 0;
   if (loop->ev && !is_damaged) ev_loop_destroy(loop->ev);
   else if (loop->failure && loop->backend_fd >= 0) close(loop->backend_fd);
   return 0;
@@ -114,15 +113,19 @@ static int leave_parent(struct loop *loop, const struct request *request) {
   return 0;
 }
 
+static int call_unless_failed(struct loop *loop, loop_operation operation, const struct request *request) {
+  return loop->failure ? fail_with(loop->failed_call, loop->failure) : guarded(loop, operation, request);
+}
+
 int32_t loop_call(int32_t handle, loop_operation operation, const struct request *request) {
   FIND_OR_FAIL(loop, loop_find(handle));
   if (loop->fork_epoch != fork_epoch) {
-    int result = loop->failure ? fail_with(loop->failed_call, loop->failure) : guarded(loop, leave_parent, NULL);
+    int result = call_unless_failed(loop, leave_parent, NULL);
     if (result < 0) return result;
   }
   bool shared = loop->thread.started;
   if (shared) pthread_mutex_lock(&loop->thread.mutex);
-  int result = loop->failure ? fail_with(loop->failed_call, loop->failure) : guarded(loop, operation, request);
+  int result = call_unless_failed(loop, operation, request);
   if (shared) pthread_mutex_unlock(&loop->thread.mutex);
   return result;
 }

@@ -83,6 +83,8 @@ int32_t loop_call(int32_t handle, loop_operation operation, const struct request
 /* Has libev replace its kernel state before the next poll. */
 void loop_rebuild(struct loop *loop);
 
+static inline bool is_on_ring(struct loop *loop) { return ev_backend(loop->ev) == EVBACKEND_IOURING; }
+
 static inline struct watcher *watcher_at(struct loop *loop, int32_t id) {
   return &loop->chunks[(uint32_t)id / WATCHERS_PER_CHUNK][(uint32_t)id % WATCHERS_PER_CHUNK];
 }

@@ -22,8 +22,6 @@ void bell_start(struct loop *loop, int fd) {
   ev_io_start(loop->ev, &loop->bell);
 }
 
-static bool is_on_ring(struct loop *loop) { return ev_backend(loop->ev) == EVBACKEND_IOURING; }
-
 /* On io_uring a descriptor that has fired, the bell included, is deaf until the next iteration. */
 static bool has_gone_deaf(struct loop *loop) { return is_on_ring(loop) && ring_has_fired(&loop->ring); }
 

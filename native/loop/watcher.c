@@ -22,9 +22,16 @@ static int add_chunk(struct loop *loop) {
   return 0;
 }
 
+static bool is_priority(int32_t priority) { return priority >= EV_MINPRI && priority <= EV_MAXPRI; }
+
+/* NULL for an id beyond the table. */
+static struct watcher *watcher_with_id(struct loop *loop, int32_t id) {
+  return id >= 0 && id < loop->watcher_count ? watcher_at(loop, id) : NULL;
+}
+
 int watcher_claim(struct loop *loop, const struct request *request, struct watcher **watcher) {
   if (request->id < 0 || request->id >= EVINT_MAX_WATCHERS) return fail_with("watcher table", EOVERFLOW);
-  if (request->priority < EV_MINPRI || request->priority > EV_MAXPRI) return fail_with("watcher table", EINVAL);
+  if (!is_priority(request->priority)) return fail_with("watcher table", EINVAL);
   while (request->id >= loop->watcher_count) {
     int result = add_chunk(loop);
     if (result < 0) return result;
@@ -44,7 +51,7 @@ void watcher_prepare(struct watcher *watcher, void *ev, const struct watcher_kin
 }
 
 struct watcher *watcher_find(struct loop *loop, int32_t id, const struct watcher_kind *kind) {
-  struct watcher *watcher = id >= 0 && id < loop->watcher_count ? watcher_at(loop, id) : NULL;
+  struct watcher *watcher = watcher_with_id(loop, id);
   return watcher && watcher->kind == kind ? watcher : NULL;
 }
 
@@ -83,7 +90,8 @@ double watcher_due(const struct watcher *watcher, clockid_t clock) {
 }
 
 static int stop(struct loop *loop, const struct request *request) {
-  if (request->id >= 0 && request->id < loop->watcher_count) watcher_stop(loop, watcher_at(loop, request->id));
+  struct watcher *watcher = watcher_with_id(loop, request->id);
+  if (watcher) watcher_stop(loop, watcher);
   return 0;
 }
 
@@ -91,8 +99,8 @@ int32_t evint_watcher_stop(int32_t loop, int32_t id) { return loop_call(loop, st
 
 /* libev files only idle and pending watchers by priority, and between steps none is pending. */
 static int prioritize(struct loop *loop, const struct request *request) {
-  if (request->priority < EV_MINPRI || request->priority > EV_MAXPRI) return fail_with("watcher table", EINVAL);
-  struct watcher *watcher = request->id >= 0 && request->id < loop->watcher_count ? watcher_at(loop, request->id) : NULL;
+  if (!is_priority(request->priority)) return fail_with("watcher table", EINVAL);
+  struct watcher *watcher = watcher_with_id(loop, request->id);
   if (!watcher || !watcher->kind) return 0;
   ev_watcher *ev = watcher->kind->is_large ? watcher->ev.large : &watcher->ev.any;
   ev_set_priority(ev, request->priority);
