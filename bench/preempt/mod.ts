@@ -5,10 +5,9 @@ import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import process from "node:process";
 import { createInterface } from "node:readline";
-import { fileURLToPath } from "node:url";
+import type { Runtime } from "../harness/case.ts";
+import { inProject } from "../harness/paths.ts";
 import { workloads } from "./workloads.js";
-
-type Runtime = "deno" | "bun";
 
 /** Samples with the preload (`ours`) and without it (`peer`). */
 interface Comparison {
@@ -30,16 +29,15 @@ const MEASURE_MS = 900;
 const START_UPS = 15;
 const TIME_LIMIT_MS = 120_000;
 
-const pathOf = (relative: string) => fileURLToPath(new URL(relative, import.meta.url));
-
 function command({ runtime, cache }: Setting, preloaded: boolean, script: string, ...args: string[]) {
   const flags = runtime === "deno" ? ["run", "--allow-all", "--quiet"] : [];
-  if (preloaded) flags.push("--preload", pathOf("../../src/preempt/preload.ts"));
+  if (preloaded) flags.push("--preload", inProject("src/preempt/preload.ts"));
   // Deno keeps one compiled form per file, so with a shared cache each side would evict the other's.
   const denoDir = `${cache}/deno-${preloaded ? "ours" : "peer"}`;
   const env = { ...process.env, EVINT_CACHE_DIR: cache, DENO_DIR: denoDir };
   const options = { env, timeout: TIME_LIMIT_MS, killSignal: "SIGKILL" } as const;
-  return [runtime, [...flags, pathOf(script), ...args], options] as [string, string[], typeof options];
+  const path = inProject(`bench/preempt/${script}`);
+  return [runtime, [...flags, path, ...args], options] as [string, string[], typeof options];
 }
 
 function startWorkload(setting: Setting, preloaded: boolean, name: string) {

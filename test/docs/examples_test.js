@@ -5,12 +5,11 @@ import assert from "node:assert/strict";
 import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { temporaryFolder } from "../support/helpers.js";
-import { root, run, runtime, scriptCommand } from "../support/processes.js";
+import { PRELOAD, root, run, runtime, scriptCommand } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { examplesIn } from "./extract.js";
 
 const test = suite(import.meta.url);
-const PRELOAD = `${root}src/preempt/preload.ts`;
 
 function filesIn(folder, extension, options) {
   const names = existsSync(root + folder) ? readdirSync(root + folder, options) : [];

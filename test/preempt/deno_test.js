@@ -4,9 +4,9 @@ import { createHash } from "node:crypto";
 import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
-import { runtime } from "../support/processes.js";
+import { PRELOAD, runtime } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { EVINT, PRELOAD, project, report } from "./project.js";
+import { EVINT, project, report } from "./project.js";
 
 const test = runtime === "deno" ? suite(import.meta.url) : () => {};
 const SPIN = "export default (): void => { for (;;); };";

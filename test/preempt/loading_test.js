@@ -1,9 +1,9 @@
 // What the preload reaches, and what it must leave working.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { root, runtime } from "../support/processes.js";
+import { PRELOAD, root, runtime } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { EVINT, INSTRUMENT, PRELOAD, project, report } from "./project.js";
+import { EVINT, INSTRUMENT, project, report } from "./project.js";
 
 const test = suite(import.meta.url);
 const ESM = "export default () => { for (;;); };";

@@ -1,12 +1,11 @@
 // Small programs in temporary folders, run with or without the preload.
 import assert from "node:assert/strict";
-import { mkdirSync, mkdtempSync, realpathSync, rmSync, writeFileSync } from "node:fs";
-import { tmpdir } from "node:os";
+import { mkdirSync, realpathSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import process from "node:process";
-import { root, run, scriptCommand } from "../support/processes.js";
+import { temporaryFolder } from "../support/helpers.js";
+import { PRELOAD, root, run, scriptCommand } from "../support/processes.js";
 
-export const PRELOAD = `${root}src/preempt/preload.ts`;
 export const EVINT = JSON.stringify(`${root}mod.ts`);
 export const INSTRUMENT = JSON.stringify(`${root}src/preempt/mod.ts`);
 
@@ -25,8 +24,7 @@ export function report(functions) {
 
 /** `files` maps paths to contents. The folder is an ES module package unless they say otherwise. */
 export function project(files) {
-  const folder = realpathSync(mkdtempSync(`${tmpdir()}/evint-preempt-`));
-  process.on("exit", () => rmSync(folder, { recursive: true, force: true }));
+  const folder = realpathSync(temporaryFolder());
   const write = (path, content) => {
     mkdirSync(dirname(`${folder}/${path}`), { recursive: true });
     writeFileSync(`${folder}/${path}`, content);

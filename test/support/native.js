@@ -2,6 +2,8 @@
 import { runtime } from "../../ffi/current_runtime.ts";
 import { root } from "./processes.js";
 
+export { cString } from "../../ffi/libc.ts";
+
 const TYPES = { i: "i32", d: "f64", p: "pointer", b: "buffer", v: "void" };
 
 /** A signature is the result's letter and then the parameters'. The library is opened on first use. */
@@ -43,10 +45,8 @@ export const fixtures = bind(fixturesPath, {
 export const libc = bind("libc.so.6", {
   close: "ii",
   dup: "ii",
-  dup2: "iii",
   open: "ibi",
   pipe2: "ibi",
-  socketpair: "iiiib",
   eventfd: "iii",
   read: "iibi",
   write: "iibi",
@@ -69,8 +69,6 @@ export const libc = bind("libc.so.6", {
 });
 
 export const O_NONBLOCK = 0o4000;
-
-export const cString = (text) => new TextEncoder().encode(`${text}\0`);
 
 export function pipe(flags = O_NONBLOCK) {
   const ends = new Int32Array(2);

@@ -6,6 +6,7 @@ import { fileURLToPath } from "node:url";
 
 export const runtime = globalThis.Bun ? "bun" : "deno";
 export const root = fileURLToPath(new URL("../..", import.meta.url));
+export const PRELOAD = `${root}src/preempt/preload.ts`;
 
 // So that nothing spins on after the test that started it has been killed.
 const DIE_WITH_PARENT = existsSync("/usr/bin/setpriv") ? ["/usr/bin/setpriv", "--pdeathsig", "KILL"] : [];

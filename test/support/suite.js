@@ -5,7 +5,7 @@ import { execFileSync } from "node:child_process";
 import { appendFileSync, existsSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { root, run, runtime, scriptCommand } from "./processes.js";
+import { PRELOAD, root, run, runtime, scriptCommand } from "./processes.js";
 
 const FINISHED = "[test body finished]";
 const TIME_LIMIT = Number(process.env.EVINT_TEST_TIME_LIMIT ?? 60_000);
@@ -45,9 +45,7 @@ export function suite(url) {
       if (chosen === name) setTimeout(() => runBody(body));
       return;
     }
-    const command = scriptCommand(file, {
-      preload: (preload ?? preloadAll) && `${root}src/preempt/preload.ts`,
-    });
+    const command = scriptCommand(file, { preload: (preload ?? preloadAll) && PRELOAD });
     register(name, timeout, async () => {
       let verdict = "fail";
       try {
