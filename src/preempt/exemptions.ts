@@ -1,7 +1,7 @@
 // The comments that keep checkpoints out of a piece of code.
 import type { File } from "@babel/types";
 
-export const EXEMPT_NEXT = "evint-no-preempt";
+const EXEMPT_NEXT = "evint-no-preempt";
 export const EXEMPT_FILE = "evint-no-preempt-file";
 
 export interface Exemptions {
