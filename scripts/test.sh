@@ -1,5 +1,5 @@
 # The steps of `./dev test`. A step that runs tests appends a "pass" or "fail" line for each to
-# $EVINT_TEST_TALLY; any other step counts as one test.
+# $EVINT_TEST_TALLY, and a "skip" line for each part that it had to leave out. Any other step counts as one test.
 
 . scripts/test_package.sh
 
@@ -81,7 +81,8 @@ run_steps() {
   trap 'rm -f "$EVINT_TEST_TALLY"' EXIT
 
   for step; do run_step "$step"; done
+  grep '^skip' "$EVINT_TEST_TALLY" | sort | uniq -c
   grep '^fail' "$EVINT_TEST_TALLY" || true
-  echo "$(count pass) passed, $(count fail) failed"
+  echo "$(count pass) passed, $(count fail) failed, $(count skip) skipped"
   [ "$(count fail)" -eq 0 ]
 }

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { runtime } from "../../ffi/current_runtime.ts";
 import { checkpoint, ClosedError, critical, Interrupt, setErrorHandler, TimeoutError } from "../../mod.ts";
-import { collectErrors, delay, spinUntil, startWorker, until } from "../support/helpers.js";
+import { collectErrors, collectGarbage, delay, spinUntil, startWorker, until } from "../support/helpers.js";
 import { fixtures, fixturesPath } from "../support/native.js";
 import { suite } from "../support/suite.js";
 
@@ -214,8 +214,7 @@ test("a Worker raises it in busy code", async () => {
 test("an Interrupt that nothing refers to is not collected", async () => {
   let value;
   const { func, arg } = new Interrupt({ callback: (raised) => value = raised }).signalFunc;
-  for (let i = 0; i < 200; i++) new Array(1e5).fill({ i });
-  globalThis.Bun?.gc(true);
+  await collectGarbage();
   fixtures.call_later(func, arg, 8, 20);
   await until(() => value === 8);
 });

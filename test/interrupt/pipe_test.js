@@ -3,6 +3,7 @@ import { ClosedError, EventPipe, Interrupt } from "../../mod.ts";
 import { countDescriptors } from "../support/helpers.js";
 import {
   fixtures,
+  FORKS,
   inForkedChild,
   isReadable,
   libc,
@@ -43,7 +44,7 @@ for (const kind of ["eventfd", "pipe"]) {
     assert.equal(libc.fcntl(readFd, F_GETFD, 0), -1);
     fixtures.call_now(signalFunc.func, signalFunc.arg, 0);
     assert.throws(() => events.signal(), ClosedError);
-  });
+  }, FORKS);
 }
 
 test("pipeFd is readable while a value is pending", () => {
@@ -74,7 +75,7 @@ test("postFork() gives the child a pipe of its own under the same number", () =>
     return interrupt.pipeFd === fd && isReadable(fd);
   }));
   assert.ok(!isReadable(fd));
-});
+}, FORKS);
 
 test("a pipe that is given stays the caller's", () => {
   const ends = pipe();

@@ -2,13 +2,13 @@ import assert from "node:assert/strict";
 import process from "node:process";
 import { checkpoint, Interrupt, reclaimSignals, signalName, signalNumber } from "../../mod.ts";
 import { compute, delay, killedBy, spinUntil, startWorker, until } from "../support/helpers.js";
-import { fixtures, inForkedChild, libc, pipe } from "../support/native.js";
+import { fixtures, FORKS, inForkedChild, kill, libc, pipe } from "../support/native.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
 const [SIG_DFL, SIG_IGN] = [0, 1];
 
-const send = (signal) => libc.kill(process.pid, signalNumber(signal));
+const send = (signal) => kill(process.pid, signalNumber(signal));
 const dispositionOf = (signal) => fixtures.disposition(signalNumber(signal));
 
 async function assertHeard(interrupt, signal) {
@@ -285,7 +285,7 @@ test("a forked child does not inherit a signal that hysteresis is ignoring", () 
   using _hook = new Interrupt({ on: 40, hysteresis: true });
   libc.raise(40);
   assert.ok(inForkedChild(() => dispositionOf(40) !== SIG_IGN));
-});
+}, FORKS);
 
 test(
   "on a terminal, a Worker's hook keeps SIGINT from killing, and the runtime's handler comes back",

@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import process from "node:process";
 import { checkpoint, Interrupt } from "../../mod.ts";
 import { assertIdle, delay, spinUntil } from "../support/helpers.js";
-import { fixtures, isReadable, libc, O_NONBLOCK } from "../support/native.js";
+import { fixtures, isReadable, libc, O_NONBLOCK, pipe, write } from "../support/native.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -96,6 +96,20 @@ test("closing under fire writes to no reused descriptor, and calls nothing", () 
     libc.close(reused);
   }
   fixtures.join_senders(0);
+});
+
+test("close() waits for a sender that is still writing to the pipe", () => {
+  const F_SETFL = 4;
+  const ends = pipe();
+  const interrupt = new Interrupt({ pipe: ends });
+  // A pipe that is full and has been made blocking holds the sender inside signalFunc.
+  while (write(ends.writeFd, "x".repeat(4096)) > 0);
+  libc.fcntl(ends.writeFd, F_SETFL, 0);
+  raiseLater(interrupt, 0);
+  spinUntil(() => interrupt.value);
+  fixtures.empty_later(ends.readFd, 300);
+  interrupt.close();
+  assert.ok(fixtures.has_begun_emptying(), "close() returned with the sender inside");
 });
 
 test("an idle process wakes for a raise, and uses no CPU meanwhile", async () => {

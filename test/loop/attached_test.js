@@ -2,7 +2,6 @@ import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
 import { createServer } from "node:http";
 import {
-  checkpoint,
   ClosedError,
   defaultLoop,
   Events,
@@ -12,7 +11,7 @@ import {
   TimeoutError,
   writable,
 } from "../../mod.ts";
-import { assertIdle, compute, delay, spinFor, stopwatch, until } from "../support/helpers.js";
+import { assertIdle, collectGarbage, compute, delay, spinFor, stopwatch, until } from "../support/helpers.js";
 import { recorder, stopping, usableBackends } from "../support/loops.js";
 import { libc, pipe, read, write } from "../support/native.js";
 import { suite } from "../support/suite.js";
@@ -146,12 +145,12 @@ test("for await over a descriptor yields no stale readiness, and does not spin",
 
 test("an active watcher that nobody refers to is not collected", async () => {
   const fired = stopping();
-  new Loop().attach().timer(100, fired);
-  for (let garbage = []; fired.events.length === 0; await delay(1)) {
-    garbage = Array.from({ length: 1e5 }, () => [garbage.length]);
-    checkpoint();
-  }
-  assert.deepEqual(fired.events, [Events.TIMER]);
+  const { readFd, writeFd } = pipe();
+  new Loop().attach().io(readFd, Events.READ, fired);
+  await collectGarbage();
+  write(writeFd);
+  await until(() => fired.events.length > 0);
+  assert.deepEqual(fired.events, [Events.READ]);
 });
 
 test("a descriptor that was ready in time wins over the timeout, however busy the thread was", async () => {

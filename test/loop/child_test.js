@@ -5,7 +5,7 @@ import process from "node:process";
 import { backgroundLoop, defaultLoop, Interrupt, Loop } from "../../mod.ts";
 import { delay, until } from "../support/helpers.js";
 import { onEveryLoop } from "../support/loops.js";
-import { cString, fixtures, libc } from "../support/native.js";
+import { cString, fixtures, kill, libc } from "../support/native.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -42,7 +42,7 @@ test(
     const pid = fixtures.spawn_child(0, 30_000);
     const { statuses } = watch(loop, pid, { trace: true, reap: true });
     for (const [count, signal] of [SIGSTOP, SIGCONT, SIGKILL].entries()) {
-      libc.kill(pid, signal);
+      kill(pid, signal);
       await wait(() => statuses.length > count);
     }
     assert.deepEqual(statuses.map(({ state, signal }) => `${state} ${signal}`), [

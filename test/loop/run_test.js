@@ -10,7 +10,7 @@ import {
   until,
 } from "../support/helpers.js";
 import { onEveryBackend, onEveryLoop, recorder, stopping, usableBackends } from "../support/loops.js";
-import { fixtures, inForkedChild } from "../support/native.js";
+import { fixtures, FORKS, inForkedChild } from "../support/native.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -254,7 +254,7 @@ test("a forked child has a loop of its own, and its fork watchers run", () => {
       assert.deepEqual([forked.events, timer.events], [[], [Events.TIMER]]);
     }
   }
-});
+}, FORKS);
 
 test("closing gives every descriptor back", async () => {
   const use = onEveryLoop(async (loop, wait) => {

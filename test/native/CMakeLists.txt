@@ -1,6 +1,7 @@
 file(GLOB TEST_SOURCES CONFIGURE_DEPENDS *_test.c)
 add_executable(native_tests runner.c ${TEST_SOURCES})
 target_link_libraries(native_tests PRIVATE evint_objects)
+target_compile_definitions(native_tests PRIVATE LINKED_WITH_EVINT)
 
 # Stands in for other people's native libraries. It does not link against evint.
 add_library(evint_fixtures SHARED fixtures.c)

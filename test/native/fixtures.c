@@ -19,6 +19,8 @@
 #include <sys/time.h>
 #include <unistd.h>
 
+#include "kernel.h"
+
 typedef void (*signal_func)(void *, int);
 
 static _Atomic signal_func target_func;
@@ -79,6 +81,37 @@ void call_later(signal_func func, void *arg, int value, int ms) {
   pthread_create(&thread, NULL, call_delayed, call);
   pthread_detach(thread);
 }
+
+static atomic_bool counted_up;
+static _Atomic signal_func counting_func;
+
+static void raise_each(void *arg, int last) {
+  for (int value = 1; value <= last; value++) counting_func(arg, value);
+  counted_up = true;
+}
+
+/* Raises with 1, 2 and so on up to `last`, from a thread. */
+void count_up(signal_func func, void *arg, int last) {
+  counted_up = false;
+  counting_func = func;
+  call_later(raise_each, arg, last, 0);
+}
+
+int has_counted_up(void) { return counted_up; }
+
+static atomic_bool emptying;
+
+static void empty_pipe(void *unused, int fd) {
+  (void)unused;
+  static char bytes[65536];
+  emptying = true;
+  if (read(fd, bytes, sizeof bytes) < 0) perror("fixtures: read");
+}
+
+/* Reads a full pipe after `ms`, from a thread. */
+void empty_later(int fd, int ms) { call_later(empty_pipe, NULL, fd, ms); }
+
+int has_begun_emptying(void) { return emptying; }
 
 static void kill_self(void *times, int number) {
   for (uintptr_t left = (uintptr_t)times; left; left--) kill(getpid(), number);
@@ -155,9 +188,11 @@ int limit_descriptors(int limit) {
   return (int)limits.rlim_cur;
 }
 
-/* From now on this thread sees a kernel that lacks pidfd_open or io_uring_setup. */
+/* From now on this thread sees a kernel that lacks pidfd_open, clone (as fork() uses it) or io_uring_setup. */
 int remove_system_call(const char *name) {
-  unsigned number = strcmp(name, "pidfd_open") == 0 ? SYS_pidfd_open : SYS_io_uring_setup;
+  unsigned number = strcmp(name, "pidfd_open") == 0 ? SYS_pidfd_open
+                    : strcmp(name, "clone") == 0    ? SYS_clone
+                                                    : SYS_io_uring_setup;
   struct sock_filter filter[] = {
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),
       BPF_JUMP(BPF_JMP | BPF_JEQ | BPF_K, number, 0, 1),
@@ -168,9 +203,19 @@ int remove_system_call(const char *name) {
   return prctl(PR_SET_SECCOMP, (long)SECCOMP_MODE_FILTER, &(struct sock_fprog){4, filter});
 }
 
+int has_io_uring(void) { return kernel_has_io_uring(); }
+
+/* A -1 that reached kill() would signal every process of the user, so a failure ends the test here. */
+static pid_t fork_or_exit(void) {
+  pid_t child = fork();
+  if (child >= 0) return child;
+  perror("fixtures: fork");
+  _exit(1);
+}
+
 /* A child that no runtime knows of. It exits with `code` after `ms`. */
 int spawn_child(int code, int ms) {
-  pid_t child = fork();
+  pid_t child = fork_or_exit();
   if (child) return child;
   usleep((useconds_t)ms * 1000);
   _exit(code);
@@ -191,7 +236,7 @@ int fork_whole(void) {
     madvise(from, (size_t)(to - from), MADV_DOFORK);
   }
   fclose(maps);
-  pid_t child = fork();
+  pid_t child = fork_or_exit();
   if (child == 0) prctl(PR_SET_PDEATHSIG, (long)SIGKILL, 0L, 0L, 0L);
   return child;
 }

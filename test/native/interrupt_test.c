@@ -1,3 +1,4 @@
+#include <fcntl.h>
 #include <sched.h>
 #include <sys/eventfd.h>
 #include <sys/wait.h>
@@ -90,6 +91,38 @@ TEST(closing_under_fire_never_writes_to_a_reused_descriptor) {
   stop_senders();
 }
 
+static void *raise_once(void *token) {
+  evint_interrupt_raise(token, 1);
+  return NULL;
+}
+
+static atomic_bool emptying;
+
+static void *empty_later(void *fd) {
+  static char bytes[65536];
+  usleep(300000);
+  atomic_store(&emptying, true);
+  CHECK(read(*(int *)fd, bytes, sizeof bytes) > 0);
+  return NULL;
+}
+
+TEST(closing_waits_for_a_sender_that_is_inside) {
+  int ends[2];
+  CHECK(pipe2(ends, O_NONBLOCK) == 0);
+  int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context);
+  evint_interrupt_configure(interrupt, 0, evint_pipe_borrow(context, ends[0], ends[1]));
+  /* A pipe that is full and has been made blocking holds the sender inside. */
+  for (char page[4096] = ""; write(ends[1], page, sizeof page) > 0;) {}
+  fcntl(ends[1], F_SETFL, 0);
+  pthread_t sender, reader;
+  CHECK(pthread_create(&sender, NULL, raise_once, token_of(interrupt)) == 0);
+  while (!atomic_load((_Atomic uint64_t *)evint_interrupt_state(interrupt))) sched_yield();
+  CHECK(pthread_create(&reader, NULL, empty_later, &ends[0]) == 0);
+  CHECK(evint_interrupt_close(interrupt) == 0 && atomic_load(&emptying));
+  pthread_join(sender, NULL);
+  pthread_join(reader, NULL);
+}
+
 static void *count_up(void *token) {
   for (int value = 1; value <= 100000; value++) evint_interrupt_raise(token, value);
   return NULL;
@@ -144,7 +177,7 @@ TEST(a_forked_child_can_close_what_senders_were_inside) {
   start_senders();
   for (int i = 0; i < 5; i++) {
     await_value(context, interrupt);
-    pid_t child = fork();
+    pid_t child = fork_or_fail();
     if (child == 0) {
       alarm(20);
       CHECK(evint_interrupt_close(interrupt) == 0);

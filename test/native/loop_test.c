@@ -3,9 +3,19 @@
 #include <stdlib.h>
 #include <sys/eventfd.h>
 
+#include "kernel.h"
 #include "runner.h"
 
 static int32_t context, interrupt, loop, taken[1 + 2 * 512], *const batch = taken + 1;
+
+static bool can_test_io_uring(void) {
+  /* valgrind lets no other thread run while one waits in io_uring_enter(). */
+  const char *obstacle = getenv("EVINT_TEST_VALGRIND") ? "io_uring, which hangs under valgrind"
+                         : !kernel_has_io_uring()      ? "io_uring, which this kernel or emulator lacks"
+                                                       : NULL;
+  if (obstacle) skip(obstacle);
+  return !obstacle;
+}
 
 /* Runs the body on each backend that this kernel allows. */
 static void on_each_backend(void (*body)(void)) {
@@ -14,10 +24,9 @@ static void on_each_backend(void (*body)(void)) {
   int tried = 0;
   for (int32_t backend = 1; backend <= EVBACKEND_IOURING; backend <<= 1) {
     if (!(evint_backends_supported() & backend)) continue;
-    /* valgrind lets no other thread run while one waits in io_uring_enter(). */
-    if (backend == EVBACKEND_IOURING && getenv("EVINT_TEST_VALGRIND")) continue;
+    if (backend == EVBACKEND_IOURING && !can_test_io_uring()) continue;
     loop = evint_loop_open(context, backend);
-    if (loop < 0 && backend == EVBACKEND_IOURING) continue;
+    CHECK(loop >= 0);
     body();
     CHECK(evint_loop_close(loop) == 0);
     tried++;

@@ -36,9 +36,31 @@ int32_t await_value(int32_t context, int32_t interrupt) {
   }
 }
 
-static bool passes(const struct test *test) {
-  fflush(NULL);
+pid_t fork_or_fail(void) {
   pid_t child = fork();
+  CHECK(child >= 0);
+  return child;
+}
+
+static const char *program, *running;
+
+static void tally(const char *verdict, const char *what) {
+  const char *path = getenv("EVINT_TEST_TALLY");
+  FILE *file = path ? fopen(path, "a") : NULL;
+  if (!file) return;
+  fprintf(file, "%s %s: %s\n", verdict, program, what);
+  fclose(file);
+}
+
+void skip(const char *what) {
+  printf("SKIPPED in %s: %s\n", running, what);
+  tally("skip", what);
+}
+
+static bool passes(const struct test *test) {
+  running = test->name;
+  fflush(NULL);
+  pid_t child = fork_or_fail();
   if (child == 0) {
     alarm(TIME_LIMIT);
     test->body();
@@ -51,16 +73,13 @@ static bool passes(const struct test *test) {
 }
 
 int main(int argc, char **argv) {
-  const char *tally_path = getenv("EVINT_TEST_TALLY");
+  program = argv[0];
   int passed = 0, failed = 0;
   for (const struct test *test = tests; test < tests + test_count; test++) {
     if (argc > 1 && !strstr(test->name, argv[1])) continue;
     bool ok = passes(test);
     ++*(ok ? &passed : &failed);
-    FILE *tally = tally_path ? fopen(tally_path, "a") : NULL;
-    if (!tally) continue;
-    fprintf(tally, "%s %s: %s\n", ok ? "pass" : "fail", argv[0], test->name);
-    fclose(tally);
+    tally(ok ? "pass" : "fail", test->name);
   }
   printf("C: %d passed, %d failed\n", passed, failed);
   return failed || !passed;

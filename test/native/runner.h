@@ -25,6 +25,12 @@ void register_test(const char *name, void (*body)(void));
 
 static inline void *token_of(int32_t handle) { return (void *)(uintptr_t)evint_token(handle); }
 
+/* Ends the test if fork() fails. */
+pid_t fork_or_fail(void);
+
+/* Says that a part of the running test cannot be done here, and counts it as skipped. */
+void skip(const char *what);
+
 bool is_readable(int fd, int timeout_ms);
 int count_descriptors(void);
 

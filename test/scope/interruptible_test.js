@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import process from "node:process";
 import { critical, Interrupt, InterruptedError, interruptible, sleepSync, withTimeout } from "../../mod.ts";
 import { collectErrors, compute, killedBy, spinFor, spinUntil, thrownBy } from "../support/helpers.js";
-import { cString, fixtures, libc, O_NONBLOCK, read, write } from "../support/native.js";
+import { cString, fixtures, kill, libc, O_NONBLOCK, read, write } from "../support/native.js";
 import { root, scriptCommand } from "../support/processes.js";
 import { runtime } from "../../ffi/current_runtime.ts";
 import { suite } from "../support/suite.js";
@@ -104,7 +104,7 @@ test("on a pty, Ctrl+C stops a computation, and twice ends a stuck process", asy
   waitFor("stuck after InterruptedError");
   write(terminal, "\x03");
   sleepSync(400);
-  assert.equal(libc.kill(child.pid, 0), 0);
+  assert.equal(kill(child.pid, 0), 0);
   write(terminal, "\x03");
   assert.equal(await ended, "SIGINT");
 });

@@ -2,7 +2,7 @@
 import process from "node:process";
 import { backgroundLoop, defaultLoop, Interrupt, sleepSync, withTimeout } from "../../mod.ts";
 import { spinFor } from "../support/helpers.js";
-import { fixtures, libc } from "../support/native.js";
+import { fixtures, kill } from "../support/native.js";
 import { settings } from "./trial.js";
 
 const { signalFunc, pipeFd } = new Interrupt({ callback() {} });
@@ -19,7 +19,7 @@ const ENDINGS = {
   exit: () => process.exit(7),
   throw: () => JSON.parse("{"),
   callback: () => backgroundLoop().timer(0, () => process.exit(7)),
-  signal: () => libc.kill(process.pid, 15),
+  signal: () => kill(process.pid, 15),
 };
 
 withTimeout(1e6, () => spinFor(settings.after));

@@ -4,7 +4,7 @@ import process from "node:process";
 import { BackgroundLoop, Interrupt, Loop, sleepSync } from "../../mod.ts";
 import { collectErrors, stopwatch, until } from "../support/helpers.js";
 import { usableBackends } from "../support/loops.js";
-import { fixtures, libc } from "../support/native.js";
+import { fixtures, kill } from "../support/native.js";
 import { random, repeat } from "./trial.js";
 
 const SIGUSR2 = 12;
@@ -35,7 +35,7 @@ async function round() {
   assert.ok(slept() >= 5, "sleepSync() was early");
   await until(() => waiting === 0);
   const before = heard;
-  libc.kill(process.pid, SIGUSR2);
+  kill(process.pid, SIGUSR2);
   await until(() => heard > before);
   assert.deepEqual(errors, []);
   rounds++;

@@ -5,17 +5,20 @@ import { compute, delay, spinFor, spinUntil, until } from "../support/helpers.js
 import { fixtures } from "../support/native.js";
 import { random, repeat } from "./trial.js";
 
-// The senders count up to 1000.
 const LAST_VALUE = 4242;
 
 let interrupt, latest;
 let rounds = 0, callbacks = 0, ticks = 0;
 backgroundLoop().timer(0.5, () => ticks++, { repeat: 0.5, ref: false });
 
-function replaceInterrupt() {
+function openInterrupt() {
   interrupt?.close();
   interrupt = new Interrupt({ callback: (value) => (callbacks++, latest = value) });
   if (random(4) === 0) assert.ok(interrupt.pipeFd >= 0);
+}
+
+function replaceInterrupt() {
+  openInterrupt();
   fixtures.aim(interrupt.signalFunc.func, interrupt.signalFunc.arg);
 }
 
@@ -70,6 +73,7 @@ const DISTURBANCES = [
 ];
 
 async function round() {
+  replaceInterrupt();
   fixtures.start_senders(1 + random(4));
   fixtures.raise_on_sigalrm(100);
   for (let left = 8; left > 0; left--) await DISTURBANCES[random(DISTURBANCES.length)]();
@@ -77,13 +81,18 @@ async function round() {
   fixtures.join_senders(0);
   // A raise that is lost shows as a value that stays pending, and so as a hang.
   await until(() => interrupt.value === 0);
+  // A SIGALRM may still be in its handler on another thread, so the burst gets an Interrupt to itself.
+  openInterrupt();
   latest = 0;
-  fixtures.call_later(interrupt.signalFunc.func, interrupt.signalFunc.arg, LAST_VALUE, 0);
-  await until(() => latest !== 0 && interrupt.value === 0);
+  // Nothing follows this burst, so nothing can make up for the loss of its last raise.
+  const { func, arg } = interrupt.signalFunc;
+  fixtures.count_up(func, arg, LAST_VALUE);
+  spinUntil(fixtures.has_counted_up);
+  await until(() => interrupt.value === 0);
+  assert.equal(latest, LAST_VALUE, "the last value raised did not arrive");
   rounds++;
 }
 
-replaceInterrupt();
 await repeat(
   round,
   fixtures.raise_count,

@@ -4,7 +4,7 @@ import { readdirSync } from "node:fs";
 import process from "node:process";
 import { backgroundLoop, defaultLoop } from "../../mod.ts";
 import { countDescriptors, delay, startWorker, threadsNamed, until } from "../support/helpers.js";
-import { fixtures, libc } from "../support/native.js";
+import { fixtures, kill } from "../support/native.js";
 import { random, repeat } from "./trial.js";
 
 const [OWN_SIGNAL, SHARED_SIGNAL] = [40, 41];
@@ -39,14 +39,14 @@ async function round() {
   );
   await Promise.all(workers.map(async (worker) => {
     await worker.next();
-    libc.kill(process.pid, SHARED_SIGNAL);
+    kill(process.pid, SHARED_SIGNAL);
     await delay(random(5));
     worker.terminate();
     terminated++;
   }));
   await until(() => ownThreads() === threadsAtRest && fixtures.disposition(OWN_SIGNAL) === 0);
   const before = { ticks, heard };
-  libc.kill(process.pid, SHARED_SIGNAL);
+  kill(process.pid, SHARED_SIGNAL);
   await until(() => ticks > before.ticks && heard > before.heard);
 }
 

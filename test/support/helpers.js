@@ -56,6 +56,20 @@ export async function assertIdle(wait) {
   assert.ok((user + system) / 1000 < elapsed() / 4, `used ${user + system} µs of CPU in ${elapsed()} ms`);
 }
 
+/** Collects garbage, and returns once an object that nothing refers to is proven to be gone. */
+export async function collectGarbage() {
+  let collect = () => Bun.gc(true);
+  if (globalThis.Deno) {
+    process.getBuiltinModule("node:v8").setFlagsFromString("--expose-gc");
+    collect = process.getBuiltinModule("node:vm").runInNewContext("gc");
+  }
+  // Bun scans its stack conservatively, which may keep any one of them alive.
+  const witnesses = Array.from({ length: 10 }, () => new WeakRef({}));
+  await delay(0);
+  collect();
+  assert.ok(witnesses.some((witness) => !witness.deref()), "nothing was collected");
+}
+
 export function countDescriptors() {
   // Deno opens a socket pair for its first signal listener, or by itself half a second after it starts.
   const listener = () => {};

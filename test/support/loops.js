@@ -1,16 +1,16 @@
 import { backends, BackgroundLoop, Loop } from "../../mod.ts";
 import { spinUntil, until } from "./helpers.js";
+import { fixtures } from "./native.js";
+import { skip } from "./suite.js";
 
-/** A kernel or a sandbox may lack io_uring. */
+let usable;
+
+/** A kernel or a sandbox may lack io_uring. Where it does not, that backend has to work. */
 export function usableBackends() {
-  return backends().supported.filter((backend) => {
-    try {
-      new Loop({ backend }).close();
-      return true;
-    } catch (error) {
-      if (error.syscall !== "io_uring_setup") throw error;
-    }
-  });
+  if (usable) return usable;
+  const hasRings = fixtures.has_io_uring();
+  if (!hasRings) skip("io_uring, which this kernel or sandbox lacks");
+  return usable = backends().supported.filter((backend) => backend !== "io_uring" || hasRings);
 }
 
 async function labelled(label, loop, body) {

@@ -1,4 +1,6 @@
 // The C library, and test/native/fixtures.c, as the tests call them.
+import assert from "node:assert/strict";
+import process from "node:process";
 import { runtime } from "../../ffi/current_runtime.ts";
 import { root } from "./processes.js";
 
@@ -26,6 +28,10 @@ export const fixtures = bind(fixturesPath, {
   start_senders: "vi",
   join_senders: "vi",
   call_later: "vppii",
+  count_up: "vppi",
+  has_counted_up: "i",
+  empty_later: "vii",
+  has_begun_emptying: "i",
   kill_later: "viii",
   hold_other_threads_back: "v",
   call_now: "ippi",
@@ -37,6 +43,7 @@ export const fixtures = bind(fixturesPath, {
   disposition: "di",
   limit_descriptors: "ii",
   remove_system_call: "ib",
+  has_io_uring: "i",
   spawn_child: "iii",
   announce_exit: "iii",
   fork_whole: "i",
@@ -55,7 +62,6 @@ export const libc = bind("libc.so.6", {
   _exit: "vi",
   waitpid: "iibi",
   raise: "ii",
-  kill: "iii",
   alarm: "ii",
   usleep: "ii",
   siginterrupt: "iii",
@@ -67,6 +73,16 @@ export const libc = bind("libc.so.6", {
   unlockpt: "ii",
   ptsname: "pi",
 });
+
+const unchecked = bind("libc.so.6", { kill: "iii" });
+
+/** kill(2) for one process. To the kernel, 0 and below mean a whole group, or every process of the user. */
+export function kill(pid, number) {
+  if (!(Number.isInteger(pid) && pid >= 1 && pid < 2 ** 31)) {
+    throw new RangeError(`refusing to signal pid ${pid}`);
+  }
+  return unchecked.kill(pid, number);
+}
 
 export const O_NONBLOCK = 0o4000;
 
@@ -90,8 +106,12 @@ export function isReadable(fd) {
   return libc.poll(Int32Array.of(fd, 1), 1, 0) === 1;
 }
 
-function statusOfForked(body) {
-  const [WNOHANG, SIGKILL] = [1, 9];
+/** The options of a test that forks. Bun's JIT would wait there for compiler threads that the child lacks. */
+export const FORKS = { env: { BUN_JSC_useConcurrentJIT: "0" } };
+
+/** Runs `body` in a real forked child, and returns whether it came to a true result. */
+export function inForkedChild(body) {
+  assert.equal(process.env.BUN_JSC_useConcurrentJIT, "0", "a test that forks needs the FORKS options");
   const pid = fixtures.fork_whole();
   if (pid === 0) {
     try {
@@ -101,21 +121,9 @@ function statusOfForked(body) {
     }
   }
   const status = new Int32Array(1);
-  for (const end = Date.now() + 4000; libc.waitpid(pid, status, WNOHANG) === 0; libc.usleep(1000)) {
-    if (Date.now() > end) libc.kill(pid, SIGKILL);
-  }
-  return status[0];
-}
-
-/**
- * Runs `body` in a real forked child, and returns whether it came to a true result. Now and then the engine
- * hangs there, for want of its other threads, so a child that had to be killed is tried again.
- */
-export function inForkedChild(body) {
-  for (let tries = 1;; tries++) {
-    const status = statusOfForked(body);
-    if ((status & 0x7f) === 0 || tries === 5) return status === 0;
-  }
+  assert.equal(libc.waitpid(pid, status, 0), pid);
+  assert.equal(status[0] & 0x7f, 0, "the forked child was killed");
+  return status[0] === 0;
 }
 
 /** Runs `body` with only `spare` descriptors left to open. */

@@ -8,11 +8,18 @@ import { fileURLToPath } from "node:url";
 import { PRELOAD, root, run, runtime, scriptCommand } from "./processes.js";
 
 const FINISHED = "[test body finished]";
+const SKIPPED = "[skipped]";
 const TIME_LIMIT = Number(process.env.EVINT_TEST_TIME_LIMIT ?? 60_000);
 const { EVINT_TEST_CASE: chosen, EVINT_TEST_PRELOAD: preloadAll, EVINT_TEST_TALLY: tally } = process.env;
 
 if (!chosen && !existsSync(`${root}build/libevint_fixtures.so`)) {
   execFileSync(`${root}dev`, ["build"], { stdio: "inherit" });
+}
+
+/** From a test's body: says that a part of it cannot be done here, and counts that as skipped. */
+export function skip(what) {
+  console.log(`${SKIPPED} ${what}`);
+  if (tally) appendFileSync(tally, `skip ${runtime}: ${what}\n`);
 }
 
 function assertFinished({ code, signal, stdout, stderr }) {
@@ -50,7 +57,11 @@ export function suite(url) {
       let verdict = "fail";
       try {
         const env = { ...options.env, EVINT_TEST_CASE: name };
-        await check(await run([...wrapper, ...command], { ...options, timeout, env }));
+        const result = await run([...wrapper, ...command], { ...options, timeout, env });
+        for (const line of new Set(result.stdout.split("\n"))) {
+          if (line.startsWith(SKIPPED)) console.warn(`${name}: ${line}`);
+        }
+        await check(result);
         verdict = "pass";
       } finally {
         if (tally) appendFileSync(tally, `${verdict} ${runtime}: ${name}\n`);
