@@ -27,6 +27,8 @@ endif()
 if(EVINT_SANITIZE)
   add_compile_options(-fsanitize=${EVINT_SANITIZE} -fno-sanitize-recover=all -fno-omit-frame-pointer)
   add_link_options(-fsanitize=${EVINT_SANITIZE})
+  # TSan does not model fences. Ours orders loads that JavaScript makes, which it does not see either.
+  add_compile_options($<$<C_COMPILER_ID:GNU>:-Wno-tsan>)
 endif()
 
 file(GLOB SOURCES CONFIGURE_DEPENDS native/*/*.c)

@@ -29,7 +29,7 @@ export { checkpoint } from "./src/interrupt/dispatch.ts";
 export { EventPipe } from "./src/interrupt/event_pipe.ts";
 export { Interrupt } from "./src/interrupt/interrupt.ts";
 export type { InterruptOptions } from "./src/interrupt/interrupt_options.ts";
-export { reclaimSignals } from "./src/interrupt/signal_hooks.ts";
+export { reclaimSignals } from "./src/interrupt/signals/hooks.ts";
 
 export { interruptible } from "./src/scope/interruptible.ts";
 export { withTimeout } from "./src/scope/with_timeout.ts";

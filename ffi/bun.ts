@@ -39,11 +39,11 @@ export const bun: Runtime = {
   },
   view: (pointer, bytes) => ffi().toArrayBuffer(pointer, 0, bytes),
   readString: (pointer) => String(new (ffi().CString)(pointer)),
-  // Bun's removeAllListeners() leaves the handler alone.
-  pinSignal: () => () => {},
+  onEnding: () => () => {},
 
   hoistsReads: true,
   signalsClaimedLate: [],
+  signalsClaimedTogether: [],
   signalsNeverReleased: [],
   judgesSignalsLate: false,
   releasesSignals: true,

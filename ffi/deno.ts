@@ -14,7 +14,7 @@ declare const Deno: {
   };
 };
 
-// A program that ends by an uncaught error gets no "unload".
+// Deno.exit() gives `process` no "exit", and a program that ends by an uncaught error gets no "unload".
 const ENDINGS = ["unload", "error", "unhandledrejection"];
 
 export const deno: Runtime = {
@@ -43,20 +43,33 @@ export const deno: Runtime = {
   },
   view: (pointer, bytes) => Deno.UnsafePointerView.getArrayBuffer(pointer, bytes),
   readString: (pointer) => Deno.UnsafePointerView.getCString(pointer),
-  pinSignal(name, beforeEnd) {
-    const listener = (): void => {};
-    const scope = globalThis as unknown as EventTarget;
+  pinSignal(name, listener) {
     Deno.addSignalListener(name, listener);
-    for (const ending of ENDINGS) scope.addEventListener(ending, beforeEnd);
-    return () => {
-      Deno.removeSignalListener(name, listener);
-      for (const ending of ENDINGS) scope.removeEventListener(ending, beforeEnd);
+    return () => Deno.removeSignalListener(name, listener);
+  },
+  // Deno has no event for this. process.on() goes through the same two functions.
+  observeSignalListeners(observer) {
+    const { addSignalListener, removeSignalListener } = Deno;
+    Deno.addSignalListener = (name, listener) => {
+      if (typeof listener === "function") observer(name, listener, true);
+      addSignalListener(name, listener);
     };
+    Deno.removeSignalListener = (name, listener) => {
+      removeSignalListener(name, listener);
+      observer(name, listener, false);
+    };
+  },
+  onEnding(listener) {
+    const scope = globalThis as unknown as EventTarget;
+    const onEvent = ({ type }: { type: string }): void => listener(type === "unload");
+    for (const ending of ENDINGS) scope.addEventListener(ending, onEvent);
+    return () => ENDINGS.forEach((ending) => scope.removeEventListener(ending, onEvent));
   },
   terminationTrap: (body) => new Deno.UnsafeCallback({ parameters: ["i32"], result: "i32" }, body).pointer,
 
   hoistsReads: false,
   signalsClaimedLate: ["SIGHUP", "SIGINT", "SIGTERM", "SIGUSR1"],
+  signalsClaimedTogether: ["SIGHUP", "SIGINT", "SIGTERM"],
   signalsNeverReleased: ["SIGSTKFLT", "SIGIO"],
   judgesSignalsLate: true,
   releasesSignals: false,

@@ -41,10 +41,14 @@ export interface Runtime {
   view(pointer: Pointer, bytes: number): ArrayBuffer;
   readString(pointer: Pointer): string;
   /**
-   * Until the result is called, removeAllListeners() does not bring back the signal's default action. If the
-   * end of the program does, `beforeEnd` is called first.
+   * Only where the runtime has signal listeners besides those of `process`. Adds one, which
+   * removeAllListeners() leaves alone, and returns the function that removes it.
    */
-  pinSignal(name: string, beforeEnd: () => void): () => void;
+  pinSignal?(name: string, listener: () => void): () => void;
+  /** Only there too. From now on, reports each of those that this thread is about to add, or has removed. */
+  observeSignalListeners?(observer: (name: string, listener: unknown, added: boolean) => void): void;
+  /** Calls back at the ways of ending, or nearly ending, that `process` does not report. Returns the undo. */
+  onEnding(listener: (isCertain: boolean) => void): () => void;
   /**
    * Only where a node:vm timeout can outlive its script. It makes `body` a C function, `int (int)`, which
    * returns 0 if it is terminated. Calling that again lifts the termination.
@@ -55,6 +59,8 @@ export interface Runtime {
   readonly hoistsReads: boolean;
   /** Signals for which the runtime installs a handler of its own, some time after it has started. */
   readonly signalsClaimedLate: readonly string[];
+  /** Signals for which it does so as soon as any signal gets a listener. */
+  readonly signalsClaimedTogether: readonly string[];
   /** Signals whose default action does not come back once they have had a listener. */
   readonly signalsNeverReleased: readonly string[];
   /** Whether it looks for a listener only later, on a thread of its own, and without one takes the default action. */

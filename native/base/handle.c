@@ -91,10 +91,7 @@ void slot_leave(void *payload) { atomic_fetch_sub(&slot_of(payload)->gate, 1); }
 void slot_revoke(void *payload) {
   struct slot *slot = slot_of(payload);
   atomic_fetch_add(&slot->gate, ONE_GENERATION);
-  /* A caller that is slow to leave has lost its core. Sleeping gives it ours, whatever its priority. */
-  for (int spins = 0; (uint32_t)atomic_load(&slot->gate); spins++) {
-    if (spins > 200) pause_for(2e-5);
-  }
+  for (int spins = 0; (uint32_t)atomic_load(&slot->gate);) back_off(&spins);
 }
 
 void slot_release(void *payload) {
@@ -112,6 +109,13 @@ void slot_close_only(struct link *owner) {
   if (list_empty(owner)) return;
   slot_revoke(first_payload(owner));
   slot_release(first_payload(owner));
+}
+
+void slot_visit_all(enum slot_kind kind, void (*visit)(void *payload)) {
+  for (int32_t index = 0; index < used_count; index++) {
+    void *payload = slot_find(index, kind);
+    if (payload) visit(payload);
+  }
 }
 
 /* Callers that were inside on other threads never leave in the child of a fork(). */

@@ -43,6 +43,20 @@ uint64_t slot_token(const void *payload);
 void *slot_enter(uint64_t token, enum slot_kind kind);
 void slot_leave(void *payload);
 
+/* Calls `action` on the slot that the token names, if it is open. The call is no cancellation point. */
+static inline void slot_call(uint64_t token, enum slot_kind kind, void (*action)(void *, int), int value) {
+  int cancellation = disable_cancellation();
+  void *payload = slot_enter(token, kind);
+  if (payload) {
+    action(payload, value);
+    slot_leave(payload);
+  }
+  restore_cancellation(cancellation);
+}
+
+/* Visits the open slots of every thread, so it is only for the child of a fork(). */
+void slot_visit_all(enum slot_kind kind, void (*visit)(void *payload));
+
 /* Turns new callers away, and returns once those inside have left. */
 void slot_revoke(void *payload);
 

@@ -6,6 +6,7 @@
 #include <stdlib.h>
 #include <string.h>
 #include <sys/prctl.h>
+#include <sys/socket.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
@@ -49,6 +50,12 @@ struct timespec to_timespec(double seconds) {
 void pause_for(double seconds) {
   struct timespec duration = to_timespec(seconds);
   clock_nanosleep(CLOCK_MONOTONIC, 0, &duration, NULL);
+}
+
+void back_off(int *spins) {
+  /* A thread that is slow to finish has lost its core. Sleeping gives it ours, whatever its priority. */
+  if (*spins < 200) ++*spins;
+  else pause_for(2e-5);
 }
 
 struct launch {
@@ -112,4 +119,12 @@ static void enter_child(void) {
 
 __attribute__((constructor)) static void watch_for_forks(void) {
   pthread_atfork(process_lock, process_unlock, enter_child);
+}
+
+int32_t evint_probe_descriptors(void) {
+  int ends[2];
+  if (socketpair(AF_UNIX, SOCK_STREAM | SOCK_CLOEXEC, 0, ends) < 0) return fail("socketpair");
+  close(ends[0]);
+  close(ends[1]);
+  return 0;
 }

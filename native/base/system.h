@@ -23,8 +23,24 @@ struct timespec to_timespec(double seconds);
 /* A signal ends it early. */
 void pause_for(double seconds);
 
+/* One turn of waiting for another thread to finish a few instructions. `spins` starts at 0. */
+void back_off(int *spins);
+
 /* Starts a named thread that blocks every signal and is quick to wake. */
 int thread_start(pthread_t *thread, const char *name, void (*body)(void *), void *argument);
+
+/*
+ * Foreign threads call into evint, and may be cancelled. One that was unwound at a write() of ours would
+ * leave a wake-up half done, and would never leave the slot that it had entered. So whatever foreign code
+ * can reach runs between these two. They touch only the calling thread's own state, and so are signal-safe.
+ */
+static inline int disable_cancellation(void) {
+  int before;
+  pthread_setcancelstate(PTHREAD_CANCEL_DISABLE, &before);
+  return before;
+}
+
+static inline void restore_cancellation(int before) { pthread_setcancelstate(before, &before); }
 
 /* Guards the process-wide tables. Never taken in a signal handler, and held across fork(). */
 void process_lock(void);

@@ -3,7 +3,8 @@
  * number is checked at load. C code that is handed a signalFunc needs none of this.
  *
  * Each function is marked as one of:
- *   [signal-safe]  thread-safe, and safe in a signal handler; it never blocks and keeps errno.
+ *   [signal-safe]  thread-safe, and safe in a signal handler; it never blocks, keeps errno, and is no
+ *                  cancellation point.
  *   [thread-safe]  safe from any thread, but not in a signal handler.
  *   [owner]        neither: only for the thread that opened the context which the handle belongs to.
  *
@@ -17,7 +18,7 @@
 
 #define EVINT_API __attribute__((visibility("default")))
 
-#define EVINT_ABI 1
+#define EVINT_ABI 2
 #define EVINT_MAX_HANDLES 0x100000
 #define EVINT_MAX_WATCHERS 0x1000000
 
@@ -37,6 +38,8 @@ EVINT_API void evint_call(void *function, void *argument, int32_t value);
 EVINT_API void evint_retry(void *function);
 /* [thread-safe] 0 if the address is known not to lie in executable memory. */
 EVINT_API int32_t evint_may_be_function(void *address);
+/* [thread-safe] Fails unless two more descriptors can be opened. */
+EVINT_API int32_t evint_probe_descriptors(void);
 
 /* ---- Contexts: one for each JavaScript thread, closed with all that it owns when the thread ends */
 
@@ -93,6 +96,8 @@ EVINT_API int32_t evint_interrupt_configure(int32_t interrupt, int32_t options, 
 EVINT_API int32_t evint_interrupt_signal(int32_t interrupt, int32_t value);
 /* [owner] Returns one pending value, which may be negative, or 0. */
 EVINT_API int32_t evint_interrupt_take(int32_t interrupt);
+/* [owner] The same, but it leaves a value that did not come from a signal. */
+EVINT_API int32_t evint_interrupt_take_signal(int32_t interrupt);
 /* [owner] Blocks for 1, unblocks for -1, and returns the count from before. */
 EVINT_API int32_t evint_interrupt_add_blocks(int32_t interrupt, int32_t change);
 /* [owner] Returns once no sender is inside. */
@@ -118,17 +123,43 @@ EVINT_API int32_t evint_pipe_close(int32_t pipe);
 
 /* ---- Signals */
 
-/* [owner] The signal raises the interrupt until that is closed. `runtime_wakes` says that the runtime's own
- * handler normally leads to a collect on this thread, so that the doorbell can wait. */
-EVINT_API int32_t evint_signal_subscribe(int32_t interrupt, int32_t number, int32_t runtime_wakes);
+/* The runtime's own handler normally leads to a collect on this thread, so the doorbell can wait. */
+#define EVINT_SUBSCRIBE_RUNTIME_WAKES 1
+/* The signal is kept from the runtime, and its key works on a raw terminal. */
+#define EVINT_SUBSCRIBE_EXCLUSIVE 2
+/* The subscriber stands in for the runtime's handler, and so hears nothing that is kept from that. */
+#define EVINT_SUBSCRIBE_RELAY 4
+
+/* Whom a signal would go to but for evint. OTHER: it is ignored, or has a handler that is not for listeners. */
+#define EVINT_OWNER_NOBODY 0
+#define EVINT_OWNER_RUNTIME 1
+#define EVINT_OWNER_OTHER 2
+
+/* [owner] The signal raises the interrupt until that is closed or unsubscribed. Takes EVINT_SUBSCRIBE_* flags. */
+EVINT_API int32_t evint_signal_subscribe(int32_t interrupt, int32_t number, int32_t flags);
+/* [owner] Ends all its subscriptions. Each signal that reached it can be taken when this returns. */
+EVINT_API int32_t evint_signal_unsubscribe(int32_t interrupt);
+/* [owner] Raises the interrupt as the signal would, with no sender. */
+EVINT_API int32_t evint_signal_announce(int32_t interrupt, int32_t number);
+/* [owner] If a signal has been taken since the last call, writes its pid, uid and value. Else returns 0. */
+EVINT_API int32_t evint_signal_sender(int32_t interrupt, int32_t *sender);
+/* [thread-safe] A signal that an exclusive subscriber did not use gets the effect that it was kept from. */
+EVINT_API int32_t evint_signal_give_back(int32_t number);
+/* [thread-safe] How many of the signal were passed on to the runtime, modulo 2^31. */
+EVINT_API int32_t evint_signal_shared_count(int32_t number);
 /* [thread-safe] If the signal is in use, installs the handler again over whatever has replaced it. */
 EVINT_API int32_t evint_signal_reclaim(int32_t number);
-/* [thread-safe] The runtime has given the signal up, so its handler is not to be called or restored. */
+/* [thread-safe] The runtime has no use for the signal, so its handler is not to be called or restored. */
 EVINT_API int32_t evint_signal_forget_runtime(int32_t number);
-/* [thread-safe] Gives the runtime's threads time to deal with the signals that were passed on to it. */
+/* [thread-safe] Undoes that, for a handler that the runtime had installed over ours. */
+EVINT_API int32_t evint_signal_recall_runtime(int32_t number);
+/* [thread-safe] Gives the runtime's threads time to deal with the signals that its handler has caught. */
 EVINT_API int32_t evint_signal_await_runtime(int32_t number);
-/* [thread-safe] 1 if, but for evint, the signal would be ignored or go to a handler that is not for listeners. */
-EVINT_API int32_t evint_signal_is_foreign(int32_t number);
+/* [thread-safe] Returns an EVINT_OWNER_*. */
+EVINT_API int32_t evint_signal_owner(int32_t number);
+/* [thread-safe] Enables the exclusive subscribers' keys again if the terminal has been made raw since.
+ * Returns 1 if such a key is wanted on a terminal, else 0. */
+EVINT_API int32_t evint_terminal_update(void);
 /* [thread-safe] From now on, the handler does not chain to the runtime's own for this signal. */
 EVINT_API int32_t evint_signal_bypass_runtime(int32_t number);
 /* [thread-safe] Cancels a running alarm(2), and returns the time that it had left, or 0. */

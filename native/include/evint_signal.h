@@ -4,7 +4,7 @@
  *
  * The rules for every function here:
  *   - Call it from any thread, or from a signal handler. It takes no lock, allocates nothing, never blocks,
- *     keeps errno and runs no JavaScript.
+ *     keeps errno, runs no JavaScript and is no cancellation point.
  *   - Pass it the `arg` that it came with. That is a token: do not dereference or free it.
  *   - It may be called for as long as the process lives. Once its object is closed, it does nothing.
  *   - Calls that JavaScript has not yet handled merge, and the last value wins. What must not be lost goes

@@ -72,9 +72,9 @@ int eventpipe_renew(struct eventpipe *pipe) {
   return result;
 }
 
-void eventpipe_signal(uint64_t token) {
-  struct eventpipe *pipe = slot_enter(token, SLOT_EVENTPIPE);
-  if (!pipe) return;
+static void make_readable(void *payload, int unused) {
+  (void)unused;
+  struct eventpipe *pipe = payload;
   int saved_errno = errno;
   /* An eventfd takes nothing but eight bytes. A write that fails found the pipe full, hence readable. */
   const uint64_t one = 1;
@@ -82,12 +82,11 @@ void eventpipe_signal(uint64_t token) {
                                                      : write(pipe->write_fd, &one, sizeof one);
   (void)ignored;
   errno = saved_errno;
-  slot_leave(pipe);
 }
 
-void eventpipe_drain(uint64_t token) {
-  struct eventpipe *pipe = slot_enter(token, SLOT_EVENTPIPE);
-  if (!pipe) return;
+static void read_empty(void *payload, int unused) {
+  (void)unused;
+  struct eventpipe *pipe = payload;
   int saved_errno = errno;
   /* Small, as this may run on a signal stack; bounded at the largest pipe, as a writer may keep up. */
   char discarded[512];
@@ -95,8 +94,11 @@ void eventpipe_drain(uint64_t token) {
     if (read(pipe->read_fd, discarded, sizeof discarded) < (ssize_t)sizeof discarded) break;
   }
   errno = saved_errno;
-  slot_leave(pipe);
 }
+
+void eventpipe_signal(uint64_t token) { slot_call(token, SLOT_EVENTPIPE, make_readable, 0); }
+
+void eventpipe_drain(uint64_t token) { slot_call(token, SLOT_EVENTPIPE, read_empty, 0); }
 
 void evint_pipe_signal(void *token) { eventpipe_signal((uintptr_t)token); }
 

@@ -2,6 +2,9 @@
  * Every atomic here is sequentially consistent, on purpose. A sender stores and then looks whether the
  * consumer needs waking; the consumer says that it does and then looks for stores. Under any weaker
  * order both could miss the other.
+ *
+ * That order binds only other sequentially consistent accesses, and JavaScript reads an interrupt's value
+ * and blocks with plain loads. arm64 lets those overtake an earlier store, so inbox_next() needs a fence.
  */
 #include "interrupt/inbox.h"
 
@@ -57,13 +60,26 @@ struct letter *inbox_next(struct inbox *inbox) {
   if (list_empty(&inbox->gathered)) return NULL;
   struct letter *letter = CONTAINER_OF(inbox->gathered.next, struct letter, link);
   list_remove(&letter->link);
-  atomic_store(&letter->posted, false);
+  atomic_store_explicit(&letter->posted, false, memory_order_release);
+  atomic_thread_fence(memory_order_seq_cst);
   return letter;
 }
 
 void inbox_withdraw(struct inbox *inbox, struct letter *letter) {
   if (!atomic_load(&letter->posted)) return;
   inbox_gather(inbox);
-  /* After fork() a letter may be marked by a thread that did not live to post it. */
-  if (letter->link.previous) list_remove(&letter->link);
+  list_remove(&letter->link);
+}
+
+void inbox_reset(struct inbox *inbox) {
+  atomic_store(&inbox->newest, NULL);
+  list_init(&inbox->gathered);
+  atomic_store(&inbox->rung, false);
+}
+
+/* The bell is still the parent's, so it is not rung. */
+void inbox_restore(struct inbox *inbox, struct letter *letter) {
+  atomic_store(&letter->posted, true);
+  list_append(&inbox->gathered, &letter->link);
+  atomic_store(&inbox->pending, 1);
 }

@@ -43,3 +43,7 @@ struct letter *inbox_next(struct inbox *inbox);
 
 /* For a letter that nobody can post any more. */
 void inbox_withdraw(struct inbox *inbox, struct letter *letter);
+
+/* For the child of a fork(): forgets all letters, and takes one back in whatever state it was left. */
+void inbox_reset(struct inbox *inbox);
+void inbox_restore(struct inbox *inbox, struct letter *letter);

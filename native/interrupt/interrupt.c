@@ -14,13 +14,24 @@ _Static_assert(offsetof(struct interrupt, blocks) == 4 * EVINT_STATE_BLOCKS, "Ja
 _Static_assert(offsetof(struct interrupt, own_balance) == 4 * EVINT_STATE_OWN_BALANCE, "JavaScript reads it there");
 _Static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "signal handlers use 64-bit atomics");
 
-static void signal_pipe(struct interrupt *interrupt) {
+/* The token of the pipe, or 0 if there is none or it is switched off. */
+static uint64_t pipe_in_use(struct interrupt *interrupt) {
   uint64_t pipe = atomic_load(&interrupt->pipe);
-  if (pipe && !(atomic_load(&interrupt->options) & EVINT_OPTION_PIPE_OFF)) eventpipe_signal(pipe);
+  return pipe && !(atomic_load(&interrupt->options) & EVINT_OPTION_PIPE_OFF) ? pipe : 0;
+}
+
+static void signal_pipe(struct interrupt *interrupt) {
+  uint64_t pipe = pipe_in_use(interrupt);
+  if (pipe) eventpipe_signal(pipe);
 }
 
 static void publish(struct interrupt *interrupt, uint64_t raised, enum bell bell) {
-  if (!atomic_exchange(&interrupt->raised, raised)) signal_pipe(interrupt);
+  bool is_first = !atomic_exchange(&interrupt->raised, raised);
+  /* The post comes first, so that whoever the pipe wakes finds the callback pending. */
+  inbox_post(interrupt->inbox, &interrupt->letter, bell);
+  if (!is_first || !pipe_in_use(interrupt)) return;
+  signal_pipe(interrupt);
+  /* If the value has been taken meanwhile, it takes another delivery to drain what was just written. */
   inbox_post(interrupt->inbox, &interrupt->letter, bell);
 }
 
@@ -29,12 +40,9 @@ void interrupt_raise_for_signal(struct interrupt *interrupt, int number, enum be
   publish(interrupt, ECHO | (uint32_t)number, bell);
 }
 
-void evint_interrupt_raise(void *token, int value) {
-  struct interrupt *interrupt = slot_enter((uintptr_t)token, SLOT_INTERRUPT);
-  if (!interrupt) return;
-  publish(interrupt, value ? (uint32_t)value : 1, BELL_NOW);
-  slot_leave(interrupt);
-}
+static void raise_with(void *interrupt, int value) { publish(interrupt, value ? (uint32_t)value : 1, BELL_NOW); }
+
+void evint_interrupt_raise(void *token, int value) { slot_call((uintptr_t)token, SLOT_INTERRUPT, raise_with, value); }
 
 void evint_interrupt_raise_one(void *token) { evint_interrupt_raise(token, 1); }
 
@@ -50,16 +58,11 @@ static int32_t add_blocks(struct interrupt *interrupt, int32_t change) {
   return before;
 }
 
-static void add_blocks_by_token(void *token, int32_t change) {
-  struct interrupt *interrupt = slot_enter((uintptr_t)token, SLOT_INTERRUPT);
-  if (!interrupt) return;
-  add_blocks(interrupt, change);
-  slot_leave(interrupt);
-}
+static void change_blocks(void *interrupt, int change) { add_blocks(interrupt, change); }
 
-void evint_interrupt_block(void *token) { add_blocks_by_token(token, 1); }
+void evint_interrupt_block(void *token) { slot_call((uintptr_t)token, SLOT_INTERRUPT, change_blocks, 1); }
 
-void evint_interrupt_unblock(void *token) { add_blocks_by_token(token, -1); }
+void evint_interrupt_unblock(void *token) { slot_call((uintptr_t)token, SLOT_INTERRUPT, change_blocks, -1); }
 
 /* The signal that came last is taken last. */
 static int take_signal(struct interrupt *interrupt, uint64_t raised) {
@@ -67,8 +70,10 @@ static int take_signal(struct interrupt *interrupt, uint64_t raised) {
   if (!waiting) return 0;
   uint64_t earlier = raised & ECHO ? waiting & ~signal_bit((int)(uint32_t)raised) : 0;
   int number = __builtin_ctzll(earlier ? earlier : waiting) + 1;
-  atomic_store(&interrupt->unhandled_since, 0);
   atomic_fetch_and(&interrupt->signals, ~signal_bit(number));
+  /* In the other order, a signal that merged with this one would count as unhandled for ever. */
+  atomic_store(&interrupt->unhandled_since, 0);
+  atomic_store(&interrupt->taken_signal, number);
   return number;
 }
 
@@ -76,7 +81,7 @@ int32_t interrupt_take(struct interrupt *interrupt) {
   int32_t options = atomic_load(&interrupt->options);
   uint64_t raised = atomic_load(&interrupt->raised);
   /* Draining first means that a raise which slips in after the value is taken leaves the pipe readable. */
-  bool drain = atomic_load(&interrupt->pipe) && !(options & EVINT_OPTION_KEEP_PIPE);
+  bool drain = pipe_in_use(interrupt) && !(options & EVINT_OPTION_KEEP_PIPE);
   if (drain) eventpipe_drain(atomic_load(&interrupt->pipe));
 
   int32_t value = take_signal(interrupt, raised);
@@ -106,8 +111,8 @@ int32_t interrupt_open(struct inbox *inbox) {
 }
 
 void interrupt_close(struct interrupt *interrupt) {
-  slot_revoke(interrupt);
   hub_unsubscribe(interrupt);
+  slot_revoke(interrupt);
   inbox_withdraw(interrupt->inbox, &interrupt->letter);
   atomic_store(&interrupt->raised, 0);
   slot_release(interrupt);
@@ -128,6 +133,12 @@ int32_t evint_interrupt_signal(int32_t handle, int32_t value) {
   FIND_OR_FAIL(interrupt, interrupt_find(handle));
   publish(interrupt, (uint32_t)value, BELL_NOW);
   return 0;
+}
+
+int32_t evint_interrupt_take_signal(int32_t handle) {
+  struct interrupt *interrupt = interrupt_find(handle);
+  /* interrupt_take() prefers signals to a plain value. */
+  return interrupt && atomic_load(&interrupt->signals) ? interrupt_take(interrupt) : 0;
 }
 
 int32_t evint_interrupt_take(int32_t handle) {
@@ -158,3 +169,28 @@ int32_t evint_interrupt_close(int32_t handle) {
   interrupt_close(interrupt);
   return 0;
 }
+
+/*
+ * A fork() can catch another thread anywhere in a raise: with the value stored but not posted, or with the
+ * letter marked but not linked. That thread does not exist in the child, so the child posts everything anew.
+ */
+static bool has_news(struct interrupt *interrupt) {
+  return atomic_load(&interrupt->letter.posted) || atomic_load(&interrupt->raised) || atomic_load(&interrupt->signals);
+}
+
+static void empty_inbox(void *payload) {
+  struct interrupt *interrupt = payload;
+  if (has_news(interrupt)) inbox_reset(interrupt->inbox);
+}
+
+static void post_again(void *payload) {
+  struct interrupt *interrupt = payload;
+  if (has_news(interrupt)) inbox_restore(interrupt->inbox, &interrupt->letter);
+}
+
+static void finish_raises_in_child(void) {
+  slot_visit_all(SLOT_INTERRUPT, empty_inbox);
+  slot_visit_all(SLOT_INTERRUPT, post_again);
+}
+
+__attribute__((constructor)) static void watch_for_forks(void) { pthread_atfork(NULL, NULL, finish_raises_in_child); }

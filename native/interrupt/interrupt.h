@@ -15,6 +15,7 @@ struct interrupt {
   struct subscription *subscriptions;
   _Atomic int32_t options; /* EVINT_OPTION_* */
   int32_t watcher;         /* for a loop's inbox: the watcher to feed, or -1 */
+  _Atomic int32_t taken_signal; /* the latest, until its sender has been asked for */
 };
 
 static inline struct interrupt *interrupt_find(int32_t handle) { return slot_find(handle, SLOT_INTERRUPT); }
@@ -27,5 +28,5 @@ int32_t interrupt_take(struct interrupt *interrupt);
 void interrupt_close(struct interrupt *interrupt);
 void interrupt_close_all(struct inbox *inbox);
 
-/* Signal-safe, between slot_enter() and slot_leave(). */
+/* Signal-safe, while the interrupt is kept from closing. */
 void interrupt_raise_for_signal(struct interrupt *interrupt, int number, enum bell bell);

@@ -4,6 +4,9 @@
  * There can be several: a library may install itself over ours and chain to it, and then be displaced in
  * turn by reclaimSignals(). Our handler then calls that library, which calls our handler, which must go
  * on to the next older one rather than round in a circle.
+ *
+ * A displaced handler is called on our stack and under our mask, so ours is installed with the stack, mask
+ * and flags that the displaced one asked for. What the kernel cannot do for it then is done by hand.
  */
 #pragma once
 #include <signal.h>
@@ -19,22 +22,37 @@ struct signal_chain {
   struct sigaction displaced[CHAIN_LENGTH];
   _Atomic uintptr_t handlers[CHAIN_LENGTH]; /* the same in one word each, for signal handlers to read */
   _Atomic int length;
-  bool bypass_runtime; /* call no handler that belongs to the executable itself */
+  atomic_bool bypass_runtime;  /* call no handler that belongs to the executable itself */
+  struct sigaction forgotten; /* the runtime's, for chain_recall_runtime() */
 };
 
-/* These four need the process lock. Installing is harmless if `ours` is already there. */
+/* One call of our handler. */
+struct delivery {
+  int number;
+  siginfo_t *info;
+  void *machine_context; /* NULL unless the kernel's is at hand */
+  uintptr_t frame;       /* the handler's, on the stack */
+};
+
+/* Whose handlers a delivery goes on to. */
+enum audience { TO_LIBRARIES = 1, TO_RUNTIME = 2, TO_ALL = TO_LIBRARIES | TO_RUNTIME };
+
+/* These need the process lock. Installing returns 1, or 0 if `ours` is already there. */
 int chain_install(struct signal_chain *chain, int number, signal_handler ours, bool was_in_use);
-void chain_forget_runtime(struct signal_chain *chain);
 void chain_uninstall(struct signal_chain *chain, int number, signal_handler ours);
-int chain_is_foreign(struct signal_chain *chain, int number, signal_handler ours);
+void chain_forget_runtime(struct signal_chain *chain, int number, signal_handler ours, bool is_in_use);
+void chain_recall_runtime(struct signal_chain *chain, int number, signal_handler ours);
+/* Returns the EVINT_OWNER_* that the signal would go to but for `ours`. */
+int chain_owner(struct signal_chain *chain, int number, signal_handler ours);
+bool chain_goes_to_library(struct signal_chain *chain, int number, signal_handler ours);
 
-/* The rest is for the signal handler. True if it was called by a handler that chain_call() called. */
-bool chain_is_calling(int number);
+/* The rest is signal-safe. */
+void chain_call(struct signal_chain *chain, const struct delivery *delivery, enum audience audience);
+
+/* If a handler that chain_call() called has called ours, goes on to the older ones and returns true. */
+bool chain_continue(struct signal_chain *chain, const struct delivery *delivery);
+
 bool chain_starts_with_runtime(struct signal_chain *chain);
-void chain_call(struct signal_chain *chain, int number, siginfo_t *info, void *machine_context);
 
-/* Whether `ours` is the handler that the kernel calls, and stands in for the default action. */
+/* Whether the default action is due: it is next in the chain, and no library's handler is in front of ours. */
 bool chain_hides_default(struct signal_chain *chain, int number, signal_handler ours);
-
-/* Ends or stops the process as if there were no handler. Returns if the signal does neither. */
-void take_default_action(int number);

@@ -1,7 +1,8 @@
-/* The process's one signal handler, which raises every interrupt that has subscribed. */
+/* Subscribes interrupts to signals, and has our handler installed for as long as a signal is in use. */
 #pragma once
 #include "interrupt/interrupt.h"
 
+/* Returns once no handler is raising the interrupt any more. */
 void hub_unsubscribe(struct interrupt *interrupt);
 void hub_set_hysteresis(struct interrupt *interrupt, bool hysteresis);
 

@@ -24,7 +24,8 @@ import { type InterruptOptions, type InterruptSettings, readInterruptOptions } f
 import { borrowPipe, eventPipeFor, type InterruptPipe } from "./interrupt_pipe.ts";
 import { iterateValues, type Listener, waitForValue } from "./listeners.ts";
 import { Receiver } from "./receiver.ts";
-import { hookSignals } from "./signal_hooks.ts";
+import { hookSignals } from "./signals/hooks.ts";
+import { type Sender, takeSender } from "./signals/sender.ts";
 
 // Module constants, unlike imports, cost the JITs nothing in a polling loop.
 const VALUE = STATE_VALUE;
@@ -44,6 +45,7 @@ export let interruptInternals: {
   /** The pending value; 0 while blocked or closed. */
   deliverable(interrupt: Interrupt): number;
   hasCallback(interrupt: Interrupt): boolean;
+  signals(interrupt: Interrupt): readonly number[];
 };
 
 /**
@@ -71,13 +73,14 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
   readonly #hasCallback: boolean;
   readonly #receiver: Receiver;
   readonly #state: Int32Array;
-  readonly #unhook: () => void;
+  readonly #unhook: (() => void) | undefined;
   readonly #listeners = new Set<Listener>();
   readonly #blocks: Blocks;
   readonly #calls: Partial<Record<string, NativeCall>> = {};
   #pipe: InterruptPipe | undefined;
   #options: number;
   #ref = false;
+  #sender: Sender | undefined;
 
   static {
     interruptInternals = {
@@ -85,6 +88,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
       listen: (interrupt, listener) => interrupt.#listen(listener),
       deliverable: (interrupt) => interrupt.#isHeld() ? 0 : interrupt.value,
       hasCallback: (interrupt) => interrupt.#hasCallback,
+      signals: (interrupt) => interrupt.#settings.signals,
     };
   }
 
@@ -94,8 +98,9 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
     this.#hasCallback = Boolean(this.#settings.callback ?? this.#settings.nativeCallback);
     this.#options = (hysteresis ? OPTION_HYSTERESIS : 0) | (autodrain ? 0 : OPTION_KEEP_PIPE);
     if (pipe) this.#pipe = pipe instanceof EventPipe ? eventPipeFor(pipe) : borrowPipe(pipe);
+    let receiver: Receiver | undefined;
     try {
-      const receiver = this.#receiver = new Receiver("anywhere", () => {});
+      receiver = this.#receiver = new Receiver("anywhere", () => {});
       this.token = native.evint_token(receiver.handle);
       this.#state = new Int32Array(
         runtime.view(native.evint_interrupt_state(receiver.handle), 4 * STATE_WORDS),
@@ -104,8 +109,12 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
       // Only now, since a forced stop may leave the constructor unfinished.
       receiver.deliver = this.#deliver;
       this.#configure();
-      this.#unhook = hookSignals(receiver.handle, "thread", signals, () => receiver.close());
+      this.#unhook = signals.length === 0 ? undefined : hookSignals(
+        { handle: receiver.handle, kind: "interrupt", lastCall: () => this.#deliverSignals() },
+        signals,
+      );
     } catch (error) {
+      receiver?.close();
       this.#pipe?.release();
       throw error;
     }
@@ -152,7 +161,13 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
     this.#open();
     // As in checkpoint(), the store keeps the read inside the caller's loop.
     if (storeFirst) scratch[0] = 0;
-    return this.#state[VALUE];
+    // A plain read would let arm64 show older data than the sender wrote before it raised.
+    return this.#state[VALUE] === 0 ? 0 : Atomics.load(this.#state, VALUE);
+  }
+
+  /** Who sent the signal that was handled last. It is set before the callback runs. */
+  get sender(): { pid: number; uid: number; value: number } | undefined {
+    return this.#sender;
   }
 
   /** An `int32_t *` to `value`, for C code to poll. It stays readable after `close()`, but means nothing. */
@@ -205,9 +220,20 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
       if (this.#blocks.any || !(this.#hasCallback || this.#isAwaited())) return;
       const value = native.evint_interrupt_take(this.#receiver.handle);
       if (value === 0) return;
+      // The pipe's reader may have drained it and looked for the callback's work too soon.
+      if (this.#pipe && this.pipeEnabled && !this.autodrain) this.#pipe.makeReadable();
       this.#run(value);
     }
   };
+
+  /** A signal that we caught has had no other effect, so it is not dropped if a callback may run for it. */
+  #deliverSignals(): void {
+    for (let left = this.#settings.signals.length; left > 0; left--) {
+      if (!canRunCallbacks() || this.#isHeld() || !(this.#hasCallback || this.#isAwaited())) return;
+      const number = native.evint_interrupt_take_signal(this.#receiver.handle);
+      if (number !== 0) this.#run(number);
+    }
+  }
 
   #deliverSoonest(): void {
     if (canRunCallbacks()) {
@@ -220,6 +246,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
 
   #run(value: number): void {
     const { callback, nativeCallback } = this.#settings;
+    if (this.#unhook) this.#sender = takeSender(this.#receiver.handle) ?? this.#sender;
     state.callbackDepth++;
     try {
       // Listeners come first: the callback may close the Interrupt, or add one that wants the next raise.
@@ -298,7 +325,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
     return this.#pipe.readFd;
   }
 
-  /** Whether a raise writes to the pipe. At first true. */
+  /** Whether a raise writes to the pipe, and handling it reads from it. At first true. */
   get pipeEnabled(): boolean {
     return !(this.#options & OPTION_PIPE_OFF);
   }
@@ -356,10 +383,15 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
     return this.#ref;
   }
 
-  /** Unhooks its signals, drops what is pending, rejects waits and ends iterations. It may be repeated. */
+  /**
+   * Unhooks its signals, rejects waits and ends iterations. A signal that has arrived is handled first, as a
+   * checkpoint would; whatever else is pending is dropped. It may be repeated.
+   */
   close(): void {
+    this.#unhook?.();
+    this.#deliverSignals();
     if (this.#receiver.handle < 0) return;
-    this.#unhook();
+    this.#receiver.close();
     this.#pipe?.release();
     this.unref();
     for (const listener of [...this.#listeners]) listener.onClose();

@@ -1,28 +1,36 @@
-import { native, runtime } from "../../ffi/mod.ts";
+import { native, type Pointer, runtime } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
 import { openContext } from "./context.ts";
 import { EventPipe, handleOfPipe } from "./event_pipe.ts";
 
 const EWOULDBLOCK = 11;
+const EV_READ = 1;
 
 /** The pipe of an Interrupt: its own, a shared EventPipe, or the caller's descriptors. */
 export interface InterruptPipe {
   readonly readFd: number;
   /** The native handle, or -1 if the pipe has been closed under the Interrupt. */
   handle(): number;
+  makeReadable(): void;
   drain(): void;
   renew(): void;
   release(): void;
 }
 
+function signalUnlessReadable(readFd: number, token: Pointer): void {
+  if (native.evint_io_still_ready(readFd, EV_READ) === 0) native.evint_pipe_signal(token);
+}
+
 export function eventPipeFor(shared: EventPipe | undefined): InterruptPipe {
   const pipe = shared ?? new EventPipe();
   const handle = handleOfPipe(pipe);
+  const { readFd, signalFunc } = pipe;
   return {
     get readFd(): number {
       return pipe.readFd;
     },
     handle: () => native.evint_token(handle) === pipe.signalFunc.argAddress ? handle : -1,
+    makeReadable: () => signalUnlessReadable(readFd, signalFunc.arg),
     drain: () => pipe.drain(),
     renew: () => pipe.renew(),
     release(): void {
@@ -44,6 +52,7 @@ export function borrowPipe({ readFd, writeFd }: { readFd: number; writeFd: numbe
   return {
     readFd,
     handle: () => handle,
+    makeReadable: () => signalUnlessReadable(readFd, token),
     drain: () => native.evint_pipe_drain(token),
     renew(): void {},
     release: () => native.evint_pipe_close(handle),

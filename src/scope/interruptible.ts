@@ -1,16 +1,16 @@
-import { native, OPTION_ESCALATE } from "../../ffi/mod.ts";
+import { OPTION_ESCALATE, OPTION_HYSTERESIS } from "../../ffi/mod.ts";
 import { InterruptedError } from "../common/errors.ts";
 import { catchableSignal, type Signal, signalName } from "../common/signal_names.ts";
 import { callable } from "../common/validate.ts";
 import { markPending } from "../interrupt/dispatch.ts";
 import { forget, undoIfStopped } from "../interrupt/forced_stop.ts";
 import { Interrupt, interruptInternals } from "../interrupt/interrupt.ts";
-import { Receiver } from "../interrupt/receiver.ts";
-import { hookSignals } from "../interrupt/signal_hooks.ts";
 import { attempt, conclude } from "./outcome.ts";
-import { closeScope, DEFAULT_RESPITE, openScope } from "./scope.ts";
+import { Reservation } from "./reservation.ts";
+import { closeScope, DEFAULT_RESPITE, isUnwinding, openScope } from "./scope.ts";
 
 interface Trigger {
+  readonly reservation: Reservation | undefined;
   /** The error for what has arrived, if anything has. */
   poll(): InterruptedError | undefined;
   /** The same for what would be lost if the scope ended now. */
@@ -19,43 +19,60 @@ interface Trigger {
 }
 
 function signalTrigger(number: number): Trigger {
-  // The signal is taken only when its error is thrown, since until then it counts as unhandled.
-  const receiver = new Receiver("anywhere", markPending);
-  native.evint_interrupt_configure(receiver.handle, OPTION_ESCALATE, -1);
-  const close = hookSignals(receiver.handle, "thread", [number], () => receiver.close());
-  const poll = (options?: ErrorOptions): InterruptedError | undefined =>
-    receiver.take()
-      ? new InterruptedError(`Interrupted by ${signalName(number)}`, { ...options, value: number })
-      : undefined;
-  return { poll: () => poll(), leftOver: poll, close };
+  const reservation = new Reservation([number], OPTION_ESCALATE);
+  function poll(options?: ErrorOptions): InterruptedError | undefined {
+    if (!reservation.take()) return undefined;
+    reservation.used = number;
+    return new InterruptedError(`Interrupted by ${signalName(number)}`, { ...options, value: number });
+  }
+  return { reservation, poll: () => poll(), leftOver: poll, close: () => reservation.close() };
 }
 
 function interruptTrigger(interrupt: Interrupt): Trigger {
   let value = 0;
-  const close = interruptInternals.listen(interrupt, {
+  const signals = interruptInternals.signals(interrupt);
+  const options = interrupt.hysteresis ? OPTION_HYSTERESIS : 0;
+  let reservation: Reservation | undefined;
+  const stopListening = interruptInternals.listen(interrupt, {
     // A value that no callback takes stays pending until poll(), where it can be thrown.
     wantsValue: () => false,
     onValue(arrived): void {
       value ||= arrived;
       markPending();
     },
-    onClose(): void {},
+    onClose(): void {
+      // A callback that closes the Interrupt has had its value, which the next checkpoint throws.
+      if (reservation) reservation.used = value;
+      reservation?.close();
+    },
   });
+  try {
+    if (signals.length > 0) reservation = new Reservation(signals, options);
+  } catch (error) {
+    stopListening();
+    throw error;
+  }
   function poll(): InterruptedError | undefined {
     value ||= interruptInternals.deliverable(interrupt);
     if (value === 0) return undefined;
     if (!interruptInternals.hasCallback(interrupt) && interruptInternals.deliverable(interrupt)) {
       interrupt.handle();
     }
+    if (reservation) reservation.used = value;
     return new InterruptedError(`Interrupted with value ${value}`, { value });
   }
-  return { poll, leftOver: () => undefined, close };
+  function close(): void {
+    stopListening();
+    reservation?.close();
+  }
+  return { reservation, poll, leftOver: () => undefined, close };
 }
 
 /**
  * Runs the synchronous `fn`, and returns what it returns. Once `source` arrives, checkpoints throw an
  * InterruptedError. A signal that no checkpoint got to see is thrown when `fn` ends, with any error
- * of `fn` as its `cause`.
+ * of `fn` as its `cause`. One that becomes an error is used up: the runtime's listeners do not hear of it.
+ * Ctrl+C works on a raw terminal too.
  *
  * If a signal has gone unhandled for 200 ms, a second one takes its default action. So Ctrl+C twice still
  * ends a process that is stuck where there is no checkpoint.
@@ -82,10 +99,15 @@ export function interruptible<T>(source: Signal | Interrupt, fn: () => T): T {
     : signalTrigger(catchableSignal(source));
   const undo = undoIfStopped(trigger.close);
   try {
-    const open = openScope({ wakeAt: () => Infinity, poll: trigger.poll, respite: DEFAULT_RESPITE });
+    const { reservation, poll } = trigger;
+    const wakeAt = (now: number): number => reservation?.watchTerminal(now) ?? Infinity;
+    const open = openScope({ wakeAt, poll, respite: DEFAULT_RESPITE });
     const outcome = attempt(fn);
     closeScope(open);
-    open.error ??= trigger.leftOver("error" in outcome ? { cause: outcome.error } : {});
+    reservation?.unhook();
+    // An outer scope's error goes first. Closing then gives the signal the effect that it had before.
+    if (!("error" in outcome)) open.error ??= trigger.leftOver({});
+    else if (!isUnwinding(outcome.error)) open.error ??= trigger.leftOver({ cause: outcome.error });
     return conclude(outcome, open);
   } finally {
     forget(undo);

@@ -1,0 +1,75 @@
+/*
+ * Has Deno install its signal handlers at a time of our choosing, without changing what the signals do.
+ *
+ * Deno installs its handler for a signal once and for good: at the signal's first listener, and for some
+ * also unasked, over whatever is there. With no listener, that handler takes the default action. So a
+ * signal that was ignored, as under nohup, or that had a library's handler, would become fatal.
+ *
+ * Such a signal is therefore kept: it gets a listener for life, which disarms Deno's handler. After its
+ * last hook the earlier action is put back as well, so that children inherit an ignored signal. Deno would
+ * never install its handler again, so that is done for it when the program adds a listener.
+ */
+import { native, OWNER_OTHER, OWNER_RUNTIME, runtime } from "../../../ffi/mod.ts";
+import { signalNumber } from "../../common/signal_names.ts";
+import { checked } from "../../common/system_result.ts";
+import { Receiver } from "../receiver.ts";
+
+// A listener swallows the signal for as long as it is there. For this one, that is the default action too.
+const HARMLESS = "SIGWINCH";
+
+const claimed = new Set<string>();
+/** The program's listeners, for each signal that is kept. */
+const kept = new Map<string, Set<unknown>>();
+
+const numberOf = (name: string): number => signalNumber(name)!;
+const ownerOf = (name: string): number => native.evint_signal_owner(numberOf(name));
+
+function onListenerChange(name: string, listener: unknown, added: boolean): void {
+  if (!added) return void kept.get(name)?.delete(listener);
+  if (kept.get(name)?.add(listener)) native.evint_signal_recall_runtime(numberOf(name));
+}
+
+function keep(names: readonly string[]): void {
+  // With ours in between, a library's handler is still called as it asked to be.
+  const placeholder = new Receiver("turn", () => {});
+  try {
+    for (const name of names) {
+      checked(native.evint_signal_subscribe(placeholder.handle, numberOf(name), 0), `listen for ${name}`);
+    }
+    for (const name of names) {
+      const unpin = runtime.pinSignal!(name, () => {});
+      native.evint_signal_reclaim(numberOf(name));
+      // Deno had this signal once already, and has lost it to its present owner.
+      if (ownerOf(name) !== OWNER_RUNTIME) unpin();
+      else if (kept.set(name, new Set()).size === 1) runtime.observeSignalListeners!(onListenerChange);
+    }
+  } finally {
+    placeholder.close();
+  }
+}
+
+/** Once this returns, the runtime will not install a handler for the signal any more. */
+export function claim(name: string): void {
+  if (!runtime.pinSignal || claimed.has(name)) return;
+  const together = runtime.signalsClaimedTogether;
+  const isFirst = !together.some((other) => claimed.has(other) || ownerOf(other) === OWNER_RUNTIME);
+  // Deno opens a socket pair for its first listener, and panics if it cannot.
+  if (isFirst) checked(native.evint_probe_descriptors(), `listen for ${name}`);
+
+  const names = [...new Set(isFirst ? [name, ...together] : [name])];
+  const foreign = names.filter((each) => ownerOf(each) === OWNER_OTHER);
+  if (foreign.length > 0) keep(foreign);
+  if (!together.includes(name)) runtime.pinSignal(name, () => {})();
+  else if (isFirst) runtime.pinSignal(HARMLESS, () => {})();
+  for (const each of [...names, HARMLESS]) native.evint_signal_reclaim(numberOf(each));
+  for (const each of names) claimed.add(each);
+}
+
+export function isKept(name: string): boolean {
+  return kept.has(name);
+}
+
+/** Whether the signal is kept, and has no listener but the one that keeps it. */
+export function isOnlyKept(name: string): boolean {
+  return kept.get(name)?.size === 0;
+}

@@ -1,0 +1,158 @@
+// Subscribes native interrupts to signals, and keeps the runtime's own signal handling out of their way.
+import process from "node:process";
+import {
+  load,
+  native,
+  OWNER_OTHER,
+  runtime,
+  SUBSCRIBE_EXCLUSIVE,
+  SUBSCRIBE_RELAY,
+  SUBSCRIBE_RUNTIME_WAKES,
+} from "../../../ffi/mod.ts";
+import { signalName, SIGRTMAX, SIGRTMIN } from "../../common/signal_names.ts";
+import { checked } from "../../common/system_result.ts";
+import { Receiver } from "../receiver.ts";
+import { claim, isKept } from "./claim.ts";
+import { type Ending, onEnding } from "./ending.ts";
+import { RuntimeListener } from "./runtime_listener.ts";
+
+export interface Subscriber {
+  /** The native interrupt. */
+  readonly handle: number;
+  /** A "scope" keeps the signal from the runtime's listeners. The other two share it. */
+  readonly kind: "interrupt" | "watcher" | "scope";
+  /** The program is ending: this is the last chance to handle a signal that is pending. */
+  lastCall(): void;
+}
+
+/** One signal, on this thread. */
+interface Hook {
+  readonly number: number;
+  readonly name: string;
+  readonly subscribers: Set<Subscriber>;
+  /** Neither runtime can listen for a real-time signal. */
+  readonly listener: RuntimeListener | undefined;
+  relay?: Receiver;
+}
+
+const hooks = new Map<string | symbol, Hook>();
+const events = process as NodeJS.EventEmitter;
+let stopWatchingProcess: (() => void) | undefined;
+
+function onNewListener(name: string | symbol, added: unknown): void {
+  const listener = hooks.get(name)?.listener;
+  if (added !== listener?.heldByEvint) listener?.hold();
+}
+
+function onRemoveListener(name: string | symbol, removed: unknown): void {
+  const listener = hooks.get(name)?.listener;
+  // removeAllListeners() took ours too, and has yet to finish.
+  if (listener?.heldByEvint !== removed) return;
+  queueMicrotask(() => hooks.get(name)?.listener === listener && listener?.hold());
+}
+
+function beforeEnding(ending: Ending): void {
+  const subscribers = new Set([...hooks.values()].flatMap((hook) => [...hook.subscribers]));
+  if (ending !== "error") { for (const subscriber of subscribers) subscriber.lastCall(); }
+  if (ending !== "idle") { for (const { listener } of hooks.values()) listener?.prepareForEnd(); }
+}
+
+function watchProcess(): () => void {
+  events.on("newListener", onNewListener).on("removeListener", onRemoveListener);
+  const stop = onEnding(beforeEnding);
+  return () => {
+    events.off("newListener", onNewListener).off("removeListener", onRemoveListener);
+    stop();
+  };
+}
+
+function hookOf(number: number): Hook {
+  const name = signalName(number)!;
+  if (hooks.has(name)) return hooks.get(name)!;
+  const subscribers = new Set<Subscriber>();
+  const announce = (): void =>
+    subscribers.forEach(({ handle }) => native.evint_signal_announce(handle, number));
+  const listener = number < SIGRTMIN ? new RuntimeListener(number, announce) : undefined;
+  stopWatchingProcess ??= watchProcess();
+  return hooks.set(name, { number, name, subscribers, listener }).get(name)!;
+}
+
+/** Our handler leaves out the runtime's for this signal, so `process.on` listeners hear of it from here. */
+function relayToListeners({ name, number }: Hook): Receiver {
+  native.evint_signal_bypass_runtime(number);
+  const relay = new Receiver("turn", () => relay.take() && events.emit(name, name, number));
+  const result = native.evint_signal_subscribe(relay.handle, number, SUBSCRIBE_RELAY);
+  if (result < 0) relay.close();
+  checked(result, `listen for ${name}`);
+  return relay;
+}
+
+function needsListener({ name, number, listener }: Hook, { kind }: Subscriber): boolean {
+  if (!listener) return false;
+  if (events.listenerCount(name) > 0) return true;
+  // A scope passes nothing on to the runtime.
+  if (kind === "scope") return false;
+  if (runtime.signalsClaimedLate.includes(name) || isKept(name)) return true;
+  // Once a listener has come and gone, the runtime may not give back what the signal did before.
+  return native.evint_signal_owner(number) !== OWNER_OTHER && !runtime.signalsNeverReleased.includes(name);
+}
+
+function subscribe(hook: Hook, subscriber: Subscriber): void {
+  const { name, number } = hook;
+  const { handle, kind } = subscriber;
+  const listens = needsListener(hook, subscriber);
+  if (listens || runtime.signalsClaimedLate.includes(name)) claim(name);
+  const wakes = listens && kind === "interrupt" && runtime.isMainThread();
+  const flags = kind === "scope" ? SUBSCRIBE_EXCLUSIVE : wakes ? SUBSCRIBE_RUNTIME_WAKES : 0;
+  checked(native.evint_signal_subscribe(handle, number, flags), `listen for ${name}`);
+  if (isKept(name)) native.evint_signal_recall_runtime(number);
+  if (name === runtime.debuggerSignal && kind !== "scope") hook.relay ??= relayToListeners(hook);
+  if (listens) hook.listener!.holdSoon();
+}
+
+function leave(hook: Hook, subscriber: Subscriber): void {
+  if (!hook.subscribers.delete(subscriber) || hook.subscribers.size > 0) return;
+  hooks.delete(hook.name);
+  hook.listener?.release();
+  hook.relay?.close();
+  if (hooks.size > 0) return;
+  stopWatchingProcess?.();
+  stopWatchingProcess = undefined;
+}
+
+/**
+ * Makes the signals raise a native interrupt. Returns the function that ends this, which must be called
+ * before the interrupt is closed, and may be called again. On failure nothing is left hooked.
+ */
+export function hookSignals(subscriber: Subscriber, numbers: readonly number[]): () => void {
+  const joined: Hook[] = [];
+  const unhook = (): void => {
+    if (joined.length === 0) return;
+    for (const hook of joined) leave(hook, subscriber);
+    joined.length = 0;
+    native.evint_signal_unsubscribe(subscriber.handle);
+  };
+  try {
+    for (const number of numbers) {
+      const hook = hookOf(number);
+      joined.push(hook);
+      hook.subscribers.add(subscriber);
+      subscribe(hook, subscriber);
+    }
+  } catch (error) {
+    unhook();
+    throw error;
+  }
+  return unhook;
+}
+
+/**
+ * Installs evint's handler again for every signal in use whose handler a native library has replaced. The
+ * library's handler goes on being called. Call it after loading or initialising such a library.
+ */
+export function reclaimSignals(): void {
+  load();
+  for (let number = 1; number <= SIGRTMAX; number++) {
+    checked(native.evint_signal_reclaim(number), `reclaim signal ${number}`);
+  }
+}
