@@ -44,7 +44,8 @@ export const bun: Runtime = {
   hoistsReads: true,
   signalsClaimedLate: [],
   signalsClaimedTogether: [],
-  signalsNeverReleased: [],
+  // Without pidfds, Bun needs a handler for its children, which a listener would take with it.
+  signalsNeverReleased: ["SIGCHLD"],
   judgesSignalsLate: false,
   releasesSignals: true,
 };

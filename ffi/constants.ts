@@ -27,9 +27,11 @@ export const OWNER_OTHER = 2;
 export const STEP_BLOCK = 1;
 export const STEP_PREPARED = 2;
 export const STEP_SETTLE = 4;
+export const STEP_INTERRUPTED = 8;
 
 export const EVENT_ENDED = 0x40000000;
 export const EVENT_RESCHEDULE = 0x20000000;
+export const EVENT_PRIORITY = 0x10;
 
 export const CONTROL_UPDATE_NOW = 0;
 export const CONTROL_SUSPEND = 1;
@@ -47,3 +49,7 @@ export const FACT_BACKEND_EPOCH = 4;
 export const FACT_COUNT = 5;
 
 export const STAT_FIELDS = 11;
+
+export const WAITER_PIDFD = 1;
+export const WAITER_THREAD = 2;
+export const WAITER_UNKNOWN = 4;

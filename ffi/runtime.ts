@@ -61,7 +61,7 @@ export interface Runtime {
   readonly signalsClaimedLate: readonly string[];
   /** Signals for which it does so as soon as any signal gets a listener. */
   readonly signalsClaimedTogether: readonly string[];
-  /** Signals whose default action does not come back once they have had a listener. */
+  /** Signals whose earlier action does not come back once they have had a listener. */
   readonly signalsNeverReleased: readonly string[];
   /** Whether it looks for a listener only later, on a thread of its own, and without one takes the default action. */
   readonly judgesSignalsLate: boolean;

@@ -173,10 +173,14 @@ EVINT_API double evint_alarm_take(void);
 #define EVINT_STEP_PREPARED 2
 /* For an embedded loop: leave its backend descriptor readable whenever it has something to report. */
 #define EVINT_STEP_SETTLE 4
+/* Asks to have this as the result, if a signal ends the wait. */
+#define EVINT_STEP_INTERRUPTED 8
 
 /* Beside libev's event bits: the watcher has stopped itself; a periodic needs its next time. */
 #define EVINT_EVENT_ENDED 0x40000000
 #define EVINT_EVENT_RESCHEDULE 0x20000000
+/* POLLPRI, which an io watcher may ask for beside EV_READ and EV_WRITE. */
+#define EVINT_EVENT_PRIORITY 0x10
 
 #define EVINT_CONTROL_UPDATE_NOW 0
 #define EVINT_CONTROL_SUSPEND 1
@@ -220,7 +224,9 @@ EVINT_API int32_t evint_loop_describe(int32_t loop, double *facts);
 EVINT_API int32_t evint_thread_resume(int32_t loop, int32_t interrupt);
 /* [owner] Returns once that thread has left libev. */
 EVINT_API int32_t evint_thread_pause(int32_t loop);
-/* [owner] 1 if that thread awaits its resumption, and a timer or periodic has fallen due meanwhile. */
+/* [owner] 1 if that thread has polled, has reported a batch, and awaits its resumption. */
+EVINT_API int32_t evint_thread_has_polled(int32_t loop);
+/* [owner] 1 if besides a timer or periodic has fallen due meanwhile. */
 EVINT_API int32_t evint_thread_is_behind(int32_t loop);
 /* [owner] While `holds` is not 0, that thread looks at no watcher. */
 EVINT_API int32_t evint_thread_hold(int32_t loop, int32_t holds);
@@ -231,15 +237,15 @@ EVINT_API int32_t evint_thread_hold(int32_t loop, int32_t holds);
 EVINT_API int32_t evint_watcher_stop(int32_t loop, int32_t id);
 /* [owner] Changes the priority without a restart. Not for an idle watcher. */
 EVINT_API int32_t evint_watcher_prioritize(int32_t loop, int32_t id, int32_t priority);
-/* [owner] */
+/* [owner] Returns 1 if the descriptor may report EVINT_EVENT_PRIORITY just once for each change, else 0. */
 EVINT_API int32_t evint_io_start(int32_t loop, int32_t id, int32_t priority, int32_t fd, int32_t events);
 /* [owner] */
 EVINT_API int32_t evint_io_feed(int32_t loop, int32_t fd, int32_t events);
-/* [thread-safe] Those of `events` that hold now; all of them in case of an error or a hang-up. */
+/* [thread-safe] Those of `events` that hold now; an error or a hang-up counts as EV_READ and EV_WRITE. */
 EVINT_API int32_t evint_io_still_ready(int32_t fd, int32_t events);
 /* [owner] Watches for the end of a process. Returns the pidfd, which is closed when the watcher stops. */
 EVINT_API int32_t evint_pidfd_start(int32_t loop, int32_t id, int32_t priority, int32_t pid);
-/* [owner] */
+/* [owner] `after` may be negative. */
 EVINT_API int32_t evint_timer_start(int32_t loop, int32_t id, int32_t priority, double after, double repeat);
 /* [owner] */
 EVINT_API int32_t evint_timer_remaining(int32_t loop, int32_t id, double *ms);
@@ -270,9 +276,18 @@ EVINT_API int32_t evint_stat_path(const char *path, double *current);
 
 /* ---- Children. A `change` is three int32_t: the pid, a CLD_* code, and the exit code or signal. */
 
+/* A pidfd other than evint's refers to it; another thread is its parent; pidfds cannot be looked for. */
+#define EVINT_WAITER_PIDFD 1
+#define EVINT_WAITER_THREAD 2
+#define EVINT_WAITER_UNKNOWN 4
+
 /* [thread-safe] Returns 1 for a change, else 0. Reaps nothing. A pid of 0 is any child; `pidfd` may be -1.
  * Fails with ESRCH if the process is gone with its status, and with ECHILD if it is someone else's. */
 EVINT_API int32_t evint_child_peek(int32_t pid, int32_t pidfd, int32_t trace, int32_t *change);
+/* [thread-safe] 1 if the runtimes can hold a pidfd for each child that they wait for. */
+EVINT_API int32_t evint_child_has_pidfds(void);
+/* [thread-safe] For a child that has ended: the EVINT_WAITER_* signs that someone else will reap it. */
+EVINT_API int32_t evint_child_waiters(int32_t pid);
 /* [thread-safe] */
 EVINT_API int32_t evint_child_reap(int32_t pid);
 /* [thread-safe] Returns the number of children, which may be above `capacity`. */

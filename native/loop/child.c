@@ -1,8 +1,12 @@
 /* Looks at child processes without taking their status from whoever else is waiting for it. */
+#include "loop/child.h"
+
 #include <dirent.h>
+#include <fcntl.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/ioctl.h>
+#include <sys/syscall.h>
 #include <sys/wait.h>
 #include <unistd.h>
 
@@ -49,6 +53,46 @@ int32_t evint_child_peek(int32_t pid, int32_t pidfd, int32_t trace, int32_t *cha
   if (pidfd < 0 || (result < 0 && errno == EINVAL)) result = waitid(pid ? P_PID : P_ALL, (id_t)pid, &info, options);
   if (result < 0) return errno == ECHILD ? recall_exit(pid, pidfd, change) : fail("waitid");
   return info.si_pid ? report(change, info.si_pid, info.si_code, info.si_status) : 0;
+}
+
+/* It means nothing for a pidfd, and so can mark those that only watch. */
+#define OUR_MARK O_APPEND
+
+int child_open_pidfd(int pid) {
+  int fd = (int)syscall(SYS_pidfd_open, (long)pid, 0L, 0L, 0L, 0L, 0L);
+  if (fd < 0) return fail("pidfd_open");
+  /* Without the mark, reaping is only put off until it is closed. */
+  fcntl(fd, F_SETFL, OUR_MARK);
+  return fd;
+}
+
+static bool has_ended(idtype_t type, int id, int pid, int options) {
+  siginfo_t info = {0};
+  return waitid(type, (id_t)id, &info, WEXITED | WNOHANG | WNOWAIT | options) == 0 && info.si_pid == pid;
+}
+
+int32_t evint_child_has_pidfds(void) {
+  /* The runtimes ask for nonblocking ones, which came with Linux 5.10. */
+  int probe = (int)syscall(SYS_pidfd_open, (long)getpid(), (long)O_NONBLOCK, 0L, 0L, 0L, 0L);
+  return probe >= 0 && close(probe) == 0;
+}
+
+static int find_pidfd(int pid) {
+  DIR *descriptors = evint_child_has_pidfds() ? opendir("/proc/self/fd") : NULL;
+  if (!descriptors) return EVINT_WAITER_UNKNOWN;
+  bool found = false;
+  for (struct dirent *entry; !found && (entry = readdir(descriptors));) {
+    int fd = atoi(entry->d_name);
+    found = has_ended((idtype_t)BY_PIDFD, fd, pid, 0) && !(fcntl(fd, F_GETFL) & OUR_MARK);
+  }
+  closedir(descriptors);
+  return found ? EVINT_WAITER_PIDFD : 0;
+}
+
+int32_t evint_child_waiters(int32_t pid) {
+  if (!has_ended(P_PID, pid, pid, 0)) return fail_with("waitid", ECHILD);
+  /* A thread that waits without a pidfd does so in a blocking call, and this one is not in such a call. */
+  return find_pidfd(pid) | (has_ended(P_PID, pid, pid, __WNOTHREAD) ? 0 : EVINT_WAITER_THREAD);
 }
 
 int32_t evint_child_reap(int32_t pid) {

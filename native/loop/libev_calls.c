@@ -50,7 +50,7 @@ static bool begin_wait(struct loop *loop, bool wanted) {
 static void end_wait(struct loop *loop, long result) {
   thread_end_wait(loop);
   /* The engine may have sent the signal, to get at a thread that it wants to terminate. */
-  if (result < 0 && errno == EINTR) loop->woken = true;
+  if (result < 0 && errno == EINTR) loop->woken = loop->interrupted = true;
 }
 
 int __wrap_epoll_wait(int epoll_fd, struct epoll_event *events, int capacity, int timeout) {
@@ -84,14 +84,16 @@ int __wrap_select(int count, fd_set *read, fd_set *write, fd_set *except, struct
   return result;
 }
 
-/* Submitting happens under the lock, so that no descriptor is stopped and closed while on its way in. */
 static long enter_ring(long ring, long submissions, long flags) {
   struct loop *loop = guarded_loop();
-  long submitted = submissions ? ring_submit(&loop->ring, (int)ring, (unsigned)submissions) : 0;
-  if (submitted < 0 || !begin_wait(loop, flags & IORING_ENTER_GETEVENTS)) return submitted;
-  long result = __real_syscall(SYS_io_uring_enter, ring, 0L, 1L, flags, 0L, 0L);
-  end_wait(loop, result);
-  return result < 0 ? result : submitted;
+  long result = submissions ? ring_submit(&loop->ring, (int)ring, (unsigned)submissions) : 0;
+  if (result >= 0 && begin_wait(loop, flags & IORING_ENTER_GETEVENTS)) {
+    long waited = __real_syscall(SYS_io_uring_enter, ring, 0L, 1L, flags, 0L, 0L);
+    end_wait(loop, waited);
+    if (waited < 0) result = waited;
+  }
+  if (ring_hide_closed(&loop->ring)) loop->audit.due = 0;
+  return result;
 }
 
 long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f) {

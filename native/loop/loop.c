@@ -107,6 +107,7 @@ static int leave_parent(struct loop *loop, const struct request *request) {
   loop_rebuild(loop);
   int result = eventpipe_renew(first_payload(&loop->own_bell));
   if (result == 0) result = clock_renew(loop);
+  if (result == 0) result = io_renew_after_fork(loop);
   eventpipe_signal(loop->inbox.bell);
   if (result == 0) result = thread_recover_from_fork(loop);
   if (result < 0) guard_escape("fork", -result);

@@ -12,8 +12,6 @@
 #include "loop/ring.h"
 #include "loop/watcher.h"
 
-#define MAX_SUSPECTS 64
-
 struct loop {
   struct ev_loop *ev;
   struct watcher **chunks;
@@ -31,6 +29,7 @@ struct loop {
     uint64_t owner; /* the token of the interrupt to raise for a batch */
     int32_t holds;
     bool started, running, stepping, waiting, closing;
+    bool has_polled; /* and the owner has neither stepped nor resumed it since */
   } thread;
 
   /* One timerfd ends every wait on time. */
@@ -45,13 +44,12 @@ struct loop {
   /* Finds descriptors that were closed behind their watchers. */
   struct loop_audit {
     struct link watchers;
-    int32_t watcher_count, suspect_count;
-    int suspects[MAX_SUSPECTS];
+    int32_t watcher_count;
     double due; /* 0: before the next poll */
   } audit;
 
   int32_t step_flags; /* EVINT_STEP_* of the step under way */
-  bool stopped_to_prepare, woken, forked, reporting_fork, check_for_forks;
+  bool stopped_to_prepare, woken, interrupted, forked, reporting_fork, check_for_forks;
   bool has_unpolled_io; /* started during the wait */
   bool has_new_inotify;
   int32_t idle_count;
@@ -119,6 +117,7 @@ void clock_track(struct loop *loop, struct due_heap *heap, struct watcher *watch
 /* io.c */
 void audit_before_step(struct loop *loop);
 bool io_is_watched(struct loop *loop, int fd);
+int io_renew_after_fork(struct loop *loop);
 
 /* stat.c */
 void stat_recheck_all(struct loop *loop);

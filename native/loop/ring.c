@@ -1,5 +1,6 @@
 #include "loop/ring.h"
 
+#include <errno.h>
 #include <stdatomic.h>
 #include <stdint.h>
 #include <sys/syscall.h>
@@ -31,20 +32,40 @@ long ring_submit(struct ring *ring, int fd, unsigned count) {
   return __real_syscall(SYS_io_uring_enter, (long)fd, (long)count, 0L, 0L, 0L, 0L);
 }
 
-void ring_fetch_overflow(struct ring *ring, int fd) {
-  if (!(atomic_load(word_at(ring->submissions, ring->params.sq_off.flags)) & HAS_OVERFLOWED)) return;
+bool ring_fetch_overflow(struct ring *ring, int fd) {
+  if (!(atomic_load(word_at(ring->submissions, ring->params.sq_off.flags)) & HAS_OVERFLOWED)) return false;
   /* After a failure they are still there for the next iteration. */
   __real_syscall(SYS_io_uring_enter, (long)fd, 0L, 0L, (long)IORING_ENTER_GETEVENTS, 0L, 0L);
+  return true;
+}
+
+static struct io_uring_cqe *completion_at(const struct ring *ring, unsigned position) {
+  struct io_uring_cqe *completions = (void *)(ring->completions + ring->params.cq_off.cqes);
+  return &completions[position & (ring->params.cq_entries - 1)];
+}
+
+static bool is_for_watcher(const struct ring *ring, const struct io_uring_cqe *completion) {
+  /* The lower half is the descriptor. */
+  return completion->user_data != IGNORED_BY_LIBEV && (int)(uint32_t)completion->user_data != ring->timer_fd;
+}
+
+bool ring_hide_closed(struct ring *ring) {
+  bool found = false;
+  unsigned head = atomic_load(word_at(ring->completions, ring->params.cq_off.head));
+  for (unsigned tail = atomic_load(word_at(ring->completions, ring->params.cq_off.tail)); head != tail; head++) {
+    struct io_uring_cqe *completion = completion_at(ring, head);
+    if (completion->res != -EBADF || !is_for_watcher(ring, completion)) continue;
+    completion->user_data = IGNORED_BY_LIBEV;
+    found = true;
+  }
+  return found;
 }
 
 bool ring_has_fired(struct ring *ring) {
-  const struct io_uring_cqe *completions = (void *)(ring->completions + ring->params.cq_off.cqes);
   unsigned head = atomic_load(word_at(ring->completions, ring->params.cq_off.head));
   bool fired = head - ring->checked > ring->params.cq_entries;
   for (unsigned position = ring->checked; position != head && !fired; position++) {
-    /* The lower half is the descriptor. */
-    uint64_t tag = completions[position & (ring->params.cq_entries - 1)].user_data;
-    fired = tag != IGNORED_BY_LIBEV && (int)(uint32_t)tag != ring->timer_fd;
+    fired = is_for_watcher(ring, completion_at(ring, position));
   }
   ring->checked = head;
   return fired;

@@ -16,8 +16,14 @@ void ring_note_mapping(struct ring *ring, long offset, void *address);
 /* Submits what libev has queued. Returns as io_uring_enter(2) does. */
 long ring_submit(struct ring *ring, int fd, unsigned count);
 
-/* Fetches the completions that found the queue full. libev gets those only by waiting. */
-void ring_fetch_overflow(struct ring *ring, int fd);
+/* Fetches the completions that found the queue full, if any did. libev gets those only by waiting. */
+bool ring_fetch_overflow(struct ring *ring, int fd);
+
+/*
+ * Hides from libev, which would abort, each request that met a closed descriptor, and says whether there was
+ * one. No check beforehand can rule that out: the close may come between queueing and submission.
+ */
+bool ring_hide_closed(struct ring *ring);
 
 /* Whether libev has taken the completion of a watched descriptor since the last call. */
 bool ring_has_fired(struct ring *ring);

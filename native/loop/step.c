@@ -42,11 +42,14 @@ int loop_step(struct loop *loop, const struct request *request) {
   /* What fired earlier is about to be watched again. */
   if (settles) has_gone_deaf(loop);
   loop->step_flags = request->number;
-  loop->stopped_to_prepare = loop->woken = false;
+  loop->stopped_to_prepare = loop->woken = loop->interrupted = false;
   do {
     audit_before_step(loop);
     if (may_block) clock_arm(loop);
-    if (is_on_ring(loop)) ring_fetch_overflow(&loop->ring, loop->backend_fd);
+    if (is_on_ring(loop) && ring_fetch_overflow(&loop->ring, loop->backend_fd) && ring_hide_closed(&loop->ring)) {
+      loop->audit.due = 0;
+      audit_before_step(loop);
+    }
     loop->reporting_fork = loop->forked;
     loop->forked = loop->has_unpolled_io = false;
     ev_run(loop->ev, may_block ? EVRUN_ONCE : EVRUN_NOWAIT);
@@ -62,6 +65,7 @@ int loop_step(struct loop *loop, const struct request *request) {
 
 static int step_on_owner(struct loop *loop, const struct request *request) {
   if (loop->thread.running || loop->thread.stepping) return fail_with("ev_run", EBUSY);
+  loop->thread.has_polled = false;
   if (!(request->number & EVINT_STEP_BLOCK)) return loop_step(loop, request);
 
   struct inbox *owner = &loop->context->inbox;
@@ -70,7 +74,7 @@ static int step_on_owner(struct loop *loop, const struct request *request) {
   if (atomic_load(&owner->pending)) step.number &= ~EVINT_STEP_BLOCK;
   int result = loop_step(loop, &step);
   atomic_store(&owner->sleeper, 0);
-  return result;
+  return loop->interrupted ? result | (request->number & EVINT_STEP_INTERRUPTED) : result;
 }
 
 int32_t evint_loop_step(int32_t loop, int32_t flags) {

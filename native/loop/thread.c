@@ -26,6 +26,7 @@ static void drive(void *argument) {
     if (!loop->batch.count && !loop->failure) continue;
 
     thread->running = false;
+    thread->has_polled = !loop->stopped_to_prepare;
     /* A busy owner answers within nanoseconds, and would go to sleep on a mutex that was still held. */
     uint64_t owner = thread->owner;
     pthread_mutex_unlock(&thread->mutex);
@@ -114,6 +115,7 @@ static int resume(struct loop *loop, const struct request *request) {
   FIND_OR_FAIL(owner, interrupt_find(request->number));
   loop->thread.owner = slot_token(owner);
   loop->thread.running = true;
+  loop->thread.has_polled = false;
   if (!loop->thread.started) return start(loop);
   thread_wake(loop);
   return 0;
@@ -131,10 +133,15 @@ static int pause_for_owner(struct loop *loop, const struct request *request) {
 
 int32_t evint_thread_pause(int32_t loop) { return loop_call(loop, pause_for_owner, NULL); }
 
-static int is_behind(struct loop *loop, const struct request *request) {
+static int has_polled(struct loop *loop, const struct request *request) {
   (void)request;
-  bool owner_may_step = !loop->thread.running && !loop->thread.stepping && !is_held(loop) && !loop->stopped_to_prepare;
-  return owner_may_step && clock_is_overdue(loop);
+  return loop->thread.has_polled && !loop->thread.running && !is_held(loop);
+}
+
+int32_t evint_thread_has_polled(int32_t loop) { return loop_call(loop, has_polled, NULL); }
+
+static int is_behind(struct loop *loop, const struct request *request) {
+  return has_polled(loop, request) && clock_is_overdue(loop);
 }
 
 int32_t evint_thread_is_behind(int32_t loop) { return loop_call(loop, is_behind, NULL); }

@@ -1,4 +1,8 @@
+#include <math.h>
+
 #include "loop/loop.h"
+
+#define LONG_AGO -1e9
 
 static void stop(struct loop *loop, struct watcher *watcher) { ev_timer_stop(loop->ev, &watcher->ev.timer); }
 
@@ -21,7 +25,7 @@ static void on_repeat(struct ev_loop *ev, ev_timer *timer, int events) {
 }
 
 static int start(struct loop *loop, const struct request *request) {
-  if (!(request->time >= 0 && request->interval >= 0)) return fail_with("ev_timer_start", EINVAL);
+  if (isnan(request->time) || !(request->interval >= 0)) return fail_with("ev_timer_start", EINVAL);
   struct watcher *watcher;
   int result = due_heap_reserve(&loop->clock.monotonic);
   if (result == 0) result = watcher_claim(loop, request, &watcher);
@@ -30,7 +34,9 @@ static int start(struct loop *loop, const struct request *request) {
   ev_timer *timer = &watcher->ev.timer;
   watcher_prepare(watcher, timer, &kind, request->priority);
   if (request->interval) ev_set_cb(timer, on_repeat);
-  ev_timer_set(timer, request->time, request->interval);
+  /* Of the timers that are overdue, the earliest fires first. A repeating one has no ticks to make up for. */
+  double earliest = request->interval ? 0 : LONG_AGO;
+  ev_timer_set(timer, request->time > earliest ? request->time : earliest, request->interval);
   /* libev counts from its cached time, which is as old as the last iteration. */
   clock_update(loop);
   ev_timer_start(loop->ev, timer);

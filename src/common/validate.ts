@@ -39,6 +39,12 @@ export function duration(name: string, value: unknown): number {
   throw wrongNumber(name, "a number of milliseconds, 0 or more", value);
 }
 
+/** As a duration, but what is left until a deadline may well be negative. */
+export function delay(name: string, value: unknown): number {
+  if (typeof value === "number" && !Number.isNaN(value)) return value;
+  throw wrongNumber(name, "a number of milliseconds", value);
+}
+
 export function finite(name: string, value: unknown): number {
   if (Number.isFinite(value)) return value as number;
   throw wrongNumber(name, "a finite number", value);

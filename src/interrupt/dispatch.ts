@@ -44,6 +44,8 @@ export const state = {
   putOff: false,
   /** A callback has raised something that could not run inside it. */
   followUp: false,
+  /** Changes whenever a source that need not wait for a turn is found raised, or is delivered. */
+  raises: 0,
   scopes: undefined as Scopes | undefined,
 };
 
@@ -94,6 +96,10 @@ export function canRunCallbacks(): boolean {
   return state.criticalDepth === 0 && state.callbackDepth === 0;
 }
 
+export function isAnythingPending(): boolean {
+  return shared.word[0] !== 0;
+}
+
 /** Makes the next checkpoint take its slow path. */
 export function markPending(): void {
   shared.word[0] = 1;
@@ -116,6 +122,7 @@ function enqueueRaised(first: number): void {
   for (let raised = first; raised >= 0; raised = native.evint_context_next(context)) {
     const source = sources.get(raised & ~MORE_RAISED);
     if (source) enqueue(source);
+    if (source && source.timing !== "turn") state.raises++;
   }
 }
 
@@ -123,6 +130,7 @@ function deliverQueued(queue: Queue<Source>, mayThrow: boolean): void {
   for (let left = queue.length; left > 0 && queue.length > 0; left--) {
     const source = queue.shift();
     source.queued = false;
+    if (source.timing !== "turn") state.raises++;
     if (mayThrow || source.timing === "anywhere") source.deliver();
     else enqueue(source);
   }
@@ -137,6 +145,7 @@ function deliverReady(mayThrow: boolean): void {
       // This runs too seldom to be optimised, so the common case is kept to a few calls.
       const only = first < MORE_RAISED && ready.length === 0 ? sources.get(first) : undefined;
       if (only?.timing === "anywhere") {
+        state.raises++;
         only.deliver();
       } else {
         enqueueRaised(first);
@@ -195,7 +204,7 @@ export function followUp(): void {
 
 /** Call it once `criticalDepth` has come down. */
 export function afterCritical(): void {
-  if (state.criticalDepth > 0 || !(state.putOff || shared.word[0] !== 0)) return;
+  if (state.criticalDepth > 0 || !(state.putOff || isAnythingPending())) return;
   state.putOff = false;
   serve("patient");
 }

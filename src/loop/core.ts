@@ -5,7 +5,7 @@ import { openContext } from "../interrupt/context.ts";
 import { readBatch } from "./batch.ts";
 import { Events } from "./events.ts";
 import type { Loop } from "./loop.ts";
-import { type Pendable, PendingQueue } from "./pending_queue.ts";
+import { inCallingOrder, type Pendable, PendingQueue } from "./pending_queue.ts";
 
 /** A watcher, as its loop sees it. */
 export interface Member extends Pendable {
@@ -19,13 +19,21 @@ export interface Member extends Pendable {
   reschedule?(): void;
 }
 
+/** A watcher that fires at a phase of every iteration. */
+export interface PhaseMember extends Member {
+  readonly event: number;
+  /** Since it was started. */
+  readonly hasFired: boolean;
+}
+
 /** What advances a loop outside run(): a native thread, or a loop that it is embedded in. */
 export interface Driver {
   /** Something was started, stopped, fed or ref'ed. */
   changed(): void;
   /** The loop as a whole was suspended, resumed, renewed or the like. */
   controlled(): void;
-  beginRun(): void;
+  /** Returns whether it has begun an iteration, which the run has to finish. */
+  beginRun(): boolean;
   endRun(): void;
   /** The loop is about to go. */
   close(): void;
@@ -33,6 +41,8 @@ export interface Driver {
 
 // How many more callbacks than were pending one call runs, so that watchers that feed each other can be left.
 const FEED_ALLOWANCE = 1024;
+
+const { PREPARE, CHECK } = Events;
 
 const facts = new Float64Array(FACT_COUNT);
 
@@ -47,6 +57,9 @@ export class LoopCore {
   readonly members: Array<Member | undefined> = [];
   readonly toReschedule = new Set<Member>();
   readonly cleanups = new Set<Member>();
+  readonly phases = new Set<PhaseMember>();
+  /** Changes whenever a watcher fires, other than the prepare and check watchers that always do. */
+  progress = 0;
   driver: Driver | undefined = undefined;
   /** Active watchers that keep the loop running. */
   refCount = 0;
@@ -133,7 +146,9 @@ export class LoopCore {
     for (let left = pending.count + FEED_ALLOWANCE; left > 0; left--) {
       const member = pending.pop();
       if (member === undefined) return;
-      member.fire(pending.poppedEvents);
+      const events = pending.poppedEvents;
+      if (events !== PREPARE && events !== CHECK) this.progress++;
+      member.fire(events);
     }
   }
 
@@ -148,8 +163,9 @@ export class LoopCore {
     if (this.#closing) return;
     this.#closing = true;
     try {
-      const cleanups = [...this.cleanups].reverse().sort((a, b) => b.level - a.level);
-      for (const member of cleanups) if (this.cleanups.has(member)) member.fire(Events.CLEANUP);
+      for (const member of inCallingOrder(this.cleanups)) {
+        if (this.cleanups.has(member)) member.fire(Events.CLEANUP);
+      }
     } finally {
       this.#release();
     }

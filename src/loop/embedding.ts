@@ -96,7 +96,9 @@ class Embedding implements Driver {
     for (const socket of this.sockets) socket.moved(core.fact(FACT_BACKEND_FD));
   }
 
-  beginRun(): void {}
+  beginRun(): boolean {
+    return false;
+  }
 
   endRun(): void {
     this.controlled();

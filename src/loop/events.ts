@@ -1,11 +1,16 @@
-import { integer } from "../common/validate.ts";
+import { EVENT_PRIORITY } from "../../ffi/mod.ts";
+import { integer, wrongValue } from "../common/validate.ts";
 
-/** The bits of an event mask, with libev's values. As in C, `ERROR` is the sign bit of a 32-bit integer. */
+/**
+ * The bits of an event mask, with libev's values. As in C, `ERROR` is the sign bit of a 32-bit integer.
+ * `PRIORITY` is evint's own: POLLPRI, which sysfs files, /proc/self/mounts and urgent TCP data give.
+ */
 export const Events: Readonly<
   Record<
     | "NONE"
     | "READ"
     | "WRITE"
+    | "PRIORITY"
     | "TIMER"
     | "PERIODIC"
     | "SIGNAL"
@@ -26,6 +31,7 @@ export const Events: Readonly<
   NONE: 0,
   READ: 0x01,
   WRITE: 0x02,
+  PRIORITY: EVENT_PRIORITY,
   TIMER: 0x100,
   PERIODIC: 0x200,
   SIGNAL: 0x400,
@@ -46,6 +52,11 @@ export function eventMask(events: unknown): number {
   return integer("events", events, -0x80000000, 0xffffffff) | 0;
 }
 
+export const IO_EVENTS: number = Events.READ | Events.WRITE | Events.PRIORITY;
+
 export function ioEvents(events: unknown): number {
-  return integer("events (Events.READ, Events.WRITE or both)", events, 0, Events.READ | Events.WRITE);
+  const name = "events (Events.READ, Events.WRITE or Events.PRIORITY)";
+  const mask = integer(name, events, 0, IO_EVENTS);
+  if (mask & ~IO_EVENTS) throw wrongValue(name, "a mask of those", events);
+  return mask;
 }

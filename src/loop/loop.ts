@@ -98,7 +98,7 @@ export class Loop implements Disposable {
 
   /**
    * Blocks the thread and calls back: by default until `break()` or until no ref'ed watcher is active; for
-   * "once" until something has happened, which as in libev need not be a callback; for "nowait" only for
+   * "once" until a watcher has fired, an Interrupt was raised or a signal has come; for "nowait" only for
    * what has happened already. Interrupts and scopes are served meanwhile. A callback may call it again.
    * Returns whether ref'ed watchers remain.
    */
@@ -112,12 +112,12 @@ export class Loop implements Disposable {
     this.#core.breaking = oneOf("how", how, ["one", "all", "cancel"]);
   }
 
-  /** Watches a descriptor for `Events.READ`, `Events.WRITE` or both. */
+  /** Watches a descriptor for any of `Events.READ`, `Events.WRITE` and `Events.PRIORITY`. */
   io(fd: number, events: number, callback?: Callback<IoWatcher>, options?: WatcherOptions): IoWatcher {
     return new Io(this.#core, fd, events).setUp(callback, options);
   }
 
-  /** Fires `after` milliseconds from this call, and then every `options.repeat`. */
+  /** Fires `after` milliseconds from this call, or at once if that is negative, and then every `options.repeat`. */
   timer(
     after: number,
     callback?: Callback<TimerWatcher>,
@@ -142,7 +142,7 @@ export class Loop implements Disposable {
 
   /**
    * Watches a child process, or any for a `pid` of 0. `trace` also reports stops and continues. `reap`
-   * collects an ended child, which takes its status from the runtime if that started it.
+   * collects an ended child, unless the runtime is waiting for it.
    */
   child(
     pid: number,

@@ -14,8 +14,13 @@ export interface Pendable {
   readonly level: number;
 }
 
+/** The order in which they would be called, had they been fed in the order given. */
+export function inCallingOrder<T extends Pendable>(watchers: Iterable<T>): T[] {
+  return [...watchers].reverse().sort((a, b) => b.level - a.level);
+}
+
 interface Stack<T> {
-  readonly items: Array<T | undefined>;
+  items: Array<T | undefined>;
   height: number;
 }
 
@@ -43,6 +48,25 @@ export class PendingQueue<T extends Pendable> {
     if (level > this.#highest) this.#highest = level;
     watcher.pendingEvents = events;
     this.count++;
+  }
+
+  /** Has the watchers that `feedMore` feeds called after those of their priority that are pending already. */
+  feedBehind(feedMore: () => void): void {
+    const heights = this.#stacks.map(({ height }) => height);
+    feedMore();
+    this.#stacks.forEach((stack, level) => {
+      const { items, height } = stack, before = heights[level];
+      if (before > 0 && height > before) {
+        stack.items = items.slice(before, height).concat(items.slice(0, before));
+      }
+    });
+  }
+
+  /** The level of the watcher that would be called next, or -1. */
+  get highestLevel(): number {
+    return this.#stacks.findLastIndex(({ items }, level) =>
+      items.some((watcher) => watcher?.pendingEvents !== undefined && watcher.level === level)
+    );
   }
 
   /** Returns what was pending. */

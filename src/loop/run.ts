@@ -1,8 +1,9 @@
 // ev_run(), spelled out in JavaScript so that no callback runs while a C call is under way.
-import { native, STEP_BLOCK, STEP_PREPARED } from "../../ffi/mod.ts";
-import { checkpoint } from "../interrupt/dispatch.ts";
+import { native, STEP_BLOCK, STEP_INTERRUPTED, STEP_PREPARED } from "../../ffi/mod.ts";
+import { checkpoint, state } from "../interrupt/dispatch.ts";
 import { heldUntilDisposed } from "../interrupt/forced_stop.ts";
 import type { LoopCore } from "./core.ts";
+import { pollAgain } from "./late_poll.ts";
 
 export type RunMode = "default" | "once" | "nowait";
 
@@ -14,21 +15,72 @@ export function invokeAll(core: LoopCore): void {
   for (core.invokePending(); core.pending.count > 0; core.invokePending()) checkpoint();
 }
 
-function step(core: LoopCore, mode: RunMode, flags: number): number {
-  if (mode !== "nowait" && core.refCount > 0) flags |= STEP_BLOCK;
-  const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
-  invokeAll(core);
-  return result;
-}
-
 function isOver(core: LoopCore): boolean {
   return core.closed || core.suspended || core.breaking !== "cancel";
 }
 
-function iterate(core: LoopCore, mode: RunMode): void {
-  if (step(core, mode, 0) === STEP_PREPARED && !isOver(core)) step(core, mode, STEP_PREPARED);
+/** Interrupts go first: a watcher's callback may look for what theirs have noted. */
+function invokeWakeUp(core: LoopCore): void {
+  core.takeBatch();
   checkpoint();
-  if (core.pending.count > 0) invokeAll(core);
+  invokeAll(core);
+}
+
+/**
+ * One call of run(). A wait is also ended by evint's own affairs, such as a hand-over from the loop's
+ * thread. So "once" goes on until something has happened that the program could be waiting for.
+ */
+class Run {
+  readonly #core: LoopCore;
+  readonly #mode: RunMode;
+  readonly #progress: number;
+  readonly #raises = state.raises;
+  #wasInterrupted = false;
+
+  constructor(core: LoopCore, mode: RunMode) {
+    this.#core = core;
+    this.#mode = mode;
+    this.#progress = core.progress;
+  }
+
+  get wantsMore(): boolean {
+    const core = this.#core;
+    if (this.#mode === "nowait" || core.refCount === 0) return false;
+    if (this.#mode === "default") return true;
+    return core.progress === this.#progress && state.raises === this.#raises && !this.#wasInterrupted;
+  }
+
+  /** Returns whether it has stopped short of the poll, for prepare callbacks. */
+  #step(flags: number): boolean {
+    const core = this.#core;
+    if (this.wantsMore) flags |= STEP_BLOCK | STEP_INTERRUPTED;
+    const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
+    this.#wasInterrupted ||= (result & STEP_INTERRUPTED) !== 0;
+    invokeWakeUp(core);
+    return (result & STEP_PREPARED) !== 0;
+  }
+
+  iterate(): void {
+    const core = this.#core;
+    if (this.#step(0) && !isOver(core)) this.#step(STEP_PREPARED);
+    checkpoint();
+    if (core.pending.count > 0) invokeAll(core);
+  }
+}
+
+function runIterations(core: LoopCore, mode: RunMode, hasBegun: boolean): void {
+  // A nested run first finishes what the outer one has begun. As in libev, that is no iteration.
+  if (!hasBegun) invokeAll(core);
+  const run = new Run(core, mode);
+  if (hasBegun) {
+    pollAgain(core);
+    invokeWakeUp(core);
+  } else {
+    // What is pending for the thread would keep the first poll from waiting.
+    if (mode === "once") checkpoint();
+    if (!isOver(core)) run.iterate();
+  }
+  while (!isOver(core) && run.wantsMore) run.iterate();
 }
 
 export function run(core: LoopCore, mode: RunMode): boolean {
@@ -44,13 +96,7 @@ export function run(core: LoopCore, mode: RunMode): boolean {
   try {
     core.depth++;
     core.breaking = "cancel";
-    if (depth === 0) core.driver?.beginRun();
-    // A nested run first finishes what the outer one has begun.
-    invokeAll(core);
-    while (!isOver(core)) {
-      iterate(core, mode);
-      if (mode !== "default" || core.refCount === 0) break;
-    }
+    runIterations(core, mode, depth === 0 && core.driver?.beginRun() === true);
   } finally {
     // Also here, since an overflowing stack may have no room for the call.
     core.depth = depth;

@@ -1,11 +1,14 @@
 import { setImmediate } from "node:timers";
-import { native, STEP_PREPARED } from "../../ffi/mod.ts";
+import { native } from "../../ffi/mod.ts";
 import { reportError } from "../common/callback_errors.ts";
+import { deliverQuietly, isAnythingPending } from "../interrupt/dispatch.ts";
 import { keepAlive } from "../interrupt/doorbell.ts";
 import { repairs } from "../interrupt/forced_stop.ts";
 import { Interrupt, interruptInternals } from "../interrupt/interrupt.ts";
 import type { Receiver } from "../interrupt/receiver.ts";
 import type { Driver, LoopCore } from "./core.ts";
+import { Events } from "./events.ts";
+import { dropPhases, pollAgain } from "./late_poll.ts";
 
 /**
  * Has a native thread wait for the loop, and calls back on this one when it raises `interrupt`.
@@ -66,33 +69,34 @@ export class ThreadDriver implements Driver {
     }
   }
 
-  /** The thread has slept since its first event. What fell due later must not wait for another checkpoint. */
-  #catchUp(): void {
-    const core = this.#core;
-    if (native.evint_thread_is_behind(core.handle) !== 1) return;
-    for (const flags of [0, STEP_PREPARED]) {
-      const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
-      core.takeBatch();
-      core.invokePending();
-      if (result !== STEP_PREPARED || core.closed || core.suspended) return;
-    }
+  /** A background loop is usually answered at once, where a second poll would only add to the latency. */
+  #isLate(): boolean {
+    const { handle } = this.#core;
+    return (this.#attached
+      ? native.evint_thread_has_polled(handle)
+      : native.evint_thread_is_behind(handle)) === 1;
   }
 
   #dispatch(): void {
     this.#dispatching = true;
     this.#reporting(() => {
-      this.#core.takeBatch();
+      if (this.#isLate()) pollAgain(this.#core);
+      else this.#core.takeBatch();
+      // What a watcher is about to hear of may have raised an Interrupt as well.
+      if (this.#attached && isAnythingPending()) deliverQuietly();
       this.#core.invokePending();
-      if (!this.#attached) this.#catchUp();
     });
     this.#dispatching = false;
     if (this.#core.driver !== this) return;
     this.changed();
-    const resume = (): void => this.#reporting(() => this.#resume());
     // Code that awaits a descriptor must get to read it before the next poll, and the runtime its own turn.
-    if (this.#attached) setImmediate(resume);
-    else resume();
+    if (this.#attached) setImmediate(this.#resumeUnlessLate);
+    else this.#reporting(() => this.#resume());
   }
+
+  /** A run() may have resumed the thread meanwhile. What that has found since is to be called back first. */
+  readonly #resumeUnlessLate = (): void =>
+    this.#isLate() ? this.#poke() : this.#reporting(() => this.#resume());
 
   changed(): void {
     const { refCount, hasWork, depth } = this.#core;
@@ -103,8 +107,14 @@ export class ThreadDriver implements Driver {
 
   controlled(): void {}
 
-  beginRun(): void {
-    native.evint_thread_pause(this.#core.handle);
+  beginRun(): boolean {
+    const core = this.#core;
+    native.evint_thread_pause(core.handle);
+    if (this.#dispatching) return false;
+    core.takeBatch();
+    // With nothing but these, the run is better off beginning an iteration of its own.
+    dropPhases(core, Events.IDLE | Events.PREPARE | Events.CHECK);
+    return core.pending.count > 0 && this.#isLate();
   }
 
   endRun(): void {

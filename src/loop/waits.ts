@@ -1,5 +1,5 @@
 import { ClosedError, SystemError } from "../common/errors.ts";
-import { duration } from "../common/validate.ts";
+import { delay } from "../common/validate.ts";
 import { waitFor, type WaitOptions } from "../common/wait.ts";
 import { Events } from "./events.ts";
 import { defaultLoop } from "./shared_loops.ts";
@@ -48,7 +48,7 @@ export function writable(fd: number, options: WaitOptions = {}): Promise<void> {
   return firstEvent(() => defaultLoop().io(fd, Events.WRITE), options);
 }
 
-/** Resolves after `ms`, which may have a fraction. It is never early. */
+/** Resolves after `ms`, which may have a fraction. It is never early, and a negative time is due at once. */
 export function sleep(ms: number, options: { signal?: AbortSignal } = {}): Promise<void> {
-  return firstEvent(() => defaultLoop().timer(duration("ms", ms)), options);
+  return firstEvent(() => defaultLoop().timer(delay("ms", ms)), options);
 }

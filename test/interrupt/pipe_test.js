@@ -9,7 +9,9 @@ import {
   libc,
   O_NONBLOCK,
   pipe,
+  read,
   withFewDescriptors,
+  write,
 } from "../support/native.js";
 import { suite } from "../support/suite.js";
 
@@ -64,6 +66,16 @@ test("pipeFd is readable while a value is pending", () => {
   assert.ok(isReadable(fd));
   interrupt.drainPipe();
   assert.ok(!isReadable(fd));
+});
+
+test("a pipe that is switched off is not read", () => {
+  const ends = pipe();
+  using interrupt = new Interrupt({ pipe: ends, callback() {} });
+  interrupt.pipeEnabled = false;
+  write(ends.writeFd, "someone else's");
+  interrupt.signal();
+  interrupt.handle();
+  assert.equal(read(ends.readFd), "someone else's");
 });
 
 test("postFork() gives the child a pipe of its own under the same number", () => {

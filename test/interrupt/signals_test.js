@@ -1,25 +1,12 @@
 import assert from "node:assert/strict";
 import process from "node:process";
 import { checkpoint, Interrupt, reclaimSignals, signalName, signalNumber } from "../../mod.ts";
-import { compute, delay, killedBy, spinUntil, startWorker, until } from "../support/helpers.js";
-import { fixtures, FORKS, inForkedChild, kill, libc, pipe } from "../support/native.js";
+import { compute, delay, spinUntil, startWorker, until } from "../support/helpers.js";
+import { fixtures, FORKS, inForkedChild, libc, pipe } from "../support/native.js";
+import { assertHeard, dieOf, diesAfter, dispositionOf, send, SIG_DFL, SIG_IGN } from "../support/signals.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
-const [SIG_DFL, SIG_IGN] = [0, 1];
-
-const send = (signal) => kill(process.pid, signalNumber(signal));
-const dispositionOf = (signal) => fixtures.disposition(signalNumber(signal));
-
-async function assertHeard(interrupt, signal) {
-  send(signal);
-  assert.equal(await interrupt.wait(), signalNumber(signal));
-}
-
-async function dieOf(signal) {
-  send(signal);
-  await delay(10_000);
-}
 
 test("signal names", () => {
   const spellings = ["SIGINT", "INT", "sigint", 2, "iot", "SIGRTMIN+2", "RTMAX-1"];
@@ -75,7 +62,7 @@ test("a hook on SIGINT holds seconds after the start, and Ctrl+C kills again aft
   console.log("survived");
   interrupt.close();
   await dieOf("SIGINT");
-}, { check: (result) => (killedBy("SIGINT")(result), assert.match(result.stdout, /survived/)) });
+}, diesAfter("survived", "SIGINT"));
 
 test("a signal that was handled does not kill after a close() right behind it", async () => {
   for (let round = 0; round < 300; round++) {
@@ -226,7 +213,7 @@ test("Workers share a signal, and the last to go restores it", async () => {
   for (const worker of workers) worker.terminate();
   await until(() => dispositionOf("SIGUSR2") !== hooked);
   await dieOf("SIGUSR2");
-}, { check: (result) => (killedBy("SIGUSR2")(result), assert.match(result.stdout, /shared/)) });
+}, diesAfter("shared", "SIGUSR2"));
 
 test("an idle thread hears a signal even if the runtime's own delivery fails", async () => {
   process.on("uncaughtException", () => {});
@@ -259,7 +246,7 @@ for (const names of [["SIGTERM"], []]) {
     console.log("survived");
     interrupt.close();
     await dieOf("SIGTERM");
-  }, { check: (result) => (killedBy("SIGTERM")(result), assert.match(result.stdout, /survived/)) });
+  }, diesAfter("survived", "SIGTERM"));
 }
 
 for (const signal of ["SIGIO", "SIGSTKFLT"]) {

@@ -108,7 +108,7 @@ test("waits end on abort, timeout, a bad descriptor and close(), and leave nothi
   const waits = [sleep(1e6, { signal }), readable(readFd, { signal })];
   controller.abort(new Error("enough"));
   for (const wait of [...waits, sleep(1, { signal })]) await assert.rejects(wait, /enough/);
-  await assert.rejects(sleep(-1), RangeError);
+  await assert.rejects(sleep(NaN), RangeError);
   await assert.rejects(readable(999), { code: "EBADF" });
 
   const doomed = libc.fcntl(readFd, 0, 500);

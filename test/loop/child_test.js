@@ -1,9 +1,10 @@
 import assert from "node:assert/strict";
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import process from "node:process";
 import { backgroundLoop, defaultLoop, Interrupt, Loop } from "../../mod.ts";
-import { delay, until } from "../support/helpers.js";
+import { delay, spinFor, spinUntil, startWorker, until } from "../support/helpers.js";
 import { onEveryLoop } from "../support/loops.js";
 import { cString, fixtures, kill, libc } from "../support/native.js";
 import { suite } from "../support/suite.js";
@@ -135,4 +136,66 @@ test("any child includes one whose pid an earlier child had", async () => {
   fixtures.announce_exit(pid, 2);
   await until(() => seen.length === 2);
   assert.deepEqual(seen, [exited(pid, 1), exited(pid, 2)]);
+});
+
+const isGone = (pid) => !existsSync(`/proc/${pid}`);
+
+/** Returns the pid of a process whose parent has ended, which makes it the child of this one. */
+function spawnOrphan() {
+  const PR_SET_CHILD_SUBREAPER = 36;
+  assert.equal(libc.prctl(PR_SET_CHILD_SUBREAPER, 1, 0, 0, 0), 0);
+  return Number(spawnSync("sh", ["-c", "sleep 0.05 >/dev/null 2>&1 & echo $!"]).stdout);
+}
+
+async function reapsOnlyOrphans(loop, wait) {
+  const { statuses } = watch(loop, 0, { reap: true });
+  const children = Array.from({ length: 6 }, (_, code) => (code % 2 ? spawnNatively : spawnWithNode)(code));
+  watch(loop, children[0].pid, { reap: true });
+  const orphan = spawnOrphan();
+  // Except on an attached loop, the runtime gets no turn in here.
+  await wait(() => isGone(orphan));
+  await wait(250);
+  assert.deepEqual(await Promise.all(children.map(({ code }) => code)), [...children.keys()]);
+  assert.deepEqual(statuses.filter(({ pid }) => pid === orphan), [exited(orphan, 0)]);
+}
+
+test(
+  "reaping takes orphans, and leaves the runtime's children however long it is kept from them",
+  onEveryLoop(reapsOnlyOrphans),
+);
+
+test("with no pidfd to go by, it waits for the runtime's turn", async () => {
+  assert.equal(fixtures.remove_system_call(cString("pidfd_open")), 0);
+  const { statuses, watcher } = watch(backgroundLoop(), 0, { reap: true, ref: false });
+  const children = [0, 1, 2, 3].map((code) => (code % 2 ? spawnNatively : spawnWithNode)(code));
+  const orphan = spawnOrphan();
+  spinUntil(() => statuses.some(({ pid }) => pid === orphan));
+  spinFor(300);
+  assert.deepEqual(await Promise.all(children.map(({ code }) => code)), [0, 1, 2, 3]);
+  await until(() => isGone(orphan));
+  watcher.stop();
+  assert.equal(await spawnWithNode(9).code, 9, "the runtime has its handler back");
+});
+
+test("it leaves a Worker's children too, whether that is busy or waits for them in a call", async () => {
+  using _reaper = defaultLoop().child(0, undefined, { reap: true });
+  const worker = startWorker(async (_evint, _data, post) => {
+    const { spawn, spawnSync } = await import("node:child_process");
+    post(Array.from({ length: 30 }, () => spawnSync("sh", ["-c", "exit 3"]).status));
+    spawn("sh", ["-c", "exit 4"], { stdio: "ignore" }).on("exit", post);
+    for (const end = Date.now() + 1500; Date.now() < end;);
+  });
+  assert.deepEqual([await worker.next(), await worker.next()], [Array(30).fill(3), 4]);
+  worker.terminate();
+});
+
+test("a child that a library's thread has left behind is reaped in the end", async () => {
+  const { statuses } = watch(defaultLoop(), 0, { reap: true, ref: false });
+  const worker = startWorker(async (_evint, url, post) => {
+    post((await import(url)).fixtures.spawn_child(5, 0));
+  }, import.meta.resolve("../support/native.js"));
+  const pid = await worker.next();
+  await until(() => isGone(pid));
+  assert.deepEqual(statuses, [exited(pid, 5)]);
+  worker.terminate();
 });

@@ -2,7 +2,15 @@ import assert from "node:assert/strict";
 import { readdirSync, readlinkSync, writeFileSync } from "node:fs";
 import { runtime } from "../../ffi/current_runtime.ts";
 import { BackgroundLoop, Events, Loop, readable, SystemError } from "../../mod.ts";
-import { collectErrors, countDescriptors, spinUntil, temporaryFolder, thrownBy } from "../support/helpers.js";
+import {
+  collectErrors,
+  countDescriptors,
+  delay,
+  spinUntil,
+  temporaryFolder,
+  thrownBy,
+  until,
+} from "../support/helpers.js";
 import { onEveryBackend, onEveryLoop, recorder, stopping, usableBackends } from "../support/loops.js";
 import {
   cString,
@@ -180,6 +188,7 @@ test("watching a loop's own epoll descriptor ends in Events.ERROR", () => {
 });
 
 test("a loop whose own descriptor someone closes fails with a SystemError", () => {
+  new Loop();
   const { writeFd } = pipe();
   for (const backend of usableBackends()) {
     for (let victim = 0;; victim++) {
@@ -254,3 +263,28 @@ test(
     }
   }),
 );
+
+test("stop() and then close() is safe while a threaded loop sleeps out its collect interval", async () => {
+  const errors = collectErrors();
+  for (const backend of usableBackends()) {
+    for (const create of [() => new BackgroundLoop({ backend }), () => new Loop({ backend }).attach()]) {
+      using loop = create();
+      loop.ioCollectInterval = 20;
+      for (let round = 0; round < 20; round++) {
+        const { readFd, writeFd } = pipe();
+        const io = loop.io(readFd, Events.READ);
+        await delay(round % 5);
+        io.stop();
+        for (const fd of [readFd, writeFd]) libc.close(fd);
+        await delay(2);
+      }
+      const { readFd } = highPipe();
+      const broken = recorder();
+      loop.io(readFd, Events.READ, broken);
+      await delay(4);
+      libc.close(readFd);
+      await until(() => broken.events.length + errors.length > 0);
+      assert.deepEqual([broken.events.map(isError), errors], [[true], []], backend);
+    }
+  }
+});

@@ -118,7 +118,7 @@ test(
     for (const bad of [NaN, -1, -Infinity]) {
       for (
         const use of [
-          () => loop.timer(bad),
+          ...Number.isNaN(bad) ? [() => loop.timer(bad), () => sleepSync(bad)] : [],
           () => loop.timer(1, undefined, { repeat: bad }),
           () => timer.set(1, bad),
           () => timer.again(bad),
@@ -176,7 +176,7 @@ test(
 test(
   "a bad reschedule stops its own watcher, and is reported",
   onEveryLoop(async (loop, wait) => {
-    const answers = [() => NaN, (now) => now - 1, (now) => now, () => "soon", () => JSON.parse("{")];
+    const answers = [() => NaN, (now) => now - 1, (now) => now - 0.01, () => "soon", () => JSON.parse("{")];
     for (const goodOnes of [0, 1]) {
       const errors = collectErrors();
       const watchers = answers.map((answer) => {

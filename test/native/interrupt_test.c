@@ -171,6 +171,12 @@ TEST(a_thread_that_ends_releases_all_it_owns) {
   CHECK(count_descriptors() == before);
 }
 
+/* Leaving by exec spares the leak checkers the threads that this process never had. */
+static void leave_forked_child(void) {
+  execl("/bin/true", "true", NULL);
+  _exit(0);
+}
+
 TEST(a_forked_child_can_close_what_senders_were_inside) {
   int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context);
   atomic_store(&target, token_of(interrupt));
@@ -181,12 +187,58 @@ TEST(a_forked_child_can_close_what_senders_were_inside) {
     if (child == 0) {
       alarm(20);
       CHECK(evint_interrupt_close(interrupt) == 0);
-      /* Leaving by exec spares the leak checkers the threads that this process never had. */
-      execl("/bin/true", "true", NULL);
-      _exit(0);
+      leave_forked_child();
     }
     int status;
     CHECK(waitpid(child, &status, 0) == child && status == 0);
   }
   stop_senders();
+}
+
+static atomic_bool raising;
+
+/* fork() holds a thread up at its next write to memory, which with these delays is anywhere in a raise. */
+static void *raise_on_request(void *token) {
+  for (unsigned turn = 0; !atomic_load(&stopping);) {
+    if (!atomic_load(&raising)) {
+      sched_yield();
+      continue;
+    }
+    for (double end = evint_now() + turn++ % 200 / 1e3; evint_now() < end;) {}
+    evint_interrupt_raise(token, 1);
+    atomic_store(&raising, false);
+  }
+  return NULL;
+}
+
+static int32_t take_if_posted(int32_t context, int32_t interrupt) {
+  return evint_context_collect(context) == interrupt ? evint_interrupt_take(interrupt) : 0;
+}
+
+TEST(a_forked_child_hears_and_closes_what_was_being_raised) {
+  int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context);
+  pthread_t sender;
+  CHECK(pthread_create(&sender, NULL, raise_on_request, token_of(interrupt)) == 0);
+  double end = evint_now() + 3000;
+  for (int round = 0; round < 3000 && evint_now() < end; round++) {
+    take_if_posted(context, interrupt);
+    atomic_store(&raising, true);
+    pid_t child = fork_or_fail();
+    if (child == 0) {
+      if (round % 2) {
+        /* A value that is there has been posted, and so is the next. */
+        take_if_posted(context, interrupt);
+        CHECK(evint_interrupt_take(interrupt) == 0);
+        evint_interrupt_raise(token_of(interrupt), 2);
+        CHECK(take_if_posted(context, interrupt) == 2);
+      }
+      CHECK(evint_interrupt_close(interrupt) == 0);
+      leave_forked_child();
+    }
+    int status;
+    CHECK(waitpid(child, &status, 0) == child && status == 0);
+    while (atomic_load(&raising)) sched_yield();
+  }
+  atomic_store(&stopping, true);
+  pthread_join(sender, NULL);
 }

@@ -72,11 +72,13 @@ static void stop(struct entry *entry) {
   }
 }
 
+/* A timer keeps its schedule, and so whatever is pending. The others start afresh, as in Perl's EV. */
 static void set_priority(struct entry *entry, int priority) {
-  int was_active = ev_is_active(&entry->ev.w), events = ev_clear_pending(loop, &entry->ev.w);
-  stop(entry);
+  int restarts = ev_is_active(&entry->ev.w) && entry->kind != DUE_TIMER && entry->kind != DISTANT_TIMER;
+  int events = ev_clear_pending(loop, &entry->ev.w);
+  if (restarts) stop(entry);
   ev_set_priority(&entry->ev.w, priority);
-  if (was_active) start(entry);
+  if (restarts) start(entry);
   else if (events) ev_feed_event(loop, &entry->ev.w, events);
 }
 

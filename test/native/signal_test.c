@@ -1,4 +1,5 @@
 #include <signal.h>
+#include <sys/syscall.h>
 
 #include "runner.h"
 
@@ -86,4 +87,30 @@ TEST(threads_share_a_signal) {
   for (int i = 0; i < 3; i++) pthread_join(threads[i], NULL);
   evint_interrupt_close(keeper);
   CHECK(handler_of(SIGUSR2) == SIG_IGN);
+}
+
+static atomic_bool flooding;
+
+static void *queue_matching_pairs(void *unused) {
+  for (int pid = 1; atomic_load(&flooding); pid = pid % 1000 + 1) {
+    siginfo_t info = {.si_signo = SIGUSR2, .si_code = SI_QUEUE};
+    info.si_pid = pid;
+    info.si_uid = (uid_t)pid;
+    info.si_value.sival_int = pid;
+    syscall(SYS_rt_tgsigqueueinfo, (long)getpid(), syscall(SYS_gettid), (long)SIGUSR2, &info, 0L, 0L);
+  }
+  return unused;
+}
+
+TEST(a_sender_is_never_a_mixture_of_two) {
+  int32_t context = evint_context_open(), interrupt = subscribed(context, SIGUSR2, 0), sender[3];
+  pthread_t threads[2];
+  atomic_store(&flooding, true);
+  for (int i = 0; i < 2; i++) CHECK(pthread_create(&threads[i], NULL, queue_matching_pairs, NULL) == 0);
+  for (double end = evint_now() + 500; evint_now() < end;) {
+    CHECK(await_value(context, interrupt) == SIGUSR2 && evint_signal_sender(interrupt, sender) == SIGUSR2);
+    CHECK(sender[0] > 0 && sender[1] == sender[0] && sender[2] == sender[0]);
+  }
+  atomic_store(&flooding, false);
+  for (int i = 0; i < 2; i++) pthread_join(threads[i], NULL);
 }

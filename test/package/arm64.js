@@ -1,5 +1,6 @@
 // The tarball on the arm64 builds of both runtimes, under emulation.
-import { root } from "../support/processes.js";
+import assert from "node:assert/strict";
+import { root, run } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { Consumer, SLOW } from "./consumer.js";
 import { tarball } from "./registries.js";
@@ -21,3 +22,10 @@ for (const [name, command] of Object.entries(RUNTIMES)) {
     await consumer.runPreempted([...EMULATOR, ...command, "--preload", "./preload.js", "unaware.js"]);
   }, SLOW);
 }
+
+// An emulator has its host's memory order, so no run here could miss the fence. It can only be looked for.
+test("the inbox has a full barrier between its store and JavaScript's plain loads", async () => {
+  const program = `${root}build/arm64/native_tests`;
+  const { stdout } = await run(["aarch64-linux-gnu-objdump", "--disassemble=inbox_next", program]);
+  assert.match(stdout, /\bstlrb\b[^]*\bdmb\s+ish\n/);
+});

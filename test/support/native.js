@@ -47,6 +47,20 @@ export const fixtures = bind(fixturesPath, {
   spawn_child: "iii",
   announce_exit: "iii",
   fork_whole: "i",
+  install_observer: "viiii",
+  observed_calls: "i",
+  observed_nested_calls: "i",
+  observed_on_alternate_stack: "i",
+  observed_blocked: "ii",
+  raise_together: "vbi",
+  queue_signal: "iii",
+  survives_cancellation: "ipp",
+  signal_survives_cancellation: "ii",
+  tcp_pair: "ib",
+  send_urgent: "ii",
+  receive_urgent: "ii",
+  terminal_mode: "iib",
+  make_raw: "ii",
 });
 
 export const libc = bind("libc.so.6", {
@@ -64,6 +78,10 @@ export const libc = bind("libc.so.6", {
   raise: "ii",
   alarm: "ii",
   usleep: "ii",
+  getuid: "i",
+  prctl: "iiiiii",
+  umount: "ib",
+  mount: "ibbbip",
   siginterrupt: "iii",
   setenv: "ibbi",
   mkfifo: "ibi",
@@ -100,6 +118,12 @@ export function write(fd, text = "x") {
 export function read(fd) {
   const bytes = new Uint8Array(4096);
   return new TextDecoder().decode(bytes.subarray(0, Math.max(libc.read(fd, bytes, bytes.length), 0)));
+}
+
+export function terminalMode(fd) {
+  const mode = new Int32Array(6);
+  assert.equal(fixtures.terminal_mode(fd, mode), 0);
+  return [...mode];
 }
 
 export function isReadable(fd) {

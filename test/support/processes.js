@@ -1,5 +1,5 @@
 // Starts child processes, always with a time limit.
-import { spawn } from "node:child_process";
+import { spawn, spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
@@ -10,6 +10,16 @@ export const PRELOAD = `${root}src/preempt/preload.ts`;
 
 // So that nothing spins on after the test that started it has been killed.
 const DIE_WITH_PARENT = existsSync("/usr/bin/setpriv") ? ["/usr/bin/setpriv", "--pdeathsig", "KILL"] : [];
+
+/** The start of a command that runs something in namespaces of its own, with or without privileges. */
+export const UNSHARE = process.getuid() === 0 ? ["unshare"] : ["unshare", "--map-root-user"];
+
+/** For the `needs` of a test. */
+export const NAMESPACES = {
+  what: "namespaces, which this user or sandbox may not create",
+  isThere: () =>
+    spawnSync(UNSHARE[0], [...UNSHARE.slice(1), "--pid", "--fork", "--mount-proc", "true"]).status === 0,
+};
 
 /** The command that runs `file` on the runtime that runs the tests. */
 export function scriptCommand(file, { preload } = {}) {

@@ -16,7 +16,7 @@ if (!chosen && !existsSync(`${root}build/libevint_fixtures.so`)) {
   execFileSync(`${root}dev`, ["build"], { stdio: "inherit" });
 }
 
-/** From a test's body: says that a part of it cannot be done here, and counts that as skipped. */
+/** Says that a test, or a part of one, cannot be done here, and counts that as skipped. */
 export function skip(what) {
   console.log(`${SKIPPED} ${what}`);
   if (tally) appendFileSync(tally, `skip ${runtime}: ${what}\n`);
@@ -39,6 +39,7 @@ function register(name, timeout, body) {
  * finishes and the process then exits by itself, with code 0. Options:
  * - `check({ code, signal, stdout, stderr })` judges the process instead;
  * - `wrapper` is a command to run it under, `preload` adds evint/preempt or rules it out;
+ * - without what it `needs`, `{ what, isThere() }`, it is skipped aloud;
  * - `env`, `timeout` and `onStart(child)` are those of `run`.
  */
 export function suite(url) {
@@ -46,7 +47,7 @@ export function suite(url) {
   return (
     name,
     body,
-    { check = assertFinished, wrapper = [], preload, timeout = TIME_LIMIT, ...options } = {},
+    { check = assertFinished, wrapper = [], needs, preload, timeout = TIME_LIMIT, ...options } = {},
   ) => {
     if (chosen) {
       if (chosen === name) setTimeout(() => runBody(body));
@@ -54,6 +55,7 @@ export function suite(url) {
     }
     const command = scriptCommand(file, { preload: (preload ?? preloadAll) && PRELOAD });
     register(name, timeout, async () => {
+      if (needs && !needs.isThere()) return skip(`${name}: it needs ${needs.what}`);
       let verdict = "fail";
       try {
         const env = { ...options.env, EVINT_TEST_CASE: name };

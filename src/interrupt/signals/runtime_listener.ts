@@ -92,7 +92,9 @@ export class RuntimeListener {
       events.off(name, this.heldByEvint);
       this.#unpin?.();
     }
-    const isUnused = runtime.releasesSignals ? events.listenerCount(name) === 0 : isOnlyKept(name);
+    const isUnused = runtime.releasesSignals
+      ? this.#wasAdded && events.listenerCount(name) === 0
+      : isOnlyKept(name);
     if (isUnused && runtime.isMainThread()) native.evint_signal_forget_runtime(this.#number);
   }
 }

@@ -7,7 +7,7 @@ import type { Watcher } from "./watcher.ts";
 
 /** Fires when it has been sent to, from any thread. Sends merge, and those before `start()` are dropped. */
 export interface AsyncWatcher extends Watcher {
-  /** Whether there is a send that the loop has not yet noticed. */
+  /** Whether there is a send whose callback has yet to run. */
   readonly sent: boolean;
   /** `void func(void *arg)`: `send()` for C code, from any thread or signal handler, and harmless for ever. */
   readonly sendFunc: NativeCall;
@@ -64,7 +64,9 @@ export class Async extends BaseWatcher implements AsyncWatcher {
 
   get sent(): boolean {
     if (this.#line === NO_LINE || this.core.closed) return false;
-    return new Int32Array(runtime.view(native.evint_interrupt_state(this.#line), 4))[0] !== 0;
+    // In this order, since a loop's thread may be moving the send from the one to the other.
+    const isInLine = new Int32Array(runtime.view(native.evint_interrupt_state(this.#line), 4))[0] !== 0;
+    return isInLine || (this.pending && (this.pendingEvents! & Events.ASYNC) !== 0);
   }
 
   get sendFunc(): NativeCall {

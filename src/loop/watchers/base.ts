@@ -106,7 +106,7 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
     if (events !== undefined) this.core.pending.feed(this, events);
   }
 
-  /** False for a kind whose events come only once, so that a restart would lose them. */
+  /** False for a kind whose events come only once, or on a schedule, so that a restart would lose them. */
   protected bearsRestart(): boolean {
     return true;
   }

@@ -6,7 +6,9 @@ import type { LoopCore } from "../core.ts";
 import { Events } from "../events.ts";
 import { BaseWatcher } from "./base.ts";
 import { ChildChanges, type ChildStatus, hasEnded } from "./child_changes.ts";
+import { reap } from "./reaper.ts";
 import { SignalListener } from "./signal.ts";
+import { Timer } from "./timer.ts";
 import type { Watcher } from "./watcher.ts";
 
 /** Fires when a child process ends, or with `trace` also stops or continues. For one pid, its end stops it. */
@@ -26,6 +28,10 @@ interface Target {
 
 // The process is gone, or this kernel or sandbox has no pidfd_open(). SIGCHLD will do then.
 const NO_PIDFD = ["ESRCH", "ENOSYS", "EPERM", "ENODEV"];
+
+const SIGCHLD = 17;
+/** Without pidfds, Bun's first child makes it replace our handler for SIGCHLD, and nothing says when. */
+const POLL_INTERVAL = 100;
 
 function toTarget(pid: number, trace: boolean | undefined): Target {
   return { pid: integer("pid", pid, 0, 0x7fffffff), trace: flag("trace", trace, false) };
@@ -54,7 +60,7 @@ class Pidfd extends BaseWatcher {
 export class Child extends BaseWatcher implements ChildWatcher {
   readonly #reap: boolean;
   #target: Target;
-  #helpers: { pidfd: Pidfd; sigchld: SignalListener } | undefined;
+  #helpers: { pidfd: Pidfd; sigchld: SignalListener; poll: Timer } | undefined;
   #asked = false;
   #unreported = new Queue<ChildStatus>();
   #status: ChildStatus | null = null;
@@ -70,12 +76,17 @@ export class Child extends BaseWatcher implements ChildWatcher {
     const { pid, trace } = this.#target;
     const changes = new ChildChanges(pid, trace);
     const pidfd = new Pidfd(core, pid);
-    const sigchld = new SignalListener(core, "SIGCHLD");
+    const sigchld = new SignalListener(core, SIGCHLD);
     const look = (ended: boolean): void => {
       for (const status of changes.read(pidfd.active ? pidfd.fd : -1, ended)) this.#unreported.push(status);
       if (this.#unreported.length > 0) this.feed(Events.CHILD);
     };
-    const useSigchld = (): unknown => sigchld.setUp(() => look(false), { priority, ref: false });
+    const poll = new Timer(core, POLL_INTERVAL, POLL_INTERVAL);
+    const useSigchld = (): void => {
+      sigchld.setUp(() => look(false), { priority, ref: false });
+      if (native.evint_child_has_pidfds()) return;
+      poll.setUp(() => (native.evint_signal_reclaim(SIGCHLD), look(false)), { priority, ref: false });
+    };
     const onPidfd = (_: unknown, events: number): void => {
       const refused = (events & Events.ERROR) !== 0;
       if (refused) useSigchld();
@@ -92,17 +103,17 @@ export class Child extends BaseWatcher implements ChildWatcher {
       if (trace || !pidfd.active) useSigchld();
     } catch (error) {
       pidfd.stop();
+      sigchld.stop();
       throw error;
     }
     this.halt();
-    this.#helpers = { pidfd, sigchld };
+    this.#helpers = { pidfd, sigchld, poll };
     // Looking at once gets in ahead of the runtime, for a child that has ended already.
     look(false);
   }
 
   protected override halt(): void {
-    this.#helpers?.pidfd.stop();
-    this.#helpers?.sigchld.stop();
+    for (const helper of Object.values(this.#helpers ?? {})) helper.stop();
     this.#helpers = undefined;
     this.#unreported.clear();
   }
@@ -138,9 +149,15 @@ export class Child extends BaseWatcher implements ChildWatcher {
   }
 
   #reapChild({ pid, state }: ChildStatus): void {
-    if (state !== "unknown") native.evint_child_reap(pid);
-    // Where the children cannot be listed, the one just reaped was hiding the next.
-    if (this.pid === 0 && this.#unreported.length === 0) this.#helpers?.sigchld.feed(Events.SIGNAL);
+    if (state === "unknown") return;
+    try {
+      reap(this.core, pid, this.pid !== 0, () => {
+        // Where the children cannot be listed, the one just reaped was hiding the next.
+        if (this.pid === 0 && this.#unreported.length === 0) this.#helpers?.sigchld.feed(Events.SIGNAL);
+      });
+    } catch (error) {
+      this.report(error);
+    }
   }
 
   get pid(): number {

@@ -1,7 +1,7 @@
 import { native } from "../../../ffi/mod.ts";
 import { descriptor } from "../../common/validate.ts";
 import type { LoopCore } from "../core.ts";
-import { Events, ioEvents } from "../events.ts";
+import { Events, IO_EVENTS, ioEvents } from "../events.ts";
 import { BaseWatcher } from "./base.ts";
 import type { Watcher } from "./watcher.ts";
 
@@ -12,7 +12,7 @@ import type { Watcher } from "./watcher.ts";
 export interface IoWatcher extends Watcher {
   /** The descriptor. */
   fd: number;
-  /** `Events.READ`, `Events.WRITE` or both. */
+  /** Any of `Events.READ`, `Events.WRITE` and `Events.PRIORITY`. */
   events: number;
   /** Changes both at once. */
   set(fd: number, events: number): this;
@@ -21,6 +21,8 @@ export interface IoWatcher extends Watcher {
 export class Io extends BaseWatcher implements IoWatcher {
   #target: { fd: number; events: number };
   #heldBack = false;
+  /** Those that the descriptor reports once for each change, rather than for as long as they hold. */
+  #onceOnly = Events.NONE;
   #fed = false;
   #descriptorFeeds: number | undefined;
 
@@ -35,6 +37,11 @@ export class Io extends BaseWatcher implements IoWatcher {
     const result = native.evint_io_start(this.core.handle, this.nativeId, this.priority, fd, events);
     if (result < 0) this.core.checked(result, `watch descriptor ${fd}`);
     this.#heldBack = false;
+    this.#onceOnly = result > 0 ? Events.PRIORITY : Events.NONE;
+  }
+
+  protected override bearsRestart(): boolean {
+    return this.#onceOnly === Events.NONE;
   }
 
   get fd(): number {
@@ -71,13 +78,13 @@ export class Io extends BaseWatcher implements IoWatcher {
   /** Whether the kernel is behind the events, and an iteration is all that hears of them. */
   #isIteratedReadiness(events: number): boolean {
     const fed = this.#fed || this.#descriptorFeeds !== this.core.descriptorFeeds.get(this.fd);
-    return !fed && this.active && !(events & ~(Events.READ | Events.WRITE)) && this.isOnlyIterated();
+    return !fed && this.active && !(events & ~IO_EVENTS) && this.isOnlyIterated();
   }
 
   override fire(events: number): void {
     // The loop's thread may have polled before the body of the `for await` had read.
     if (this.#isIteratedReadiness(events)) {
-      events = native.evint_io_still_ready(this.fd, events);
+      events = (events & this.#onceOnly) | native.evint_io_still_ready(this.fd, events & ~this.#onceOnly);
       if (events === Events.NONE) return;
     }
     super.fire(events);
@@ -91,7 +98,8 @@ export class Io extends BaseWatcher implements IoWatcher {
   override holdBack(events: number): boolean {
     if (!this.#isIteratedReadiness(events)) return false;
     this.halt();
-    return this.#heldBack = true;
+    this.#heldBack = true;
+    return (events & this.#onceOnly) === 0;
   }
 
   override goOn(): void {

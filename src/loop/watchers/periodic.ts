@@ -9,7 +9,7 @@ import type { Watcher } from "./watcher.ts";
  * clock reads `offset` plus a multiple of `interval`, or at each time that `reschedule` returns. Missed
  * runs are skipped.
  *
- * `reschedule` must return a time after `now`, or Infinity for never. If it does not, or throws, the
+ * `reschedule` must return `now` or a later time, or Infinity for never. If it does not, or throws, the
  * watcher stops and the error handler is told.
  */
 export type Schedule =
@@ -91,9 +91,9 @@ export class Periodic extends BaseWatcher implements PeriodicWatcher {
     this.#asking = true;
     try {
       const at: unknown = reschedule(now);
-      if (typeof at === "number" && at > now) return at;
+      if (typeof at === "number" && at >= now) return at;
       const Refusal = typeof at === "number" ? RangeError : TypeError;
-      throw new Refusal(`reschedule must return a time after ${now}, but returned ${show(at)}`);
+      throw new Refusal(`reschedule must return a time no earlier than ${now}, but returned ${show(at)}`);
     } catch (error) {
       // The run that is due now was scheduled in good order, so it stays pending.
       if (this.active) this.halt();

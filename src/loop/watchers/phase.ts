@@ -1,21 +1,34 @@
 import { native } from "../../../ffi/mod.ts";
-import type { LoopCore } from "../core.ts";
+import type { LoopCore, PhaseMember } from "../core.ts";
 import { BaseWatcher } from "./base.ts";
 
 /** An idle, prepare, check or fork watcher: they differ only in the event. */
-export class Phase extends BaseWatcher {
-  readonly #event: number;
+export class Phase extends BaseWatcher implements PhaseMember {
+  readonly event: number;
+  hasFired = false;
 
   constructor(core: LoopCore, event: number) {
     super(core);
-    this.#event = event;
+    this.event = event;
   }
 
   protected launch(): void {
     const { core } = this;
     core.checked(
-      native.evint_phase_start(core.handle, this.nativeId, this.priority, this.#event),
+      native.evint_phase_start(core.handle, this.nativeId, this.priority, this.event),
       "start a watcher",
     );
+    core.phases.add(this);
+  }
+
+  protected override halt(): void {
+    super.halt();
+    this.core.phases.delete(this);
+    this.hasFired = false;
+  }
+
+  override fire(events: number): void {
+    this.hasFired = this.active;
+    super.fire(events);
   }
 }

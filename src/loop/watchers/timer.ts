@@ -1,5 +1,5 @@
 import { native } from "../../../ffi/mod.ts";
-import { duration } from "../../common/validate.ts";
+import { delay, duration } from "../../common/validate.ts";
 import type { LoopCore } from "../core.ts";
 import { BaseWatcher } from "./base.ts";
 import type { Watcher } from "./watcher.ts";
@@ -24,7 +24,7 @@ export class Timer extends BaseWatcher implements TimerWatcher {
 
   constructor(core: LoopCore, after: number, repeat: number) {
     super(core);
-    this.#after = duration("after", after);
+    this.#after = delay("after", after);
     this.#repeat = duration("repeat", repeat);
   }
 
@@ -39,6 +39,10 @@ export class Timer extends BaseWatcher implements TimerWatcher {
     if (result < 0) this.core.checked(result, "start a timer");
   }
 
+  protected override bearsRestart(): boolean {
+    return false;
+  }
+
   get repeat(): number {
     return this.#repeat;
   }
@@ -48,7 +52,7 @@ export class Timer extends BaseWatcher implements TimerWatcher {
   }
 
   get remaining(): number {
-    if (!this.active) return this.#after;
+    if (!this.active) return Math.max(this.#after, 0);
     this.core.checked(native.evint_timer_remaining(this.core.handle, this.nativeId, answer), "read a timer");
     return answer[0];
   }
@@ -56,7 +60,7 @@ export class Timer extends BaseWatcher implements TimerWatcher {
   set(after: number, repeat: number = 0): this {
     return this.change(
       [this.#after, this.#repeat],
-      [duration("after", after), duration("repeat", repeat)],
+      [delay("after", after), duration("repeat", repeat)],
       (times) => {
         [this.#after, this.#repeat] = times;
       },

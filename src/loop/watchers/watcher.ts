@@ -37,7 +37,7 @@ export interface Watcher extends Disposable, AsyncIterable<number>, Refable {
   readonly pending: boolean;
   /** What it calls. */
   callback: Callback<this> | undefined;
-  /** From -2 to 2. Setting it restarts an active timer, but loses no event that would not come again. */
+  /** From -2 to 2. Setting it keeps a timer's schedule, and loses no event that would not come again. */
   priority: number;
   /** Yours to use. */
   data: unknown;
