@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { backends, BackgroundLoop, checkpoint, Events, Loop } from "../../mod.ts";
-import { assertIdle, spinFor, spinUntil, stopwatch } from "../support/helpers.js";
+import { assertIdle, collectErrors, spinFor, spinUntil, stopwatch } from "../support/helpers.js";
 import { onEveryBackend, onEveryLoop, recorder, stopping, usableBackends } from "../support/loops.js";
 import { fixtures, pipe, write } from "../support/native.js";
 import { suite } from "../support/suite.js";
@@ -166,4 +166,20 @@ test("an embed watcher outlives rebuilds that the outer loop's thread catches ha
     spinUntil(() => swept.events.length > 0 || !embed.active);
     assert.ok(embed.active, backend);
   }
+});
+
+test("a threaded loop outlasts the rebuilds of a loop that it embeds", () => {
+  const errors = collectErrors();
+  for (const backend of usableBackends()) {
+    using outer = new BackgroundLoop({ backend });
+    using inner = new Loop();
+    outer.embed(inner);
+    for (let round = 0; round < 50; round++) {
+      for (let i = 0; i < 20; i++) inner.postFork();
+      const fired = recorder();
+      inner.timer(0, fired);
+      spinUntil(() => fired.events.length + errors.length > 0);
+    }
+  }
+  assert.deepEqual(errors, []);
 });
