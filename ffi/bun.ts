@@ -39,9 +39,9 @@ export const bun: Runtime = {
   },
   view: (pointer, bytes) => ffi().toArrayBuffer(pointer, 0, bytes),
   readString: (pointer) => String(new (ffi().CString)(pointer)),
-  onEnding: () => () => {},
 
   hoistsReads: true,
+  endingEvents: [],
   signalsClaimedLate: [],
   signalsClaimedTogether: [],
   // Without pidfds, Bun needs a handler for its children, which a listener would take with it.

@@ -19,6 +19,7 @@ export const STATE_WORDS = 4;
 export const SUBSCRIBE_RUNTIME_WAKES = 1;
 export const SUBSCRIBE_EXCLUSIVE = 2;
 export const SUBSCRIBE_RELAY = 4;
+export const SUBSCRIBE_RUNTIME_STAYS = 8;
 
 export const OWNER_NOBODY = 0;
 export const OWNER_RUNTIME = 1;
@@ -49,7 +50,3 @@ export const FACT_BACKEND_EPOCH = 4;
 export const FACT_COUNT = 5;
 
 export const STAT_FIELDS = 11;
-
-export const WAITER_PIDFD = 1;
-export const WAITER_THREAD = 2;
-export const WAITER_UNKNOWN = 4;

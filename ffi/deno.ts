@@ -14,9 +14,6 @@ declare const Deno: {
   };
 };
 
-// Deno.exit() gives `process` no "exit", and a program that ends by an uncaught error gets no "unload".
-const ENDINGS = ["unload", "error", "unhandledrejection"];
-
 export const deno: Runtime = {
   // node:worker_threads takes a web Worker for the main thread.
   isMainThread: () => "Window" in globalThis,
@@ -59,19 +56,16 @@ export const deno: Runtime = {
       observer(name, listener, false);
     };
   },
-  onEnding(listener) {
-    const scope = globalThis as unknown as EventTarget;
-    const onEvent = ({ type }: { type: string }): void => listener(type === "unload");
-    for (const ending of ENDINGS) scope.addEventListener(ending, onEvent);
-    return () => ENDINGS.forEach((ending) => scope.removeEventListener(ending, onEvent));
-  },
   terminationTrap: (body) => new Deno.UnsafeCallback({ parameters: ["i32"], result: "i32" }, body).pointer,
 
   hoistsReads: false,
+  // Deno.exit() gives `process` no "exit", and a program that ends by an uncaught error gets no "unload".
+  endingEvents: ["unload", "error", "unhandledrejection"],
   signalsClaimedLate: ["SIGHUP", "SIGINT", "SIGTERM", "SIGUSR1"],
   signalsClaimedTogether: ["SIGHUP", "SIGINT", "SIGTERM"],
   signalsNeverReleased: ["SIGSTKFLT", "SIGIO"],
   judgesSignalsLate: true,
   releasesSignals: false,
+  restartNotice: { signal: "SIGTERM", thread: "notify-rs" },
   debuggerSignal: "SIGUSR1",
 };

@@ -47,8 +47,6 @@ export interface Runtime {
   pinSignal?(name: string, listener: () => void): () => void;
   /** Only there too. From now on, reports each of those that this thread is about to add, or has removed. */
   observeSignalListeners?(observer: (name: string, listener: unknown, added: boolean) => void): void;
-  /** Calls back at the ways of ending, or nearly ending, that `process` does not report. Returns the undo. */
-  onEnding(listener: (isCertain: boolean) => void): () => void;
   /**
    * Only where a node:vm timeout can outlive its script. It makes `body` a C function, `int (int)`, which
    * returns 0 if it is terminated. Calling that again lifts the termination.
@@ -57,6 +55,8 @@ export interface Runtime {
 
   /** Whether the JIT may lift a plain read of native memory out of a loop that stores to no typed array. */
   readonly hoistsReads: boolean;
+  /** The global events for the ways of ending that `process` does not report. */
+  readonly endingEvents: readonly string[];
   /** Signals for which the runtime installs a handler of its own, some time after it has started. */
   readonly signalsClaimedLate: readonly string[];
   /** Signals for which it does so as soon as any signal gets a listener. */
@@ -67,6 +67,8 @@ export interface Runtime {
   readonly judgesSignalsLate: boolean;
   /** Whether its handler is meant to go when a signal loses its last listener on the main thread. */
   readonly releasesSignals: boolean;
+  /** The signal of which its watch mode tells listeners without sending it, and a thread that it has then. */
+  readonly restartNotice?: { readonly signal: string; readonly thread: string };
   /** A signal on which the runtime's handler opens the debugger, whoever else listens. */
   readonly debuggerSignal?: string;
 }

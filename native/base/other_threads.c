@@ -7,20 +7,40 @@
 #include <string.h>
 
 #include "base/system.h"
+#include "evint.h"
 
 #define LONGEST_WAIT 1.0
 #define ENOUGH_CPU_TIME 1e-3
 #define BLIND_WAIT 0.02
 
-static bool is_runnable(int thread) {
-  char path[48], text[64] = "";
-  snprintf(path, sizeof path, "/proc/self/task/%d/stat", thread);
+#define TEXT_SIZE 64
+
+/* Reads the start of one of a thread's files, as a string. It is empty if the thread has gone. */
+static void read_about(int thread, const char *name, char text[TEXT_SIZE]) {
+  char path[48];
+  snprintf(path, sizeof path, "/proc/self/task/%d/%s", thread, name);
   FILE *file = fopen(path, "re");
-  if (!file) return false;
-  size_t length = fread(text, 1, sizeof text - 1, file);
-  fclose(file);
-  const char *name_end = memrchr(text, ')', length);
+  text[file ? fread(text, 1, TEXT_SIZE - 1, file) : 0] = 0;
+  if (file) fclose(file);
+}
+
+static bool is_runnable(int thread) {
+  char text[TEXT_SIZE];
+  read_about(thread, "stat", text);
+  const char *name_end = strrchr(text, ')');
   return name_end && strncmp(name_end, ") R", 3) == 0;
+}
+
+int32_t evint_has_thread(const char *prefix) {
+  DIR *tasks = opendir("/proc/self/task");
+  bool found = false;
+  for (struct dirent *task; tasks && !found && (task = readdir(tasks));) {
+    char name[TEXT_SIZE];
+    read_about(atoi(task->d_name), "comm", name);
+    found = strncmp(name, prefix, strlen(prefix)) == 0;
+  }
+  if (tasks) closedir(tasks);
+  return found;
 }
 
 /* The kernel's encoding of a thread's CPU clock, which pthread_getcpuclockid() has only for a pthread_t. */

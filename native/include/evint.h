@@ -38,6 +38,8 @@ EVINT_API void evint_call(void *function, void *argument, int32_t value);
 EVINT_API void evint_retry(void *function);
 /* [thread-safe] 0 if the address is known not to lie in executable memory. */
 EVINT_API int32_t evint_may_be_function(void *address);
+/* [thread-safe] 1 if the name of one of the process's threads starts so. */
+EVINT_API int32_t evint_has_thread(const char *prefix);
 /* [thread-safe] Fails unless two more descriptors can be opened. */
 EVINT_API int32_t evint_probe_descriptors(void);
 
@@ -129,6 +131,8 @@ EVINT_API int32_t evint_pipe_close(int32_t pipe);
 #define EVINT_SUBSCRIBE_EXCLUSIVE 2
 /* The subscriber stands in for the runtime's handler, and so hears nothing that is kept from that. */
 #define EVINT_SUBSCRIBE_RELAY 4
+/* The runtime never takes its handler away again, and judges a signal later on a thread of its own. */
+#define EVINT_SUBSCRIBE_RUNTIME_STAYS 8
 
 /* Whom a signal would go to but for evint. OTHER: it is ignored, or has a handler that is not for listeners. */
 #define EVINT_OWNER_NOBODY 0
@@ -276,18 +280,15 @@ EVINT_API int32_t evint_stat_path(const char *path, double *current);
 
 /* ---- Children. A `change` is three int32_t: the pid, a CLD_* code, and the exit code or signal. */
 
-/* A pidfd other than evint's refers to it; another thread is its parent; pidfds cannot be looked for. */
-#define EVINT_WAITER_PIDFD 1
-#define EVINT_WAITER_THREAD 2
-#define EVINT_WAITER_UNKNOWN 4
-
 /* [thread-safe] Returns 1 for a change, else 0. Reaps nothing. A pid of 0 is any child; `pidfd` may be -1.
  * Fails with ESRCH if the process is gone with its status, and with ECHILD if it is someone else's. */
 EVINT_API int32_t evint_child_peek(int32_t pid, int32_t pidfd, int32_t trace, int32_t *change);
 /* [thread-safe] 1 if the runtimes can hold a pidfd for each child that they wait for. */
 EVINT_API int32_t evint_child_has_pidfds(void);
-/* [thread-safe] For a child that has ended: the EVINT_WAITER_* signs that someone else will reap it. */
-EVINT_API int32_t evint_child_waiters(int32_t pid);
+/* [thread-safe] As evint_child_list(), for the ended children to which a pidfd other than evint's refers. */
+EVINT_API int32_t evint_child_list_awaited(int32_t *pids, int32_t capacity);
+/* [thread-safe] For a child that has ended: 1 if this thread is its parent, and 0 if another is. */
+EVINT_API int32_t evint_child_is_own(int32_t pid);
 /* [thread-safe] */
 EVINT_API int32_t evint_child_reap(int32_t pid);
 /* [thread-safe] Returns the number of children, which may be above `capacity`. */

@@ -143,7 +143,7 @@ void chain_uninstall(struct signal_chain *chain, int number, signal_handler ours
   if (length > 1) atomic_store(&chain->length, length - 1);
 }
 
-void chain_forget_runtime(struct signal_chain *chain, int number, signal_handler ours, bool is_in_use) {
+void chain_forget_runtime(struct signal_chain *chain, int number, signal_handler ours) {
   int before = atomic_load(&chain->length), length = 0;
   for (int i = 0; i < before; i++) {
     if (atomic_load(&chain->handlers[i]) & RUNTIMES) chain->forgotten = chain->displaced[i];
@@ -152,9 +152,7 @@ void chain_forget_runtime(struct signal_chain *chain, int number, signal_handler
   if (length == before) return;
   if (length == 0) append(chain, &length, (struct sigaction){.sa_handler = SIG_DFL}, 0);
   atomic_store(&chain->length, length);
-  /* Bun leaves the default action behind, which must not take the place of what was there before Bun. */
-  struct sigaction found = installed_action(number);
-  if (is_in_use && (found.sa_handler == SIG_DFL || found.sa_sigaction == ours)) put_in_front(chain, number, ours);
+  if (installed_action(number).sa_sigaction == ours) put_in_front(chain, number, ours);
 }
 
 void chain_recall_runtime(struct signal_chain *chain, int number, signal_handler ours) {

@@ -40,7 +40,7 @@ enum audience { TO_LIBRARIES = 1, TO_RUNTIME = 2, TO_ALL = TO_LIBRARIES | TO_RUN
 /* These need the process lock. Installing returns 1, or 0 if `ours` is already there. */
 int chain_install(struct signal_chain *chain, int number, signal_handler ours, bool was_in_use);
 void chain_uninstall(struct signal_chain *chain, int number, signal_handler ours);
-void chain_forget_runtime(struct signal_chain *chain, int number, signal_handler ours, bool is_in_use);
+void chain_forget_runtime(struct signal_chain *chain, int number, signal_handler ours);
 void chain_recall_runtime(struct signal_chain *chain, int number, signal_handler ours);
 /* Returns the EVINT_OWNER_* that the signal would go to but for `ours`. */
 int chain_owner(struct signal_chain *chain, int number, signal_handler ours);

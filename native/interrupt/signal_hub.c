@@ -95,14 +95,16 @@ int32_t evint_signal_subscribe(int32_t handle, int32_t number, int32_t flags) {
 /*
  * Deno's own thread changes the action when it dies of a signal, and aborts if we change it back at that
  * moment. One change hardly ever meets that, but thousands a second do. So in a series of short hooks ours
- * stays in front of the runtime's, where with no subscriber it only passes the signal on.
+ * stays in front of Deno's, where with no subscriber it only passes the signal on. That would not do on Bun,
+ * which gives the default action back only if it finds its own handler installed.
  */
-static void give_up(struct channel *channel, int number) {
+static void give_up(struct channel *channel, const struct subscription *last) {
   double before = channel->last_given_up;
   channel->last_given_up = monotonic_now();
-  bool stays = channel->last_given_up - before < SERIES_INTERVAL && chain_starts_with_runtime(&channel->chain) &&
+  bool stays = atomic_load(&last->flags) & EVINT_SUBSCRIBE_RUNTIME_STAYS &&
+               channel->last_given_up - before < SERIES_INTERVAL && chain_starts_with_runtime(&channel->chain) &&
                !atomic_load(&channel->chain.bypass_runtime);
-  if (!stays) chain_uninstall(&channel->chain, number, handle_signal);
+  if (!stays) chain_uninstall(&channel->chain, last->number, handle_signal);
 }
 
 void hub_unsubscribe(struct interrupt *interrupt) {
@@ -111,7 +113,7 @@ void hub_unsubscribe(struct interrupt *interrupt) {
     struct channel *channel = lock_channel(each->number);
     /* The key goes before the handler, or it could kill a program that expects to read it. */
     if (atomic_load(&each->flags) & EVINT_SUBSCRIBE_EXCLUSIVE) terminal_want_key(each->number, -1);
-    if (atomic_load(&channel->users) == 1) give_up(channel, each->number);
+    if (atomic_load(&channel->users) == 1) give_up(channel, each);
     count_user(channel, each, -1);
     recycle(channel, each);
     unlock_channel(channel);
@@ -189,7 +191,7 @@ int32_t evint_signal_reclaim(int32_t number) {
 int32_t evint_signal_forget_runtime(int32_t number) {
   CHECK_SIGNAL(number);
   struct channel *channel = lock_channel(number);
-  chain_forget_runtime(&channel->chain, number, handle_signal, atomic_load(&channel->users) > 0);
+  chain_forget_runtime(&channel->chain, number, handle_signal);
   unlock_channel(channel);
   return 0;
 }

@@ -66,9 +66,10 @@ int child_open_pidfd(int pid) {
   return fd;
 }
 
-static bool has_ended(idtype_t type, int id, int pid, int options) {
+/* Returns the pid if it has ended, else 0. */
+static int peek_at_end(idtype_t type, int id, int options) {
   siginfo_t info = {0};
-  return waitid(type, (id_t)id, &info, WEXITED | WNOHANG | WNOWAIT | options) == 0 && info.si_pid == pid;
+  return waitid(type, (id_t)id, &info, WEXITED | WNOHANG | WNOWAIT | options) == 0 ? info.si_pid : 0;
 }
 
 int32_t evint_child_has_pidfds(void) {
@@ -77,22 +78,22 @@ int32_t evint_child_has_pidfds(void) {
   return probe >= 0 && close(probe) == 0;
 }
 
-static int find_pidfd(int pid) {
-  DIR *descriptors = evint_child_has_pidfds() ? opendir("/proc/self/fd") : NULL;
-  if (!descriptors) return EVINT_WAITER_UNKNOWN;
-  bool found = false;
-  for (struct dirent *entry; !found && (entry = readdir(descriptors));) {
-    int fd = atoi(entry->d_name);
-    found = has_ended((idtype_t)BY_PIDFD, fd, pid, 0) && !(fcntl(fd, F_GETFL) & OUR_MARK);
+int32_t evint_child_list_awaited(int32_t *pids, int32_t capacity) {
+  if (!evint_child_has_pidfds()) return fail("pidfd_open");
+  DIR *descriptors = opendir("/proc/self/fd");
+  if (!descriptors) return fail("opendir");
+  int32_t count = 0;
+  for (struct dirent *entry; (entry = readdir(descriptors));) {
+    int fd = atoi(entry->d_name), pid = peek_at_end((idtype_t)BY_PIDFD, fd, 0);
+    if (pid && !(fcntl(fd, F_GETFL) & OUR_MARK) && count++ < capacity) pids[count - 1] = pid;
   }
   closedir(descriptors);
-  return found ? EVINT_WAITER_PIDFD : 0;
+  return count;
 }
 
-int32_t evint_child_waiters(int32_t pid) {
-  if (!has_ended(P_PID, pid, pid, 0)) return fail_with("waitid", ECHILD);
-  /* A thread that waits without a pidfd does so in a blocking call, and this one is not in such a call. */
-  return find_pidfd(pid) | (has_ended(P_PID, pid, pid, __WNOTHREAD) ? 0 : EVINT_WAITER_THREAD);
+int32_t evint_child_is_own(int32_t pid) {
+  if (peek_at_end(P_PID, pid, __WNOTHREAD)) return 1;
+  return peek_at_end(P_PID, pid, 0) ? 0 : fail_with("waitid", ECHILD);
 }
 
 int32_t evint_child_reap(int32_t pid) {

@@ -1,4 +1,4 @@
 #pragma once
 
-/* Opens a pidfd that evint_child_waiters() knows for one of ours. */
+/* Opens a pidfd that evint_child_list_awaited() knows for one of ours. */
 int child_open_pidfd(int pid);

@@ -24,7 +24,7 @@ import { type InterruptOptions, type InterruptSettings, readInterruptOptions } f
 import { borrowPipe, eventPipeFor, type InterruptPipe } from "./interrupt_pipe.ts";
 import { iterateValues, type Listener, waitForValue } from "./listeners.ts";
 import { Receiver } from "./receiver.ts";
-import { hookSignals } from "./signals/hooks.ts";
+import { hookSignals, type Subscriber, unhookSignals } from "./signals/hooks.ts";
 import { type Sender, takeSender } from "./signals/sender.ts";
 
 // Module constants, unlike imports, cost the JITs nothing in a polling loop.
@@ -73,7 +73,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
   readonly #hasCallback: boolean;
   readonly #receiver: Receiver;
   readonly #state: Int32Array;
-  readonly #unhook: (() => void) | undefined;
+  readonly #subscriber: Subscriber | undefined;
   readonly #listeners = new Set<Listener>();
   readonly #blocks: Blocks;
   readonly #calls: Partial<Record<string, NativeCall>> = {};
@@ -109,10 +109,14 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
       // Only now, since a forced stop may leave the constructor unfinished.
       receiver.deliver = this.#deliver;
       this.#configure();
-      this.#unhook = signals.length === 0 ? undefined : hookSignals(
-        { handle: receiver.handle, kind: "interrupt", lastCall: () => this.#deliverSignals() },
-        signals,
-      );
+      if (signals.length > 0) {
+        this.#subscriber = {
+          handle: receiver.handle,
+          kind: "interrupt",
+          lastCall: () => this.#deliverSignals(),
+        };
+        hookSignals(this.#subscriber, signals);
+      }
     } catch (error) {
       receiver?.close();
       this.#pipe?.release();
@@ -246,7 +250,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
 
   #run(value: number): void {
     const { callback, nativeCallback } = this.#settings;
-    if (this.#unhook) this.#sender = takeSender(this.#receiver.handle) ?? this.#sender;
+    if (this.#subscriber) this.#sender = takeSender(this.#receiver.handle) ?? this.#sender;
     state.callbackDepth++;
     try {
       // Listeners come first: the callback may close the Interrupt, or add one that wants the next raise.
@@ -388,8 +392,10 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
    * checkpoint would; whatever else is pending is dropped. It may be repeated.
    */
   close(): void {
-    this.#unhook?.();
+    if (this.#receiver.handle < 0) return;
+    if (this.#subscriber) unhookSignals(this.#subscriber);
     this.#deliverSignals();
+    // The callback may have closed it.
     if (this.#receiver.handle < 0) return;
     this.#receiver.close();
     this.#pipe?.release();

@@ -5,12 +5,14 @@ import { callable } from "../common/validate.ts";
 import { markPending } from "../interrupt/dispatch.ts";
 import { forget, undoIfStopped } from "../interrupt/forced_stop.ts";
 import { Interrupt, interruptInternals } from "../interrupt/interrupt.ts";
+import type { Listener } from "../interrupt/listeners.ts";
 import { attempt, conclude } from "./outcome.ts";
 import { Reservation } from "./reservation.ts";
 import { closeScope, DEFAULT_RESPITE, isUnwinding, openScope } from "./scope.ts";
 
 interface Trigger {
   readonly reservation: Reservation | undefined;
+  open(): void;
   /** The error for what has arrived, if anything has. */
   poll(): InterruptedError | undefined;
   /** The same for what would be lost if the scope ended now. */
@@ -19,21 +21,27 @@ interface Trigger {
 }
 
 function signalTrigger(number: number): Trigger {
-  const reservation = new Reservation([number], OPTION_ESCALATE);
+  const reservation = new Reservation();
   function poll(options?: ErrorOptions): InterruptedError | undefined {
-    if (!reservation.take()) return undefined;
+    if (!reservation.has(number)) return undefined;
     reservation.used = number;
     return new InterruptedError(`Interrupted by ${signalName(number)}`, { ...options, value: number });
   }
-  return { reservation, poll: () => poll(), leftOver: poll, close: () => reservation.close() };
+  return {
+    reservation,
+    open: () => reservation.open([number], OPTION_ESCALATE),
+    poll: () => poll(),
+    leftOver: poll,
+    close: () => reservation.close(),
+  };
 }
 
 function interruptTrigger(interrupt: Interrupt): Trigger {
   let value = 0;
+  let stopListening: (() => void) | undefined;
   const signals = interruptInternals.signals(interrupt);
-  const options = interrupt.hysteresis ? OPTION_HYSTERESIS : 0;
-  let reservation: Reservation | undefined;
-  const stopListening = interruptInternals.listen(interrupt, {
+  const reservation = signals.length > 0 ? new Reservation() : undefined;
+  const listener: Listener = {
     // A value that no callback takes stays pending until poll(), where it can be thrown.
     wantsValue: () => false,
     onValue(arrived): void {
@@ -45,12 +53,10 @@ function interruptTrigger(interrupt: Interrupt): Trigger {
       if (reservation) reservation.used = value;
       reservation?.close();
     },
-  });
-  try {
-    if (signals.length > 0) reservation = new Reservation(signals, options);
-  } catch (error) {
-    stopListening();
-    throw error;
+  };
+  function open(): void {
+    stopListening = interruptInternals.listen(interrupt, listener);
+    reservation?.open(signals, interrupt.hysteresis ? OPTION_HYSTERESIS : 0);
   }
   function poll(): InterruptedError | undefined {
     value ||= interruptInternals.deliverable(interrupt);
@@ -62,10 +68,10 @@ function interruptTrigger(interrupt: Interrupt): Trigger {
     return new InterruptedError(`Interrupted with value ${value}`, { value });
   }
   function close(): void {
-    stopListening();
+    stopListening?.();
     reservation?.close();
   }
-  return { reservation, poll, leftOver: () => undefined, close };
+  return { reservation, open, poll, leftOver: () => undefined, close };
 }
 
 /**
@@ -99,6 +105,7 @@ export function interruptible<T>(source: Signal | Interrupt, fn: () => T): T {
     : signalTrigger(catchableSignal(source));
   const undo = undoIfStopped(trigger.close);
   try {
+    trigger.open();
     const { reservation, poll } = trigger;
     const wakeAt = (now: number): number => reservation?.watchTerminal(now) ?? Infinity;
     const open = openScope({ wakeAt, poll, respite: DEFAULT_RESPITE });
@@ -110,7 +117,7 @@ export function interruptible<T>(source: Signal | Interrupt, fn: () => T): T {
     else if (!isUnwinding(outcome.error)) open.error ??= trigger.leftOver({ cause: outcome.error });
     return conclude(outcome, open);
   } finally {
-    forget(undo);
     trigger.close();
+    forget(undo);
   }
 }

@@ -8,34 +8,60 @@
 import { native } from "../../ffi/mod.ts";
 import { markPending } from "../interrupt/dispatch.ts";
 import { Receiver } from "../interrupt/receiver.ts";
-import { hookSignals } from "../interrupt/signals/hooks.ts";
+import { hookSignals, type Subscriber, unhookSignals } from "../interrupt/signals/hooks.ts";
+import { takeSender } from "../interrupt/signals/sender.ts";
+
+const SIGINT = 2;
 
 /** Nothing announces that a terminal has been made raw, as a spinner does when it starts. */
 const TERMINAL_INTERVAL = 20;
 
-export class Reservation {
+/**
+ * A terminal's Ctrl+C also goes to a parent such as `npm run`, which then forwards a copy. The scope stays
+ * for this long after the key, or that copy would kill the program just behind it.
+ */
+const FORWARDING_TIME = 40;
+
+/** A forced stop may strike anywhere in `open()` or `close()`, and another `close()` puts that right. */
+export class Reservation implements Subscriber {
+  readonly kind = "scope";
   /** The signal that became an error. Repeats of it have merged with that. */
   used = 0;
-  /** No more signals arrive after it, and those that have can still be taken. */
-  readonly unhook: () => void;
   readonly #receiver = new Receiver("anywhere", markPending);
+  readonly #arrived = new Set<number>();
+  #signalCount = 0;
+  #isHooked = false;
   #terminalDue = 0;
+  #copyDue = 0;
 
-  /** `options` are those of a native interrupt. */
-  constructor(signals: readonly number[], options: number) {
-    const { handle } = this.#receiver;
-    native.evint_interrupt_configure(handle, options, -1);
-    try {
-      this.unhook = hookSignals({ handle, kind: "scope", lastCall: () => this.close() }, signals);
-    } catch (error) {
-      this.#receiver.close();
-      throw error;
-    }
+  get handle(): number {
+    return this.#receiver.handle;
   }
 
-  /** A signal that has arrived, or 0. Until it is taken, it counts as unhandled. */
-  take(): number {
-    return this.#receiver.take();
+  /** `options` are those of a native interrupt. */
+  open(signals: readonly number[], options: number): void {
+    native.evint_interrupt_configure(this.handle, options, -1);
+    this.#signalCount = signals.length;
+    this.#isHooked = true;
+    hookSignals(this, signals);
+  }
+
+  /** Whether the signal has arrived. Until this has been asked, it counts as unhandled. */
+  has(signal: number): boolean {
+    this.#collect();
+    return this.#arrived.has(signal);
+  }
+
+  #collect(): void {
+    // One round for each signal, so that a flood cannot hold it up.
+    for (let left = this.#signalCount; left > 0; left--) {
+      const number = this.#receiver.take();
+      if (number === 0) return;
+      if (number === SIGINT && !this.#arrived.has(number) && takeSender(this.handle)?.pid === 0) {
+        this.#copyDue = native.evint_now() + FORWARDING_TIME;
+      }
+      this.#arrived.add(number);
+    }
   }
 
   /** Keeps the signals' keys working on a terminal. Returns when to call it again. */
@@ -44,9 +70,27 @@ export class Reservation {
     return this.#terminalDue = native.evint_terminal_update() ? now + TERMINAL_INTERVAL : Infinity;
   }
 
+  /** No more signals arrive after it. */
+  unhook(): void {
+    if (!this.#isHooked) return;
+    this.#collect();
+    const left = this.#copyDue - native.evint_now();
+    // Unlike sleepSync(), this is no checkpoint.
+    if (left > 0) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, left);
+    unhookSignals(this);
+    this.#isHooked = false;
+  }
+
   close(): void {
     this.unhook();
-    for (let number; (number = this.take());) if (number !== this.used) native.evint_signal_give_back(number);
+    this.#collect();
+    for (const number of this.#arrived) {
+      if (this.#arrived.delete(number) && number !== this.used) native.evint_signal_give_back(number);
+    }
     this.#receiver.close();
+  }
+
+  lastCall(): void {
+    this.close();
   }
 }

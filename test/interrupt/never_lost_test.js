@@ -4,11 +4,11 @@ import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { writeFileSync } from "node:fs";
 import process from "node:process";
-import { backgroundLoop, defaultLoop, Interrupt, interruptible, Loop } from "../../mod.ts";
-import { compute, delay, temporaryFolder, until } from "../support/helpers.js";
+import { backgroundLoop, defaultLoop, Interrupt, interruptible, Loop, signalNumber } from "../../mod.ts";
+import { compute, delay, killedBy, temporaryFolder, until } from "../support/helpers.js";
 import { fixtures, kill, libc, withFewDescriptors } from "../support/native.js";
 import { root, run, runtime, scriptCommand } from "../support/processes.js";
-import { assertHeard, dispositionOf, send, SIG_IGN } from "../support/signals.js";
+import { assertHeard, dieOf, dispositionOf, send, SIG_IGN } from "../support/signals.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -234,3 +234,34 @@ test("a signal from the kernel has no sending process", async () => {
   await interrupt.wait();
   assert.deepEqual(interrupt.sender, { pid: 0, uid: 0, value: 0 });
 });
+
+for (const signal of ["SIGINT", "SIGTERM"]) {
+  test(`a hook does not hear a ${signal} that came before it`, async () => {
+    const later = [];
+    process.on(signal, () => later.push(new Interrupt({ on: signal })));
+    libc.raise(signalNumber(signal));
+    await until(() => later.length === 1);
+    await delay(50);
+    assert.equal(later[0].value, 0, "one that a listener opens for a second signal");
+    later[0].close();
+    libc.raise(signalNumber(signal));
+    using beforeTheTurn = new Interrupt({ on: signal });
+    await until(() => later.length === 2);
+    await delay(50);
+    assert.equal(beforeTheTurn.value, 0, "one that is opened before the listeners have heard");
+  });
+}
+
+for (const [kind, hook] of Object.entries(FIRST_HOOKS)) {
+  test(
+    `after a series of short hooks (${kind}), the signals are fatal once their listeners have gone`,
+    async () => {
+      const signal = kind === "scope" ? "SIGINT" : "SIGUSR2", listener = () => {};
+      process.on(signal, listener);
+      for (let i = 0; i < 50; i++) hook();
+      process.off(signal, listener);
+      await dieOf(signal);
+    },
+    { check: killedBy(kind === "scope" ? "SIGINT" : "SIGUSR2") },
+  );
+}

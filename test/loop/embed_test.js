@@ -175,7 +175,7 @@ test("a threaded loop outlasts the rebuilds of a loop that it embeds", () => {
     using inner = new Loop();
     outer.embed(inner);
     for (let round = 0; round < 50; round++) {
-      for (let i = 0; i < 20; i++) inner.postFork();
+      for (let i = 0; i < 100; i++) inner.postFork(), checkpoint();
       const fired = recorder();
       inner.timer(0, fired);
       spinUntil(() => fired.events.length + errors.length > 0);

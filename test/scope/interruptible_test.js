@@ -214,3 +214,20 @@ test("the second signal ends a stuck process that is PID 1", () => {
   needs: NAMESPACES,
   check: ({ code, stdout, stderr }) => assert.deepEqual([code, stdout], [130, "still stuck\n"], stderr),
 });
+
+test("forced stops that strike while a scope opens or closes leave the signal to its listeners", async () => {
+  let heard = false;
+  process.on("SIGINT", () => heard = true);
+  interruptible("SIGINT", () => {});
+  const churn = () => {
+    for (;;) {
+      try {
+        interruptible("SIGINT", () => {});
+      } catch { /* Until it is forced. */ }
+    }
+  };
+  for (let i = 0; i < 100; i++) assert.throws(() => withTimeout(1, churn, { grace: 1 }), TimeoutError);
+  send("SIGINT");
+  await until(() => heard);
+  assert.equal(process.listenerCount("SIGINT"), 1);
+});

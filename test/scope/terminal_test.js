@@ -57,7 +57,13 @@ test("Ctrl+C stops a computation, and twice ends a stuck process", async () => {
   await terminal.assertEnds("SIGINT");
 });
 
-test("it does so at a readline prompt, for a signal and for an Interrupt", async () => {
+test("the scope stays for 40 ms after the key, for the copy that a parent forwards", async () => {
+  const terminal = onTerminal("forwarded");
+  await terminal.typeWhenReady(CTRL_C);
+  await terminal.assertEnds(0);
+});
+
+test("Ctrl+C stops one at a readline prompt, for a signal and for an Interrupt", async () => {
   const terminal = onTerminal("prompt");
   await terminal.typeWhenReady(CTRL_C);
   await terminal.typeWhenReady(CTRL_C);

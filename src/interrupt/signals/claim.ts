@@ -9,7 +9,7 @@
  * last hook the earlier action is put back as well, so that children inherit an ignored signal. Deno would
  * never install its handler again, so that is done for it when the program adds a listener.
  */
-import { native, OWNER_OTHER, OWNER_RUNTIME, runtime } from "../../../ffi/mod.ts";
+import { native, OWNER_OTHER, OWNER_RUNTIME, runtime, SUBSCRIBE_RUNTIME_STAYS } from "../../../ffi/mod.ts";
 import { signalNumber } from "../../common/signal_names.ts";
 import { checked } from "../../common/system_result.ts";
 import { Receiver } from "../receiver.ts";
@@ -34,7 +34,10 @@ function keep(names: readonly string[]): void {
   const placeholder = new Receiver("turn", () => {});
   try {
     for (const name of names) {
-      checked(native.evint_signal_subscribe(placeholder.handle, numberOf(name), 0), `listen for ${name}`);
+      checked(
+        native.evint_signal_subscribe(placeholder.handle, numberOf(name), SUBSCRIBE_RUNTIME_STAYS),
+        `listen for ${name}`,
+      );
     }
     for (const name of names) {
       const unpin = runtime.pinSignal!(name, () => {});

@@ -5,18 +5,34 @@ import { runtime } from "../../../ffi/mod.ts";
 /** "exit" is certain. After "idle" more work may turn up, and an uncaught "error" may yet be handled. */
 export type Ending = "idle" | "error" | "exit";
 
-/** Calls back whenever the program is about to end. Returns the function that stops this. */
-export function onEnding(listener: (ending: Ending) => void): () => void {
-  const onExit = (): void => listener("exit");
-  const onIdle = (): void => {
+const scope = globalThis as unknown as EventTarget;
+
+/** While started, it calls back whenever the program is about to end. Stopping it twice is harmless. */
+export class EndingWatch {
+  readonly #listener: (ending: Ending) => void;
+
+  constructor(listener: (ending: Ending) => void) {
+    this.#listener = listener;
+  }
+
+  readonly #onExit = (): void => this.#listener("exit");
+
+  readonly #onIdle = (): void => {
     // Going last also catches a signal that comes during the program's own clean-up.
-    process.off("exit", onExit).on("exit", onExit);
-    listener("idle");
+    process.off("exit", this.#onExit).on("exit", this.#onExit);
+    this.#listener("idle");
   };
-  process.on("beforeExit", onIdle).on("exit", onExit);
-  const stop = runtime.onEnding((isCertain) => listener(isCertain ? "exit" : "error"));
-  return () => {
-    process.off("beforeExit", onIdle).off("exit", onExit);
-    stop();
-  };
+
+  readonly #onGlobalEvent = ({ type }: { type: string }): void =>
+    this.#listener(type === "unload" ? "exit" : "error");
+
+  start(): void {
+    process.on("beforeExit", this.#onIdle).on("exit", this.#onExit);
+    for (const type of runtime.endingEvents) scope.addEventListener(type, this.#onGlobalEvent);
+  }
+
+  stop(): void {
+    process.off("beforeExit", this.#onIdle).off("exit", this.#onExit);
+    for (const type of runtime.endingEvents) scope.removeEventListener(type, this.#onGlobalEvent);
+  }
 }

@@ -7,17 +7,18 @@ import {
   runtime,
   SUBSCRIBE_EXCLUSIVE,
   SUBSCRIBE_RELAY,
+  SUBSCRIBE_RUNTIME_STAYS,
   SUBSCRIBE_RUNTIME_WAKES,
 } from "../../../ffi/mod.ts";
 import { signalName, SIGRTMAX, SIGRTMIN } from "../../common/signal_names.ts";
 import { checked } from "../../common/system_result.ts";
 import { Receiver } from "../receiver.ts";
 import { claim, isKept } from "./claim.ts";
-import { type Ending, onEnding } from "./ending.ts";
+import { type Ending, EndingWatch } from "./ending.ts";
 import { RuntimeListener } from "./runtime_listener.ts";
 
 export interface Subscriber {
-  /** The native interrupt. */
+  /** The native interrupt, or -1 once that is closed. */
   readonly handle: number;
   /** A "scope" keeps the signal from the runtime's listeners. The other two share it. */
   readonly kind: "interrupt" | "watcher" | "scope";
@@ -35,9 +36,11 @@ interface Hook {
   relay?: Receiver;
 }
 
+const RUNTIME_FLAGS = runtime.releasesSignals ? 0 : SUBSCRIBE_RUNTIME_STAYS;
+
 const hooks = new Map<string | symbol, Hook>();
 const events = process as NodeJS.EventEmitter;
-let stopWatchingProcess: (() => void) | undefined;
+const endingWatch = new EndingWatch(beforeEnding);
 
 function onNewListener(name: string | symbol, added: unknown): void {
   const listener = hooks.get(name)?.listener;
@@ -57,13 +60,14 @@ function beforeEnding(ending: Ending): void {
   if (ending !== "idle") { for (const { listener } of hooks.values()) listener?.prepareForEnd(); }
 }
 
-function watchProcess(): () => void {
+function watchProcess(): void {
   events.on("newListener", onNewListener).on("removeListener", onRemoveListener);
-  const stop = onEnding(beforeEnding);
-  return () => {
-    events.off("newListener", onNewListener).off("removeListener", onRemoveListener);
-    stop();
-  };
+  endingWatch.start();
+}
+
+function stopWatchingProcess(): void {
+  events.off("newListener", onNewListener).off("removeListener", onRemoveListener);
+  endingWatch.stop();
 }
 
 function hookOf(number: number): Hook {
@@ -73,7 +77,6 @@ function hookOf(number: number): Hook {
   const announce = (): void =>
     subscribers.forEach(({ handle }) => native.evint_signal_announce(handle, number));
   const listener = number < SIGRTMIN ? new RuntimeListener(number, announce) : undefined;
-  stopWatchingProcess ??= watchProcess();
   return hooks.set(name, { number, name, subscribers, listener }).get(name)!;
 }
 
@@ -81,7 +84,7 @@ function hookOf(number: number): Hook {
 function relayToListeners({ name, number }: Hook): Receiver {
   native.evint_signal_bypass_runtime(number);
   const relay = new Receiver("turn", () => relay.take() && events.emit(name, name, number));
-  const result = native.evint_signal_subscribe(relay.handle, number, SUBSCRIBE_RELAY);
+  const result = native.evint_signal_subscribe(relay.handle, number, SUBSCRIBE_RELAY | RUNTIME_FLAGS);
   if (result < 0) relay.close();
   checked(result, `listen for ${name}`);
   return relay;
@@ -104,46 +107,38 @@ function subscribe(hook: Hook, subscriber: Subscriber): void {
   if (listens || runtime.signalsClaimedLate.includes(name)) claim(name);
   const wakes = listens && kind === "interrupt" && runtime.isMainThread();
   const flags = kind === "scope" ? SUBSCRIBE_EXCLUSIVE : wakes ? SUBSCRIBE_RUNTIME_WAKES : 0;
-  checked(native.evint_signal_subscribe(handle, number, flags), `listen for ${name}`);
+  checked(native.evint_signal_subscribe(handle, number, flags | RUNTIME_FLAGS), `listen for ${name}`);
   if (isKept(name)) native.evint_signal_recall_runtime(number);
   if (name === runtime.debuggerSignal && kind !== "scope") hook.relay ??= relayToListeners(hook);
   if (listens) hook.listener!.holdSoon();
 }
 
-function leave(hook: Hook, subscriber: Subscriber): void {
-  if (!hook.subscribers.delete(subscriber) || hook.subscribers.size > 0) return;
-  hooks.delete(hook.name);
-  hook.listener?.release();
-  hook.relay?.close();
-  if (hooks.size > 0) return;
-  stopWatchingProcess?.();
-  stopWatchingProcess = undefined;
+/** It must come before the interrupt is closed. It can finish what a forced stop has cut short, itself too. */
+export function unhookSignals(subscriber: Subscriber): void {
+  for (const hook of hooks.values()) {
+    hook.subscribers.delete(subscriber);
+    if (hook.subscribers.size > 0) continue;
+    hook.listener?.release();
+    hook.relay?.close();
+    hooks.delete(hook.name);
+  }
+  native.evint_signal_unsubscribe(subscriber.handle);
+  if (hooks.size === 0) stopWatchingProcess();
 }
 
-/**
- * Makes the signals raise a native interrupt. Returns the function that ends this, which must be called
- * before the interrupt is closed, and may be called again. On failure nothing is left hooked.
- */
-export function hookSignals(subscriber: Subscriber, numbers: readonly number[]): () => void {
-  const joined: Hook[] = [];
-  const unhook = (): void => {
-    if (joined.length === 0) return;
-    for (const hook of joined) leave(hook, subscriber);
-    joined.length = 0;
-    native.evint_signal_unsubscribe(subscriber.handle);
-  };
+/** Makes the signals raise a native interrupt. On failure nothing is left hooked. */
+export function hookSignals(subscriber: Subscriber, numbers: readonly number[]): void {
   try {
+    if (hooks.size === 0) watchProcess();
     for (const number of numbers) {
       const hook = hookOf(number);
-      joined.push(hook);
       hook.subscribers.add(subscriber);
       subscribe(hook, subscriber);
     }
   } catch (error) {
-    unhook();
+    unhookSignals(subscriber);
     throw error;
   }
-  return unhook;
 }
 
 /**

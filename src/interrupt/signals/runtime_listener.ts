@@ -1,29 +1,33 @@
 /*
  * The listener that evint holds with the runtime while a signal is hooked.
  *
- * Bun replaces the handler when a signal gets its first listener, and resets it when it loses its last.
- * Deno's handler, to which ours passes the signal on, takes the default action when there is no listener.
- * A listener of our own prevents both.
+ * Bun replaces our handler when a signal gets its first listener, and once it has lost its last, swallows
+ * what ours passes on. Deno's handler takes the default action when there is no listener. With a listener of
+ * our own, the program's are never the first or the last.
  *
  * But a signal that reaches only this listener is swallowed. So it is added after our handler is in place,
  * and removed before that goes.
+ *
+ * What the runtime reports to it is normally the echo of a signal that our handler has passed on. It is news
+ * in two cases only: `deno run --watch` announces a restart, or Bun caught a signal while it was adding this
+ * very listener. Nothing marks those, except that our handler has passed nothing on.
  */
 import process from "node:process";
 import { clearImmediate, setImmediate } from "node:timers";
-import { native, runtime } from "../../../ffi/mod.ts";
+import { cString, native, runtime } from "../../../ffi/mod.ts";
 import { signalName } from "../../common/signal_names.ts";
 import { deliverQuietly } from "../dispatch.ts";
 import { claim, isOnlyKept } from "./claim.ts";
-import { Echoes } from "./echoes.ts";
 
 const events = process as NodeJS.EventEmitter;
 
 export class RuntimeListener {
   readonly #number: number;
   readonly #name: string;
-  readonly #echoes: Echoes;
   readonly #onNews: () => void;
   #wasAdded = false;
+  /** How many signals our handler had passed on by the latest report. Unset where no news can come. */
+  #passedOn: number | undefined;
   #unpin: (() => void) | undefined;
   #nextTurn: NodeJS.Immediate | undefined;
 
@@ -31,14 +35,23 @@ export class RuntimeListener {
   constructor(number: number, onNews: () => void) {
     this.#number = number;
     this.#name = signalName(number)!;
-    this.#echoes = Echoes.of(number);
     this.#onNews = onNews;
   }
 
   readonly #onReport = (): void => {
-    if (!this.#echoes.isEcho()) this.#onNews();
+    const { restartNotice } = runtime;
+    const before = this.#passedOn;
+    if (before !== undefined) this.#expectNews();
+    const isNews = before !== undefined && before === this.#passedOn;
+    // On Bun only the first report can be news.
+    if (!restartNotice) this.#passedOn = undefined;
+    if (isNews && (!restartNotice || native.evint_has_thread(cString(restartNotice.thread)))) this.#onNews();
     deliverQuietly();
   };
+
+  #expectNews(): void {
+    this.#passedOn = native.evint_signal_shared_count(this.#number);
+  }
 
   /** The runtime wakes the thread for it anyway, which is quicker than the doorbell. */
   readonly heldByEvint = (_name?: string, number?: number): void => {
@@ -57,6 +70,10 @@ export class RuntimeListener {
     claim(this.#name);
     // An earlier signal that Deno has yet to judge would count as heard.
     if (!this.#wasAdded && events.listenerCount(this.#name) === 0) this.awaitVerdict();
+    // Not at once: a listener that is added while Deno reports a signal gets that report too.
+    if (!this.#wasAdded && this.#name === runtime.restartNotice?.signal) {
+      queueMicrotask(() => this.#expectNews());
+    }
     this.#wasAdded = true;
     events.on(this.#name, this.heldByEvint);
     this.#unpin ??= runtime.pinSignal?.(this.#name, this.#onReport);
@@ -69,7 +86,12 @@ export class RuntimeListener {
    */
   holdSoon(): void {
     if (!runtime.releasesSignals || events.listenerCount(this.#name) > 0) this.hold();
-    else this.#nextTurn ??= setImmediate(() => this.hold()).unref();
+    else this.#nextTurn ??= setImmediate(() => this.#holdAsFirst()).unref();
+  }
+
+  #holdAsFirst(): void {
+    if (!this.#wasAdded) this.#expectNews();
+    this.hold();
   }
 
   /** Call it before the last listener goes, or a signal that has just been handled could still kill. */

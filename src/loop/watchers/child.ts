@@ -6,7 +6,7 @@ import type { LoopCore } from "../core.ts";
 import { Events } from "../events.ts";
 import { BaseWatcher } from "./base.ts";
 import { ChildChanges, type ChildStatus, hasEnded } from "./child_changes.ts";
-import { reap } from "./reaper.ts";
+import { Reaper } from "./reaper.ts";
 import { SignalListener } from "./signal.ts";
 import { Timer } from "./timer.ts";
 import type { Watcher } from "./watcher.ts";
@@ -58,7 +58,7 @@ class Pidfd extends BaseWatcher {
 }
 
 export class Child extends BaseWatcher implements ChildWatcher {
-  readonly #reap: boolean;
+  readonly #reaper: Reaper | undefined;
   #target: Target;
   #helpers: { pidfd: Pidfd; sigchld: SignalListener; poll: Timer } | undefined;
   #asked = false;
@@ -68,7 +68,11 @@ export class Child extends BaseWatcher implements ChildWatcher {
   constructor(core: LoopCore, pid: number, options: { trace?: boolean; reap?: boolean } | undefined) {
     super(core);
     this.#target = toTarget(pid, options?.trace);
-    this.#reap = flag("reap", options?.reap, false);
+    if (!flag("reap", options?.reap, false)) return;
+    this.#reaper = new Reaper(core, () => {
+      // Where the children cannot be listed, the one just reaped was hiding the next.
+      if (this.pid === 0 && this.#unreported.length === 0) this.#helpers?.sigchld.feed(Events.SIGNAL);
+    });
   }
 
   protected launch(): void {
@@ -79,6 +83,7 @@ export class Child extends BaseWatcher implements ChildWatcher {
     const sigchld = new SignalListener(core, SIGCHLD);
     const look = (ended: boolean): void => {
       for (const status of changes.read(pidfd.active ? pidfd.fd : -1, ended)) this.#unreported.push(status);
+      this.#reaper?.forgetPidfds();
       if (this.#unreported.length > 0) this.feed(Events.CHILD);
     };
     const poll = new Timer(core, POLL_INTERVAL, POLL_INTERVAL);
@@ -132,7 +137,7 @@ export class Child extends BaseWatcher implements ChildWatcher {
       if (this.isOnlyIterated() && !this.#asked) return;
       this.#asked = false;
       const status = this.#status = this.#unreported.shift();
-      if (hasEnded(status) && this.#reap) this.#reapChild(status);
+      if (hasEnded(status)) this.#reapChild(status);
       if (hasEnded(status) && this.pid !== 0) {
         this.halt();
         this.ended();
@@ -151,10 +156,7 @@ export class Child extends BaseWatcher implements ChildWatcher {
   #reapChild({ pid, state }: ChildStatus): void {
     if (state === "unknown") return;
     try {
-      reap(this.core, pid, this.pid !== 0, () => {
-        // Where the children cannot be listed, the one just reaped was hiding the next.
-        if (this.pid === 0 && this.#unreported.length === 0) this.#helpers?.sigchld.feed(Events.SIGNAL);
-      });
+      this.#reaper?.reap(pid, this.pid !== 0);
     } catch (error) {
       this.report(error);
     }

@@ -39,10 +39,11 @@ export function hasEnded({ state }: ChildStatus): boolean {
   return state !== "stopped" && state !== "continued";
 }
 
-function listChildren(): Int32Array {
+/** Calls a native function that lists pids, with enough room. `undefined` if it fails. */
+export function listPids(list: (pids: Int32Array, capacity: number) => number): Set<number> | undefined {
   for (let pids = new Int32Array(256);; pids = new Int32Array(4 * pids.length)) {
-    const count = native.evint_child_list(pids, pids.length);
-    if (count <= pids.length) return pids.subarray(0, Math.max(count, 0));
+    const count = list(pids, pids.length);
+    if (count <= pids.length) return count < 0 ? undefined : new Set(pids.subarray(0, count));
   }
 }
 
@@ -84,7 +85,7 @@ export class ChildChanges {
   }
 
   #scan(): void {
-    const children = new Set(listChildren());
+    const children = listPids(native.evint_child_list) ?? new Set<number>();
     // Without /proc, this still finds one.
     this.#peek(0, -1);
     for (const pid of children) this.#peek(pid, -1);

@@ -1,7 +1,7 @@
 import { native } from "../../../ffi/mod.ts";
 import { catchableSignal, type Signal, signalName } from "../../common/signal_names.ts";
 import { canRunCallbacks } from "../../interrupt/dispatch.ts";
-import { hookSignals } from "../../interrupt/signals/hooks.ts";
+import { hookSignals, type Subscriber, unhookSignals } from "../../interrupt/signals/hooks.ts";
 import { type Sender, takeSender } from "../../interrupt/signals/sender.ts";
 import type { LoopCore } from "../core.ts";
 import { Events } from "../events.ts";
@@ -40,15 +40,13 @@ export class SignalListener extends BaseWatcher implements SignalWatcher {
     const { core } = this;
     const doing = `watch ${this.signal}`;
     const line = core.checked(native.evint_line_open(core.handle), doing);
-    let unhook: (() => void) | undefined;
+    const subscriber: Subscriber = { handle: line, kind: "watcher", lastCall: () => this.#fireIfArrived() };
     const close = (): void => {
-      unhook?.();
+      unhookSignals(subscriber);
       native.evint_line_close(core.handle, line);
     };
     try {
-      unhook = hookSignals({ handle: line, kind: "watcher", lastCall: () => this.#fireIfArrived() }, [
-        this.#number,
-      ]);
+      hookSignals(subscriber, [this.#number]);
       core.checked(
         native.evint_line_start(core.handle, this.nativeId, this.priority, line, Events.SIGNAL),
         doing,
