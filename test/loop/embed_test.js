@@ -171,14 +171,16 @@ test("an embed watcher outlives rebuilds that the outer loop's thread catches ha
 test("a threaded loop outlasts the rebuilds of a loop that it embeds", () => {
   const errors = collectErrors();
   for (const backend of usableBackends()) {
-    using outer = new BackgroundLoop({ backend });
-    using inner = new Loop();
-    outer.embed(inner);
     for (let round = 0; round < 50; round++) {
-      for (let i = 0; i < 100; i++) inner.postFork(), checkpoint();
-      const fired = recorder();
-      inner.timer(0, fired);
-      spinUntil(() => fired.events.length + errors.length > 0);
+      using outer = new BackgroundLoop({ backend });
+      using inner = new Loop();
+      outer.embed(inner);
+      for (let i = 0; i < 4; i++) {
+        const fired = recorder();
+        inner.timer(0, fired);
+        spinUntil(() => fired.events.length + errors.length > 0);
+        for (let j = 0; j < 10; j++) inner.postFork(), checkpoint();
+      }
     }
   }
   assert.deepEqual(errors, []);

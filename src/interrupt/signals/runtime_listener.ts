@@ -39,15 +39,19 @@ export class RuntimeListener {
   }
 
   readonly #onReport = (): void => {
-    const { restartNotice } = runtime;
-    const before = this.#passedOn;
-    if (before !== undefined) this.#expectNews();
-    const isNews = before !== undefined && before === this.#passedOn;
-    // On Bun only the first report can be news.
-    if (!restartNotice) this.#passedOn = undefined;
-    if (isNews && (!restartNotice || native.evint_has_thread(cString(restartNotice.thread)))) this.#onNews();
+    if (this.#isNews()) this.#onNews();
     deliverQuietly();
   };
+
+  #isNews(): boolean {
+    if (this.#passedOn === undefined) return false;
+    const { restartNotice } = runtime;
+    const passedOn = native.evint_signal_shared_count(this.#number);
+    const isEcho = passedOn !== this.#passedOn;
+    // A restart can be announced at any time, but only the first report can be of what Bun caught.
+    this.#passedOn = restartNotice ? passedOn : undefined;
+    return !isEcho && (!restartNotice || native.evint_has_thread(cString(restartNotice.thread)) === 1);
+  }
 
   #expectNews(): void {
     this.#passedOn = native.evint_signal_shared_count(this.#number);
