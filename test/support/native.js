@@ -17,6 +17,8 @@ export function bind(path, signatures) {
     ]),
   );
   let functions;
+  // A call into C is no checkpoint, and tests rely on that under the preload too.
+  // evint-no-preempt
   return new Proxy({}, { get: (_, name) => (functions ??= runtime.open(path, symbols))[name] });
 }
 
