@@ -33,16 +33,21 @@ static bool fails(const char *name, int error) {
   return true;
 }
 
-static bool is_ours(void *function) {
-  Dl_info theirs, ours;
-  return dladdr(function, &theirs) && dladdr(&countdown, &ours) && theirs.dli_fbase == ours.dli_fbase;
-}
+/* The linker puts these at the start of this library, and at the end of its code. */
+extern HIDDEN const char __ehdr_start[], __etext[];
+
+static bool is_ours(const char *function) { return function >= __ehdr_start && function < __etext; }
 
 /* Every one of them takes up to seven integers or pointers, so one signature serves. */
 typedef long (*any_function)(long, long, long, long, long, long, long);
 #define PARAMETERS long a, long b, long c, long d, long e, long f, long g
-#define REAL(name) ((any_function)dlsym(RTLD_NEXT, #name))(a, b, c, d, e, f, g)
+#define REAL(name) real_##name(a, b, c, d, e, f, g)
+/* The signal handler calls some of them, and would deadlock in the dynamic loader. So all are looked up first. */
 #define DEFINE(name) \
+  static any_function real_##name; \
+  __attribute__((constructor(101))) static void find_##name(void) { \
+    real_##name = (any_function)dlsym(RTLD_NEXT, #name); \
+  } \
   HIDDEN long faulty_##name(PARAMETERS) __asm__(#name); \
   long faulty_##name(PARAMETERS)
 #define FAILING(name, error, result) \
