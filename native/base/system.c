@@ -1,6 +1,7 @@
 #include "base/system.h"
 
 #include <errno.h>
+#include <fcntl.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -119,6 +120,12 @@ static void enter_child(void) {
 
 __attribute__((constructor)) static void watch_for_forks(void) {
   pthread_atfork(process_lock, process_unlock, enter_child);
+}
+
+int replace_descriptor(int fd, int fresh) {
+  int result = dup3(fresh, fd, O_CLOEXEC) < 0 ? fail("dup3") : 0;
+  close(fresh);
+  return result;
 }
 
 int32_t evint_probe_descriptors(void) {

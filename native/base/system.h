@@ -1,4 +1,4 @@
-/* What every part needs from the operating system: errors, time, threads and fork. */
+/* What every part needs from the operating system: errors, descriptors, time, threads and fork. */
 #pragma once
 #include <pthread.h>
 #include <stdint.h>
@@ -10,6 +10,9 @@
 /* Both note `call` for evint_describe_failure() and return the negated error number. */
 int fail(const char *call);
 int fail_with(const char *call, int error);
+
+/* Puts the file of `fresh` under the number `fd`, and closes `fresh` even if that fails. */
+int replace_descriptor(int fd, int fresh);
 
 /* 0 for a clock that cannot be read, such as that of a thread which has ended. Signal-safe. */
 double seconds_on(clockid_t clock);

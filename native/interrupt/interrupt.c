@@ -81,8 +81,9 @@ int32_t interrupt_take(struct interrupt *interrupt) {
   int32_t options = atomic_load(&interrupt->options);
   uint64_t raised = atomic_load(&interrupt->raised);
   /* Draining first means that a raise which slips in after the value is taken leaves the pipe readable. */
-  bool drain = pipe_in_use(interrupt) && !(options & EVINT_OPTION_KEEP_PIPE);
-  if (drain) eventpipe_drain(atomic_load(&interrupt->pipe));
+  uint64_t pipe = pipe_in_use(interrupt);
+  bool drain = pipe && !(options & EVINT_OPTION_KEEP_PIPE);
+  if (drain) eventpipe_drain(pipe);
 
   int32_t value = take_signal(interrupt, raised);
   if (!value && raised) {

@@ -1,5 +1,4 @@
 /* epoll and poll round a wait up to whole milliseconds, so a timerfd ends it when the next timer is due. */
-#include <fcntl.h>
 #include <math.h>
 #include <sys/timerfd.h>
 #include <unistd.h>
@@ -39,10 +38,8 @@ int clock_open(struct loop *loop) {
 int clock_renew(struct loop *loop) {
   int fd = create_timerfd();
   if (fd < 0) return fd;
-  int result = dup3(fd, loop->clock.io.fd, O_CLOEXEC) < 0 ? fail("dup3") : 0;
-  close(fd);
   loop->clock.armed_for = INFINITY;
-  return result;
+  return replace_descriptor(loop->clock.io.fd, fd);
 }
 
 /* ev_resume() measures the suspension from the cached time, so that must stand still meanwhile. */

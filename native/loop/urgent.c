@@ -11,7 +11,6 @@
  */
 #include "loop/urgent.h"
 
-#include <fcntl.h>
 #include <math.h>
 #include <poll.h>
 #include <stdlib.h>
@@ -68,9 +67,7 @@ int urgent_renew(struct urgent *urgent) {
   int epoll_fd = open_wakeups(urgent);
   /* The audit will find a descriptor that has been closed. */
   if (epoll_fd < 0) return epoll_fd == -EBADF ? 0 : epoll_fd;
-  int result = dup3(epoll_fd, urgent->wakeups.fd, O_CLOEXEC) < 0 ? fail("dup3") : 0;
-  close(epoll_fd);
-  return result;
+  return replace_descriptor(urgent->wakeups.fd, epoll_fd);
 }
 
 static void recheck_soon(struct loop *loop, struct watcher *watcher) {

@@ -121,8 +121,9 @@ function enqueue(source: Source): void {
 function enqueueRaised(first: number): void {
   for (let raised = first; raised >= 0; raised = native.evint_context_next(context)) {
     const source = sources.get(raised & ~MORE_RAISED);
-    if (source) enqueue(source);
-    if (source && source.timing !== "turn") state.raises++;
+    if (!source) continue;
+    enqueue(source);
+    if (source.timing !== "turn") state.raises++;
   }
 }
 
