@@ -37,7 +37,7 @@ set_target_properties(evint_objects PROPERTIES C_VISIBILITY_PRESET hidden)
 target_include_directories(evint_objects PUBLIC native native/include ${LIBEV_HEADERS})
 target_link_libraries(evint_objects PUBLIC ${LIBEV_ARCHIVE} Threads::Threads)
 
-# The calls of libev's that native/loop/ intercepts.
+# The calls of libev's that are intercepted, most of them in native/loop/libev_calls.c.
 foreach(symbol stderr abort __assert_fail epoll_create1 epoll_ctl epoll_wait poll select nanosleep syscall
                mmap timerfd_create inotify_init1 lstat __lxstat)
   target_link_options(evint_objects INTERFACE LINKER:--wrap=${symbol})

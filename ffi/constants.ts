@@ -1,6 +1,6 @@
 // The constants of native/include/evint.h, without their prefix. A test holds the two together.
 
-export const ABI = 2;
+export const ABI = 3;
 export const MAX_HANDLES = 0x100000;
 export const MAX_WATCHERS = 0x1000000;
 
@@ -16,10 +16,9 @@ export const STATE_BLOCKS = 2;
 export const STATE_OWN_BALANCE = 3;
 export const STATE_WORDS = 4;
 
-export const SUBSCRIBE_RUNTIME_WAKES = 1;
-export const SUBSCRIBE_EXCLUSIVE = 2;
-export const SUBSCRIBE_RELAY = 4;
-export const SUBSCRIBE_RUNTIME_STAYS = 8;
+export const SUBSCRIBE_EXCLUSIVE = 1;
+export const SUBSCRIBE_RELAY = 2;
+export const SUBSCRIBE_RUNTIME_STAYS = 4;
 
 export const OWNER_NOBODY = 0;
 export const OWNER_RUNTIME = 1;

@@ -67,7 +67,7 @@ const posixSignal: Case = async (runtime) => {
     unit: "µs",
     ours: samples("ours"),
     peer: ["the runtime's listener", samples("listener")],
-    target: headlineRatio(1.25),
+    target: headlineRatio(2),
   }];
 };
 

@@ -13,7 +13,7 @@
 #define CHUNK_SLOTS 1024
 #define ONE_GENERATION (UINT64_C(1) << 32)
 
-/* Slots rest before reuse, so that C code that polls a valuePointer a little too long still reads 0. */
+/* This many free slots wait before one is reused, so that C code that polls a valuePointer too long still reads 0. */
 #define RESTING_SLOTS 256
 
 _Static_assert(EVINT_MAX_HANDLES == 1 << INDEX_BITS, "the header states the size of the table");
@@ -79,7 +79,7 @@ uint64_t evint_token(int32_t handle) {
 void *slot_enter(uint64_t token, enum slot_kind kind) {
   struct slot *slot = slot_at(token & (EVINT_MAX_HANDLES - 1));
   uint64_t generation = token >> INDEX_BITS;
-  /* Looking before counting in keeps a flood of late callers from holding up slot_revoke(). */
+  /* slot_revoke() waits for the count to reach 0. Stale callers turn back before they count in, so it gets there. */
   if (!slot || !(generation & 1) || atomic_load(&slot->gate) >> 32 != generation) return NULL;
   if (atomic_fetch_add(&slot->gate, 1) >> 32 == generation && slot->kind == kind) return slot->payload;
   slot_leave(slot->payload);

@@ -3,7 +3,8 @@
  * an index into a table that is never freed, and the generation of that slot. A call with an old token
  * finds a newer generation and does nothing.
  *
- * The thread that opened a slot names it by the index alone.
+ * The thread that opened a slot names it by the index alone, which is called its handle. The object itself
+ * is the slot's payload.
  */
 #pragma once
 #include <errno.h>

@@ -1,3 +1,4 @@
+/* What /proc/self/task tells about the runtime's threads, which offer no other way to wait for them. */
 #include "base/other_threads.h"
 
 #include <dirent.h>

@@ -18,7 +18,7 @@
 
 #define EVINT_API __attribute__((visibility("default")))
 
-#define EVINT_ABI 2
+#define EVINT_ABI 3
 #define EVINT_MAX_HANDLES 0x100000
 #define EVINT_MAX_WATCHERS 0x1000000
 
@@ -51,11 +51,11 @@ EVINT_API int32_t evint_probe_descriptors(void);
 EVINT_API int32_t evint_context_open(void);
 /* [owner] Two int32_t: the first is non-zero when there is something to collect, the second is scratch. */
 EVINT_API void *evint_context_pending(int32_t context);
-/* [owner] A socket that gets one byte when there is something to collect, and no more until answered. */
-EVINT_API int32_t evint_context_doorbell(int32_t context);
-/* [owner] */
-EVINT_API int32_t evint_context_answer(int32_t context);
-/* [owner] Sets the pending word and rings the doorbell. */
+/* [owner] A socket that gets one byte when there is something to collect, and no more until acknowledged. */
+EVINT_API int32_t evint_context_wakeup_fd(int32_t context);
+/* [owner] Says that the byte has been read. Call it before collecting. */
+EVINT_API int32_t evint_context_acknowledge(int32_t context);
+/* [owner] Sets the pending word and wakes the thread's event loop, as a raise would. */
 EVINT_API int32_t evint_context_notify(int32_t context);
 /* [owner] Clears the pending word, gathers the raised interrupts, and goes on as evint_context_next(). */
 EVINT_API int32_t evint_context_collect(int32_t context);
@@ -94,11 +94,11 @@ EVINT_API int32_t evint_interrupt_open(int32_t context);
 EVINT_API void *evint_interrupt_state(int32_t interrupt);
 /* [owner] Sets the EVINT_OPTION_* flags, and the pipe (or -1). */
 EVINT_API int32_t evint_interrupt_configure(int32_t interrupt, int32_t options, int32_t pipe);
-/* [owner] */
+/* [owner] Raises it by its handle. */
 EVINT_API int32_t evint_interrupt_signal(int32_t interrupt, int32_t value);
 /* [owner] Returns one pending value, which may be negative, or 0. */
 EVINT_API int32_t evint_interrupt_take(int32_t interrupt);
-/* [owner] The same, but it leaves a value that did not come from a signal. */
+/* [owner] Returns one pending signal, or 0. It leaves any other value pending. */
 EVINT_API int32_t evint_interrupt_take_signal(int32_t interrupt);
 /* [owner] Blocks for 1, unblocks for -1, and returns the count from before. */
 EVINT_API int32_t evint_interrupt_add_blocks(int32_t interrupt, int32_t change);
@@ -125,14 +125,12 @@ EVINT_API int32_t evint_pipe_close(int32_t pipe);
 
 /* ---- Signals */
 
-/* The runtime's own handler normally leads to a collect on this thread, so the doorbell can wait. */
-#define EVINT_SUBSCRIBE_RUNTIME_WAKES 1
 /* The signal is kept from the runtime, and its key works on a raw terminal. */
-#define EVINT_SUBSCRIBE_EXCLUSIVE 2
+#define EVINT_SUBSCRIBE_EXCLUSIVE 1
 /* The subscriber stands in for the runtime's handler, and so hears nothing that is kept from that. */
-#define EVINT_SUBSCRIBE_RELAY 4
-/* The runtime never takes its handler away again, and judges a signal later on a thread of its own. */
-#define EVINT_SUBSCRIBE_RUNTIME_STAYS 8
+#define EVINT_SUBSCRIBE_RELAY 2
+/* The runtime never takes its handler away again, and acts on a signal later, on a thread of its own. */
+#define EVINT_SUBSCRIBE_RUNTIME_STAYS 4
 
 /* Whom a signal would go to but for evint. OTHER: it is ignored, or has a handler that is not for listeners. */
 #define EVINT_OWNER_NOBODY 0
@@ -212,7 +210,7 @@ EVINT_API int32_t evint_libev_version(void);
 
 /* [owner] Takes the flags of ev_loop_new(). Once libev has failed, every call but close fails alike. */
 EVINT_API int32_t evint_loop_open(int32_t context, int32_t flags);
-/* [owner] Also closes its lines and joins its thread. */
+/* [owner] Also closes its async handles and joins its thread. */
 EVINT_API int32_t evint_loop_close(int32_t loop);
 /* [owner] One iteration, by EVINT_STEP_* flags. A wait ends when the context has something pending. */
 EVINT_API int32_t evint_loop_step(int32_t loop, int32_t flags);
@@ -230,7 +228,7 @@ EVINT_API int32_t evint_thread_resume(int32_t loop, int32_t interrupt);
 EVINT_API int32_t evint_thread_pause(int32_t loop);
 /* [owner] 1 if that thread has polled, has reported a batch, and awaits its resumption. */
 EVINT_API int32_t evint_thread_has_polled(int32_t loop);
-/* [owner] 1 if besides a timer or periodic has fallen due meanwhile. */
+/* [owner] 1 if evint_thread_has_polled(), and a timer or periodic has fallen due since that poll. */
 EVINT_API int32_t evint_thread_is_behind(int32_t loop);
 /* [owner] While `holds` is not 0, that thread looks at no watcher. */
 EVINT_API int32_t evint_thread_hold(int32_t loop, int32_t holds);
@@ -261,12 +259,12 @@ EVINT_API int32_t evint_periodic_at(int32_t loop, int32_t id, double *at);
 /* [owner] `event` is EV_IDLE, EV_PREPARE, EV_CHECK or EV_FORK. */
 EVINT_API int32_t evint_phase_start(int32_t loop, int32_t id, int32_t priority, int32_t event);
 
-/* [owner] A line is an interrupt that posts to a loop. It is closed with evint_line_close(). */
-EVINT_API int32_t evint_line_open(int32_t loop);
+/* [owner] An async handle is an interrupt on a loop's queue. Async and signal watchers are made of these. */
+EVINT_API int32_t evint_async_open(int32_t loop);
 /* [owner] */
-EVINT_API int32_t evint_line_close(int32_t loop, int32_t line);
-/* [owner] Each raise of the line reports `event`. */
-EVINT_API int32_t evint_line_start(int32_t loop, int32_t id, int32_t priority, int32_t line, int32_t event);
+EVINT_API int32_t evint_async_close(int32_t loop, int32_t async);
+/* [owner] Starts a watcher that reports `event` for each raise of the handle. */
+EVINT_API int32_t evint_async_start(int32_t loop, int32_t id, int32_t priority, int32_t async, int32_t event);
 
 /* dev, ino, mode, nlink (0: no such file), uid, gid, rdev, size, atime, mtime, ctime */
 #define EVINT_STAT_FIELDS 11

@@ -9,7 +9,6 @@
 
 #include "base/system.h"
 #include "evint.h"
-#include "interrupt/context.h"
 
 _Static_assert(sizeof(struct eventpipe) <= SLOT_PAYLOAD_SIZE, "an eventpipe lives in its slot");
 
@@ -37,8 +36,8 @@ static int open_ends(struct eventpipe *pipe) {
 static void close_ends(const struct eventpipe *pipe) {
   if (pipe->kind == EVENTPIPE_BORROWED) return;
   if (pipe->write_fd != pipe->read_fd) close(pipe->write_fd);
-  /* When a Worker ends, Bun closes the doorbell's read end and Deno leaves it open. */
-  if (pipe->kind == EVENTPIPE_DOORBELL && (!pipe->read_inode || socket_inode(pipe->read_fd) != pipe->read_inode)) {
+  /* When a Worker ends, Bun closes the read end and Deno does not. The inode tells whether the number is still ours. */
+  if (pipe->kind == EVENTPIPE_SOCKET && (!pipe->read_inode || socket_inode(pipe->read_fd) != pipe->read_inode)) {
     return;
   }
   close(pipe->read_fd);
@@ -78,7 +77,7 @@ static void make_readable(void *payload, int unused) {
   int saved_errno = errno;
   /* An eventfd takes nothing but eight bytes. A write that fails found the pipe full, hence readable. */
   const uint64_t one = 1;
-  ssize_t ignored = pipe->kind == EVENTPIPE_DOORBELL ? send(pipe->write_fd, &one, 1, MSG_NOSIGNAL | MSG_DONTWAIT)
+  ssize_t ignored = pipe->kind == EVENTPIPE_SOCKET ? send(pipe->write_fd, &one, 1, MSG_NOSIGNAL | MSG_DONTWAIT)
                                                      : write(pipe->write_fd, &one, sizeof one);
   (void)ignored;
   errno = saved_errno;
@@ -88,7 +87,7 @@ static void read_empty(void *payload, int unused) {
   (void)unused;
   struct eventpipe *pipe = payload;
   int saved_errno = errno;
-  /* Small, as this may run on a signal stack; bounded at the largest pipe, as a writer may keep up. */
+  /* The buffer is small because this may run on a signal stack. A writer may keep up, so it reads 1 MiB at most. */
   char discarded[512];
   for (int reads = 0; reads < 2048; reads++) {
     if (read(pipe->read_fd, discarded, sizeof discarded) < (ssize_t)sizeof discarded) break;
@@ -104,11 +103,6 @@ void evint_pipe_signal(void *token) { eventpipe_signal((uintptr_t)token); }
 
 void evint_pipe_drain(void *token) { eventpipe_drain((uintptr_t)token); }
 
-int32_t evint_pipe_open(int32_t context_handle, int32_t use_eventfd) {
-  FIND_OR_FAIL(context, context_find(context_handle));
-  return eventpipe_open(use_eventfd ? EVENTPIPE_EVENTFD : EVENTPIPE_PIPE, &context->pipes);
-}
-
 static int check_end(int fd, int wrong_mode) {
   int flags = fcntl(fd, F_GETFL);
   if (flags < 0) return fail("fcntl");
@@ -116,13 +110,12 @@ static int check_end(int fd, int wrong_mode) {
   return flags & O_NONBLOCK ? 0 : fail_with("fcntl", EWOULDBLOCK);
 }
 
-int32_t evint_pipe_borrow(int32_t context_handle, int32_t read_fd, int32_t write_fd) {
-  FIND_OR_FAIL(context, context_find(context_handle));
+int32_t eventpipe_borrow(int read_fd, int write_fd, struct link *owner) {
   int result = check_end(read_fd, O_WRONLY);
   if (result == 0) result = check_end(write_fd, O_RDONLY);
   if (result < 0) return result;
   struct eventpipe pipe = {.kind = EVENTPIPE_BORROWED, .read_fd = read_fd, .write_fd = write_fd};
-  return slot_open(SLOT_EVENTPIPE, &pipe, sizeof pipe, &context->pipes);
+  return slot_open(SLOT_EVENTPIPE, &pipe, sizeof pipe, owner);
 }
 
 static struct eventpipe *eventpipe_find(int32_t handle) { return slot_find(handle, SLOT_EVENTPIPE); }

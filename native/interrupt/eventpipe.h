@@ -6,18 +6,22 @@ enum eventpipe_kind {
   EVENTPIPE_EVENTFD,
   EVENTPIPE_PIPE,
   EVENTPIPE_BORROWED, /* both ends are the caller's */
-  EVENTPIPE_DOORBELL, /* a socket pair: neither runtime will poll an eventfd, and Bun no pipe */
+  EVENTPIPE_SOCKET,   /* for the runtime to poll: neither takes an eventfd, and Bun takes no pipe */
 };
 
 struct eventpipe {
   enum eventpipe_kind kind;
   int read_fd, write_fd;
-  uint64_t read_inode; /* of a doorbell, whose read end the runtime may have closed */
+  uint64_t read_inode; /* of a socket pair, whose read end the runtime may have closed */
 };
 
-/* Returns a handle. */
+/* These two return a handle, and add the pipe's slot to the list `owner`. */
 int32_t eventpipe_open(enum eventpipe_kind kind, struct link *owner);
+int32_t eventpipe_borrow(int read_fd, int write_fd, struct link *owner);
+
 void eventpipe_close(struct eventpipe *pipe);
+
+/* Puts a new, empty pipe under the same descriptor numbers. */
 int eventpipe_renew(struct eventpipe *pipe);
 
 /* Thread-safe and signal-safe; they keep errno. */

@@ -1,66 +1,84 @@
-/* What can be asked of, or done to, a loop as a whole. */
+/* The exported functions that run, control or describe a loop as a whole. */
+#include "evint.h"
 #include "loop/loop.h"
+#include "loop/step.h"
 
-static void set_suspended(struct loop *loop, bool suspended) {
-  if (loop->clock.suspended == suspended) return;
-  /* A step that was left to finish later would let the time run on. */
-  thread_finish_step(loop);
-  if (loop->failure) guard_escape(loop->failed_call, loop->failure);
-  loop->clock.suspended = suspended;
-  if (suspended) {
-    ev_suspend(loop->ev);
-    loop->clock.suspended_at = monotonic_now();
-  } else {
-    ev_resume(loop->ev);
-    loop->clock.suspended_total += monotonic_now() - loop->clock.suspended_at;
-  }
-  thread_wake(loop);
+/* A step on the JavaScript thread. Its wait must also end when one of that thread's interrupts is raised. */
+static int step_on_owner(struct loop *loop, int32_t flags) {
+  if (loop->thread.running || loop->thread.stepping) return fail_with("ev_run", EBUSY);
+  loop->thread.has_polled = false;
+  if (!(flags & EVINT_STEP_BLOCK)) return step(&loop->core, flags);
+
+  struct raise_queue *owner = &loop->context->queue;
+  atomic_store(&owner->waiter, loop->core.async.queue.wakeup);
+  int result = step(&loop->core, atomic_load(&owner->pending) ? flags & ~EVINT_STEP_BLOCK : flags);
+  atomic_store(&owner->waiter, 0);
+  return loop->core.backend.interrupted ? result | (flags & EVINT_STEP_INTERRUPTED) : result;
 }
 
-static int control(struct loop *loop, const struct request *request) {
-  switch (request->number) {
-  case EVINT_CONTROL_UPDATE_NOW: clock_update(loop); return 0;
-  case EVINT_CONTROL_SUSPEND: set_suspended(loop, request->time != 0); return 0;
-  case EVINT_CONTROL_VERIFY: ev_verify(loop->ev); return 0;
-  case EVINT_CONTROL_WAKE: inbox_notify(&loop->inbox); return 0;
+int32_t evint_loop_step(int32_t handle, int32_t flags) { RETURN_WITH_LOOP(handle, step_on_owner(loop, flags)); }
+
+int32_t evint_loop_take(int32_t handle, int32_t *entries, int32_t capacity) {
+  RETURN_WITH_LOOP(handle, batch_take(&loop->core.watchers.batch, entries, capacity));
+}
+
+static void set_suspended(struct loop *loop, bool suspended) {
+  if (loop->core.watchers.clock.suspended == suspended) return;
+  /* A step that was left to finish later would read the clock, and so let the time run on. */
+  thread_finish_step(&loop->thread);
+  guard_escape_if_failed();
+  clock_set_suspended(&loop->core.watchers.clock, suspended);
+  thread_wake(&loop->thread);
+}
+
+static int control(struct loop *loop, int32_t action, double value) {
+  struct loop_core *core = &loop->core;
+  struct watcher_set *set = &core->watchers;
+  switch (action) {
+  case EVINT_CONTROL_UPDATE_NOW: clock_update(&set->clock); return 0;
+  case EVINT_CONTROL_SUSPEND: set_suspended(loop, value != 0); return 0;
+  case EVINT_CONTROL_VERIFY: ev_verify(set->ev); return 0;
+  case EVINT_CONTROL_WAKE: queue_notify(&core->async.queue); return 0;
   case EVINT_CONTROL_POST_FORK:
-    loop->forked = true;
-    loop_rebuild(loop);
+    core->has_forked = true;
+    core_rebuild(core);
     break;
-  case EVINT_CONTROL_IO_COLLECT: ev_set_io_collect_interval(loop->ev, request->time); break;
+  case EVINT_CONTROL_IO_COLLECT: ev_set_io_collect_interval(set->ev, value / 1e3); break;
   case EVINT_CONTROL_TIMEOUT_COLLECT:
-    loop->clock.timeout_collect = request->time;
-    ev_set_timeout_collect_interval(loop->ev, request->time);
+    set->clock.timeout_collect = value / 1e3;
+    ev_set_timeout_collect_interval(set->ev, value / 1e3);
     break;
   default: return fail_with("loop control", EINVAL);
   }
-  thread_wake(loop);
+  set->needs_repoll = true;
   return 0;
 }
 
-int32_t evint_loop_control(int32_t loop, int32_t action, double value) {
-  return loop_call(loop, control, &(struct request){.number = action, .time = value / 1e3});
+int32_t evint_loop_control(int32_t handle, int32_t action, double value) {
+  RETURN_WITH_LOOP(handle, control(loop, action, value));
 }
 
-static int describe(struct loop *loop, const struct request *request) {
-  double *facts = request->buffer;
-  facts[EVINT_FACT_NOW] = ev_now(loop->ev) * 1e3;
-  facts[EVINT_FACT_ITERATION] = ev_iteration(loop->ev);
-  facts[EVINT_FACT_BACKEND] = ev_backend(loop->ev);
-  facts[EVINT_FACT_BACKEND_FD] = loop->backend_fd;
-  facts[EVINT_FACT_BACKEND_EPOCH] = loop->backend_epoch;
+static int describe(struct loop_core *core, double *facts) {
+  facts[EVINT_FACT_NOW] = ev_now(core->watchers.ev) * 1e3;
+  facts[EVINT_FACT_ITERATION] = ev_iteration(core->watchers.ev);
+  facts[EVINT_FACT_BACKEND] = ev_backend(core->watchers.ev);
+  facts[EVINT_FACT_BACKEND_FD] = core->backend.fd;
+  facts[EVINT_FACT_BACKEND_EPOCH] = core->backend.epoch;
   return 0;
 }
 
-int32_t evint_loop_describe(int32_t loop, double *facts) {
-  return loop_call(loop, describe, &(struct request){.buffer = facts});
+int32_t evint_loop_describe(int32_t handle, double *facts) { RETURN_WITH_LOOP(handle, describe(&loop->core, facts)); }
+
+int32_t evint_thread_resume(int32_t handle, int32_t interrupt) {
+  RETURN_WITH_LOOP(handle, thread_resume(&loop->thread, interrupt));
 }
 
-int32_t evint_backends_supported(void) { return (int32_t)ev_supported_backends(); }
+int32_t evint_thread_pause(int32_t handle) { RETURN_WITH_LOOP(handle, thread_pause(&loop->thread)); }
 
-int32_t evint_backends_recommended(void) { return (int32_t)ev_recommended_backends(); }
+int32_t evint_thread_hold(int32_t handle, int32_t holds) { RETURN_WITH_LOOP(handle, thread_hold(&loop->thread, holds)); }
 
-/* libev's own answer includes backends that it was built without. */
-int32_t evint_backends_embeddable(void) { return (int32_t)(ev_embeddable_backends() & ev_supported_backends()); }
+int32_t evint_thread_has_polled(int32_t handle) { RETURN_WITH_LOOP(handle, thread_has_polled(&loop->thread)); }
 
-int32_t evint_libev_version(void) { return ev_version_major() * 1000 + ev_version_minor(); }
+int32_t evint_thread_is_behind(int32_t handle) {
+  RETURN_WITH_LOOP(handle, thread_has_polled(&loop->thread) && step_is_overdue(&loop->core));
+}

@@ -1,4 +1,9 @@
-/* The linker's --wrap sends these calls of libev's through here, on their way to the C library. */
+/*
+ * evint has to let go of the loop's mutex while libev waits, to know libev's backend descriptor, and to keep
+ * from libev the errors on which it would abort. libev has no hooks for the last two, and Debian's build is used
+ * as it is. So the linker's --wrap (see CMakeLists.txt) sends libev's system calls through here, on their way to
+ * the C library. Each wrapper finds its loop by the guard that the thread is under.
+ */
 #include <poll.h>
 #include <sys/epoll.h>
 #include <sys/mman.h>
@@ -16,14 +21,17 @@ int __real_poll(struct pollfd *fds, nfds_t count, int timeout);
 int __real_select(int count, fd_set *read, fd_set *write, fd_set *except, struct timeval *timeout);
 void *__real_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset);
 int __real_timerfd_create(int clock, int flags);
+int __real_inotify_init1(int flags);
 long __real_syscall(long number, ...);
+
+static struct loop *current_loop(void) { return CONTAINER_OF(guard_current(), struct loop, core.guard); }
 
 /* libev has no call that returns this descriptor, and replaces it whenever it rebuilds its kernel state. */
 static int note_backend(int fd) {
-  struct loop *loop = guarded_loop();
-  loop->backend_fd = fd < 0 ? -errno : fd;
-  loop->backend_epoch++;
-  loop->audit.due = 0;
+  struct loop *loop = current_loop();
+  loop->core.backend.fd = fd < 0 ? -errno : fd;
+  loop->core.backend.epoch++;
+  loop->core.io.audit_due = 0;
   return fd;
 }
 
@@ -32,29 +40,33 @@ int __wrap_epoll_create1(int flags) { return note_backend(__real_epoll_create1(f
 /* libev aborts on these three errors. On any other it stops the descriptor's watchers with EV_ERROR. */
 int __wrap_epoll_ctl(int epoll_fd, int operation, int fd, struct epoll_event *event) {
   int result = __real_epoll_ctl(epoll_fd, operation, fd, event);
-  /* Out of room for one of libev's own descriptors, it would go on without, and never close that. */
-  if (result < 0 && (errno == ENOSPC || errno == ENOMEM) && !io_is_watched(guarded_loop(), fd)) {
+  /* If there is no room for one of libev's own descriptors, libev would go on without it, and never close it. */
+  if (result < 0 && (errno == ENOSPC || errno == ENOMEM) && !io_is_watched(&current_loop()->core.io, fd)) {
     guard_escape("epoll_ctl", errno);
   }
   if (result < 0 && (errno == EBADF || errno == ELOOP || errno == EINVAL)) errno = EIO;
   return result;
 }
 
-/* Returns whether to block, which libev would do even with errors to report. If so, the loop is unlocked. */
+/*
+ * Returns whether to block, and if so lets go of the mutex. libev itself would block even with events to
+ * report, since it knows neither the batch nor that it has just stopped a watcher with an error.
+ */
 static bool begin_wait(struct loop *loop, bool wanted) {
-  if (!wanted || loop->batch.count || loop->has_new_inotify || ev_pending_count(loop->ev)) return false;
-  thread_begin_wait(loop);
+  struct watcher_set *set = &loop->core.watchers;
+  if (!wanted || set->batch.count || loop->core.backend.has_new_inotify || ev_pending_count(set->ev)) return false;
+  thread_begin_wait(&loop->thread);
   return true;
 }
 
 static void end_wait(struct loop *loop, long result) {
-  thread_end_wait(loop);
-  /* The engine may have sent the signal, to get at a thread that it wants to terminate. */
-  if (result < 0 && errno == EINTR) loop->woken = loop->interrupted = true;
+  thread_end_wait(&loop->thread);
+  /* A signal ends the step, since the engine may have sent it to get at a thread that it wants to stop. */
+  if (result < 0 && errno == EINTR) loop->core.backend.interrupted = true;
 }
 
 int __wrap_epoll_wait(int epoll_fd, struct epoll_event *events, int capacity, int timeout) {
-  struct loop *loop = guarded_loop();
+  struct loop *loop = current_loop();
   bool blocks = begin_wait(loop, timeout != 0);
   int result = __real_epoll_wait(epoll_fd, events, capacity, blocks ? timeout : 0);
   if (blocks) end_wait(loop, result);
@@ -62,7 +74,7 @@ int __wrap_epoll_wait(int epoll_fd, struct epoll_event *events, int capacity, in
 }
 
 int __wrap_poll(struct pollfd *fds, nfds_t count, int timeout) {
-  struct loop *loop = guarded_loop();
+  struct loop *loop = current_loop();
   bool blocks = begin_wait(loop, timeout != 0);
   int result = __real_poll(fds, count, blocks ? timeout : 0);
   if (blocks) end_wait(loop, result);
@@ -71,13 +83,13 @@ int __wrap_poll(struct pollfd *fds, nfds_t count, int timeout) {
     if (!(fds[i].revents & POLLNVAL)) continue;
     fds[i].revents = 0;
     result--;
-    loop->audit.due = 0;
+    loop->core.io.audit_due = 0;
   }
   return result;
 }
 
 int __wrap_select(int count, fd_set *read, fd_set *write, fd_set *except, struct timeval *timeout) {
-  struct loop *loop = guarded_loop();
+  struct loop *loop = current_loop();
   bool blocks = begin_wait(loop, timerisset(timeout));
   int result = __real_select(count, read, write, except, blocks ? timeout : &(struct timeval){0});
   if (blocks) end_wait(loop, result);
@@ -85,14 +97,14 @@ int __wrap_select(int count, fd_set *read, fd_set *write, fd_set *except, struct
 }
 
 static long enter_ring(long ring, long submissions, long flags) {
-  struct loop *loop = guarded_loop();
-  long result = submissions ? ring_submit(&loop->ring, (int)ring, (unsigned)submissions) : 0;
+  struct loop *loop = current_loop();
+  long result = submissions ? ring_submit(&loop->core.backend.ring, (int)ring, (unsigned)submissions) : 0;
   if (result >= 0 && begin_wait(loop, flags & IORING_ENTER_GETEVENTS)) {
     long waited = __real_syscall(SYS_io_uring_enter, ring, 0L, 1L, flags, 0L, 0L);
     end_wait(loop, waited);
     if (waited < 0) result = waited;
   }
-  if (ring_hide_closed(&loop->ring)) loop->audit.due = 0;
+  if (ring_hide_closed(&loop->core.backend.ring)) loop->core.io.audit_due = 0;
   return result;
 }
 
@@ -100,30 +112,36 @@ long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
   if (number == SYS_io_uring_enter) return enter_ring((int)a, (unsigned)b, (unsigned)d);
   long result = __real_syscall(number, a, b, c, d, e, f);
   if (number != SYS_io_uring_setup) return result;
-  guarded_loop()->ring = (struct ring){.params = *(struct io_uring_params *)b, .timer_fd = -1};
+  current_loop()->core.backend.ring = (struct ring){.params = *(struct io_uring_params *)b, .timer_fd = -1};
   return note_backend((int)result);
 }
 
-/* Only libev maps a descriptor. */
+/* evint's own mmap() calls come here too, but they are all anonymous. One with a descriptor is libev's ring. */
 void *__wrap_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset) {
   void *address = __real_mmap(hint, size, protection, flags, fd, offset);
-  if (fd >= 0) ring_note_mapping(&guarded_loop()->ring, offset, address);
+  if (fd >= 0) ring_note_mapping(&current_loop()->core.backend.ring, offset, address);
   return address;
 }
 
-/* The first after a ring was set up is that ring's. Our own calls come here too, some from outside any loop. */
+/* libev makes a timerfd right after it has set up a ring, so the first one that follows is the ring's. */
 int __wrap_timerfd_create(int clock, int flags) {
   int fd = __real_timerfd_create(clock, flags);
-  struct loop *loop = guarded_loop();
-  if (loop && loop->ring.timer_fd < 0) loop->ring.timer_fd = fd;
+  struct ring *ring = &current_loop()->core.backend.ring;
+  if (ring->timer_fd < 0) ring->timer_fd = fd;
   return fd;
 }
 
-/* libev sleeps out the I/O collect interval, where it would hold the lock and be deaf to all else. */
+int __wrap_inotify_init1(int flags) {
+  current_loop()->core.backend.has_new_inotify = true;
+  return __real_inotify_init1(flags);
+}
+
+/* libev sleeps out the I/O collect interval. It must not hold the mutex meanwhile, nor miss a wakeup or a timer. */
 int __wrap_nanosleep(const struct timespec *duration, struct timespec *left) {
   (void)left;
-  struct loop *loop = guarded_loop();
-  struct pollfd ends[] = {{.fd = loop->bell.fd, .events = POLLIN}, {.fd = loop->clock.io.fd, .events = POLLIN}};
+  struct loop *loop = current_loop();
+  struct pollfd ends[] = {{.fd = loop->core.async.wakeup.fd, .events = POLLIN},
+                          {.fd = loop->core.watchers.clock.io.fd, .events = POLLIN}};
   if (!begin_wait(loop, true)) return 0;
   end_wait(loop, ppoll(ends, 2, duration, NULL));
   return 0;

@@ -10,7 +10,7 @@ let socket: Socket | undefined;
 const keepers = new Set<object>();
 
 function answer(): void {
-  native.evint_context_answer(openContext());
+  native.evint_context_acknowledge(openContext());
   try {
     serveTurn();
   } catch (error) {
@@ -26,7 +26,7 @@ export function openDoorbell(): void {
   const context = openContext();
   // Loaded only now, to keep importing evint quick.
   const net = process.getBuiltinModule("node:net");
-  const fd = native.evint_context_doorbell(context);
+  const fd = native.evint_context_wakeup_fd(context);
   // Left to itself, Deno reads into a buffer of 64 KiB, and never frees that of a terminated Worker.
   const onread = { buffer: new Uint8Array(16), callback: () => (answer(), true) };
   socket = new net.Socket({ fd, readable: true, writable: false, onread }).resume().unref();

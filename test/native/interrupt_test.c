@@ -41,7 +41,7 @@ TEST(raises_merge_and_are_collected_oldest_first) {
   CHECK(evint_interrupt_take(second) == -7 && evint_interrupt_take(first) == 1 && evint_interrupt_take(first) == 0);
 }
 
-TEST(the_doorbell_rings_once_until_answered) {
+TEST(the_wakeup_is_sent_once_until_acknowledged) {
   int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context);
   char bytes[8];
   for (int round = 0; round < 2; round++) {
@@ -49,8 +49,8 @@ TEST(the_doorbell_rings_once_until_answered) {
       evint_interrupt_raise(token_of(interrupt), 1);
       evint_context_collect(context);
     }
-    CHECK(read(evint_context_doorbell(context), bytes, sizeof bytes) == 1);
-    evint_context_answer(context);
+    CHECK(read(evint_context_wakeup_fd(context), bytes, sizeof bytes) == 1);
+    evint_context_acknowledge(context);
   }
 }
 
@@ -153,7 +153,7 @@ static void *leave_everything_open(void *unused) {
   int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context), loop = evint_loop_open(context, 0);
   CHECK(evint_pipe_open(context, false) >= 0 && evint_context_set_deadline(context, evint_now() + 1e6) == 0);
   CHECK(evint_timer_start(loop, 0, 0, 0, 1) == 0 && evint_stat_start(loop, 1, 0, "/tmp", 0) == 0);
-  CHECK(evint_line_open(loop) >= 0 && evint_thread_resume(loop, interrupt) == 0);
+  CHECK(evint_async_open(loop) >= 0 && evint_thread_resume(loop, interrupt) == 0);
   atomic_store(&target, token_of(interrupt));
   await_value(context, interrupt);
   return unused;

@@ -65,7 +65,7 @@ static void refuse_bad_input(void) {
   CHECK(evint_timer_start(loop, 0, 3, 1, 0) == -EINVAL && evint_timer_start(loop, -1, 0, 1, 0) == -EOVERFLOW);
   CHECK(evint_periodic_start(loop, 0, 0, 1e300, 1, 0) == -EINVAL && evint_periodic_start(loop, 0, 0, 0, -1, 0) == -EINVAL);
   CHECK(evint_io_start(loop, 0, 0, 0, EV_TIMER) == -EINVAL && evint_stat_start(loop, 0, 0, "/", NAN) == -EINVAL);
-  CHECK(evint_line_start(loop, 0, 0, interrupt, EV_ASYNC) == -ESTALE && evint_loop_step(interrupt, 0) == -ESTALE);
+  CHECK(evint_async_start(loop, 0, 0, interrupt, EV_ASYNC) == -ESTALE && evint_loop_step(interrupt, 0) == -ESTALE);
   CHECK(evint_loop_control(loop, EVINT_CONTROL_VERIFY, 0) == 0);
 }
 
@@ -82,11 +82,11 @@ static void *send_until_stopped(void *token) {
 }
 
 static void change_while_threaded(void) {
-  int32_t line = evint_line_open(loop);
+  int32_t async = evint_async_open(loop);
   pthread_t sender;
   atomic_store(&stopping, false);
-  pthread_create(&sender, NULL, send_until_stopped, token_of(line));
-  CHECK(evint_line_start(loop, 0, 0, line, EV_ASYNC) == 0 && evint_timer_start(loop, 1, 1, 0.1, 0.1) == 0);
+  pthread_create(&sender, NULL, send_until_stopped, token_of(async));
+  CHECK(evint_async_start(loop, 0, 0, async, EV_ASYNC) == 0 && evint_timer_start(loop, 1, 1, 0.1, 0.1) == 0);
   int seen = 0;
   for (int round = 0; round < 200 || seen != (EV_ASYNC | EV_TIMER); round++) {
     CHECK(evint_thread_resume(loop, interrupt) == 0);
@@ -102,7 +102,7 @@ static void change_while_threaded(void) {
     CHECK(!(seen & ~(EV_ASYNC | EV_TIMER)));
   }
   CHECK(evint_thread_resume(loop, interrupt) == 0 && evint_thread_hold(loop, 1) == 0);
-  CHECK(evint_line_close(loop, line) == 0);
+  CHECK(evint_async_close(loop, async) == 0);
   atomic_store(&stopping, true);
   pthread_join(sender, NULL);
 }

@@ -24,8 +24,8 @@ for (const [name, command] of Object.entries(RUNTIMES)) {
 }
 
 // An emulator has its host's memory order, so no run here could miss the fence. It can only be looked for.
-test("the inbox has a full barrier between its store and JavaScript's plain loads", async () => {
+test("the queue of raises has a full barrier between its store and JavaScript's plain loads", async () => {
   const program = `${root}build/arm64/native_tests`;
-  const { stdout } = await run(["aarch64-linux-gnu-objdump", "--disassemble=inbox_next", program]);
+  const { stdout } = await run(["aarch64-linux-gnu-objdump", "--disassemble=queue_pop", program]);
   assert.match(stdout, /\bstlrb\b[^]*\bdmb\s+ish\n/);
 });

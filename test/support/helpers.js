@@ -98,10 +98,10 @@ export function temporaryFolder() {
 /** Runs `body(evint, data, post)` in a Worker. `next()` resolves to the next thing that it posts. */
 export function startWorker(body, data) {
   const worker = new Worker(new URL("../fixtures/worker.js", import.meta.url), { type: "module" });
-  const inbox = [];
-  worker.onmessage = (event) => inbox.push(event.data);
+  const received = [];
+  worker.onmessage = (event) => received.push(event.data);
   worker.postMessage({ source: String(body), data });
-  const next = () => until(() => inbox.length > 0).then(() => inbox.shift());
+  const next = () => until(() => received.length > 0).then(() => received.shift());
   return { next, terminate: () => worker.terminate() };
 }
 

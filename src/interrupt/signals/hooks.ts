@@ -8,7 +8,6 @@ import {
   SUBSCRIBE_EXCLUSIVE,
   SUBSCRIBE_RELAY,
   SUBSCRIBE_RUNTIME_STAYS,
-  SUBSCRIBE_RUNTIME_WAKES,
 } from "../../../ffi/mod.ts";
 import { signalName, SIGRTMAX, SIGRTMIN } from "../../common/signal_names.ts";
 import { checked } from "../../common/system_result.ts";
@@ -105,8 +104,7 @@ function subscribe(hook: Hook, subscriber: Subscriber): void {
   const { handle, kind } = subscriber;
   const listens = needsListener(hook, subscriber);
   if (listens || runtime.signalsClaimedLate.includes(name)) claim(name);
-  const wakes = listens && kind === "interrupt" && runtime.isMainThread();
-  const flags = kind === "scope" ? SUBSCRIBE_EXCLUSIVE : wakes ? SUBSCRIBE_RUNTIME_WAKES : 0;
+  const flags = kind === "scope" ? SUBSCRIBE_EXCLUSIVE : 0;
   checked(native.evint_signal_subscribe(handle, number, flags | RUNTIME_FLAGS), `listen for ${name}`);
   if (isKept(name)) native.evint_signal_recall_runtime(number);
   if (name === runtime.debuggerSignal && kind !== "scope") hook.relay ??= relayToListeners(hook);

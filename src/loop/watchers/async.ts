@@ -19,7 +19,7 @@ const NO_LINE = -1;
 
 // A sendFunc must outlast stop() and start(), and a watcher has no close().
 const unreachable = new FinalizationRegistry<{ core: LoopCore; line: number }>(
-  ({ core, line }) => native.evint_line_close(core.handle, line),
+  ({ core, line }) => native.evint_async_close(core.handle, line),
 );
 
 export class Async extends BaseWatcher implements AsyncWatcher {
@@ -29,7 +29,7 @@ export class Async extends BaseWatcher implements AsyncWatcher {
   #openLine(): number {
     const { core } = this;
     if (this.#line === NO_LINE) {
-      this.#line = core.checked(native.evint_line_open(core.handle), "create an async watcher");
+      this.#line = core.checked(native.evint_async_open(core.handle), "create an async watcher");
     }
     return this.#line;
   }
@@ -41,7 +41,7 @@ export class Async extends BaseWatcher implements AsyncWatcher {
 
   protected launch(): void {
     const { core } = this;
-    const result = native.evint_line_start(
+    const result = native.evint_async_start(
       core.handle,
       this.nativeId,
       this.priority,
@@ -54,7 +54,7 @@ export class Async extends BaseWatcher implements AsyncWatcher {
   protected override halt(): void {
     super.halt();
     if (this.#sendFunc) return;
-    native.evint_line_close(this.core.handle, this.#line);
+    native.evint_async_close(this.core.handle, this.#line);
     this.#line = NO_LINE;
   }
 

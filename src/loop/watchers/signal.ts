@@ -39,16 +39,16 @@ export class SignalListener extends BaseWatcher implements SignalWatcher {
   protected launch(): void {
     const { core } = this;
     const doing = `watch ${this.signal}`;
-    const line = core.checked(native.evint_line_open(core.handle), doing);
+    const line = core.checked(native.evint_async_open(core.handle), doing);
     const subscriber: Subscriber = { handle: line, kind: "watcher", lastCall: () => this.#fireIfArrived() };
     const close = (): void => {
       unhookSignals(subscriber);
-      native.evint_line_close(core.handle, line);
+      native.evint_async_close(core.handle, line);
     };
     try {
       hookSignals(subscriber, [this.#number]);
       core.checked(
-        native.evint_line_start(core.handle, this.nativeId, this.priority, line, Events.SIGNAL),
+        native.evint_async_start(core.handle, this.nativeId, this.priority, line, Events.SIGNAL),
         doing,
       );
     } catch (error) {

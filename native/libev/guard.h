@@ -1,0 +1,52 @@
+/*
+ * Debian builds libev with its assertions, and libev aborts when memory or a system call fails. What is
+ * known to trip it is refused or repaired before it gets there. For the rest, every call into libev is
+ * made under GUARDED(), and each way out that would end the process jumps back there instead.
+ *
+ * libev is then half-way through something, so that loop is never run again. Its memory is tracked here,
+ * because ev_loop_destroy() cannot be trusted with the pointers of such a loop.
+ */
+#pragma once
+#include <setjmp.h>
+
+#include "base/list.h"
+
+/* One for each loop. */
+struct guard {
+  int failure; /* an errno, once libev has failed */
+  const char *failed_call;
+  struct link blocks; /* all that libev has allocated */
+};
+
+/* One for each call into libev, on the stack of the thread that makes it. */
+struct guard_frame {
+  struct guard *guard;
+  jmp_buf escape;
+};
+
+/* Evaluates the int expression `operation`. If libev fails inside it, the result is that failure instead. */
+#define GUARDED(guard, operation)                              \
+  ({                                                           \
+    struct guard_frame frame;                                  \
+    int outcome;                                               \
+    guard_enter(&frame, (guard));                              \
+    if (_setjmp(frame.escape)) outcome = guard_leave_failed(); \
+    else outcome = guard_leave(operation);                     \
+    outcome;                                                   \
+  })
+
+void guard_enter(struct guard_frame *frame, struct guard *guard);
+int guard_leave(int result);
+int guard_leave_failed(void);
+
+/* The guard that this thread is under, or NULL. */
+struct guard *guard_current(void);
+
+/* Marks the current guard's loop as failed, and jumps out of its GUARDED(). */
+_Noreturn void guard_escape(const char *call, int error);
+
+/* Jumps out too if the loop has failed on another thread, while this one was waiting. */
+void guard_escape_if_failed(void);
+
+/* Frees whatever libev has not. */
+void guard_free_blocks(struct guard *guard);

@@ -1,0 +1,41 @@
+/* The process's one signal handler, and the table that it works from. Only subscription.c changes that table. */
+#pragma once
+#include "interrupt/interrupt.h"
+#include "signal/chain.h"
+
+/* Has one signal raise one interrupt. A handler may be walking the list, so these are recycled and never unlinked. */
+struct subscription {
+  struct interrupt *_Atomic interrupt; /* NULL while unused */
+  _Atomic int handlers_inside;
+  _Atomic int32_t flags;        /* EVINT_SUBSCRIBE_* */
+  struct subscription *older;   /* of the same signal */
+  struct subscription *sibling; /* of the same interrupt, or the next unused one */
+  int number;
+  bool hysteresis;
+};
+
+/*
+ * A handler cannot take a lock, yet it too calls sigaction(). So whoever moves a signal's state to CHANGING has
+ * the sole right to do that. MUTED means that the signal is ignored until it has been handled: see mute().
+ */
+enum action_state { LISTENING, CHANGING, MUTED };
+
+struct signal_entry {
+  struct subscription *_Atomic newest;
+  struct subscription *unused;
+  _Atomic int users, users_without_hysteresis;
+  _Atomic enum action_state state;
+  struct sigaction before_muting;
+  struct signal_chain chain;
+  double last_given_up; /* when it last lost its only subscriber */
+
+  _Atomic uint32_t shared_count;     /* how many signals have been passed on to the runtime */
+  atomic_bool runtime_may_be_behind; /* the runtime's own thread may not have acted on the latest one yet */
+};
+
+extern struct signal_entry signal_table[NSIG];
+
+void handle_signal(int number, siginfo_t *info, void *machine_context);
+
+/* Gives the runtime a signal that was kept from it. */
+void share_with_runtime(struct signal_entry *entry, int number);
