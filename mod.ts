@@ -34,24 +34,29 @@ export { reclaimSignals } from "./src/interrupt/signals/hooks.ts";
 export { interruptible } from "./src/scope/interruptible.ts";
 export { withTimeout } from "./src/scope/with_timeout.ts";
 
-export { type Backend, backends, type LoopOptions } from "./src/loop/backends.ts";
+export { type Backend, backends, type LoopOptions } from "./src/loop/core/backends.ts";
 export { BackgroundLoop } from "./src/loop/background_loop.ts";
 export { setErrorHandler } from "./src/loop/error_handler.ts";
-export { Events } from "./src/loop/events.ts";
-export { Loop } from "./src/loop/loop.ts";
+export { Events } from "./src/loop/core/events.ts";
+export {
+  type AsyncWatcher,
+  type ChildWatcher,
+  type EmbedWatcher,
+  type IoWatcher,
+  Loop,
+  type PeriodicWatcher,
+  type SignalWatcher,
+  type StatWatcher,
+  type TimerWatcher,
+  type Watcher,
+} from "./src/loop/loop.ts";
 export { backgroundLoop, defaultLoop } from "./src/loop/shared_loops.ts";
 export { sleepSync } from "./src/loop/sleep_sync.ts";
 export { versions } from "./src/loop/versions.ts";
 export { readable, sleep, writable } from "./src/loop/waits.ts";
-export type { AsyncWatcher } from "./src/loop/watchers/async.ts";
-export type { ChildWatcher } from "./src/loop/watchers/child.ts";
 export type { ChildStatus } from "./src/loop/watchers/child_changes.ts";
-export type { EmbedWatcher } from "./src/loop/watchers/embed.ts";
-export type { IoWatcher } from "./src/loop/watchers/io.ts";
-export type { PeriodicWatcher, Schedule } from "./src/loop/watchers/periodic.ts";
-export type { SignalWatcher } from "./src/loop/watchers/signal.ts";
-export type { FileStat, StatWatcher } from "./src/loop/watchers/stat.ts";
-export type { TimerWatcher } from "./src/loop/watchers/timer.ts";
-export type { Callback, Watcher, WatcherOptions } from "./src/loop/watchers/watcher.ts";
+export type { Callback, WatcherOptions } from "./src/loop/watchers/options.ts";
+export type { Schedule } from "./src/loop/watchers/periodic.ts";
+export type { FileStat } from "./src/loop/watchers/stat.ts";
 
 export { type Alarm, type AlarmHandler, Alarms } from "./src/alarm/alarms.ts";

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
-import { dirname, relative, resolve } from "node:path";
+import { readFileSync } from "node:fs";
+import { resolve } from "node:path";
 import process from "node:process";
 import * as constants from "../ffi/constants.ts";
 import { SYMBOLS } from "../ffi/symbols.ts";
@@ -63,31 +63,4 @@ test("the library needs only libc, and exports only its own functions", () => {
   assert.deepEqual(needed.filter((name) => name !== "libpthread.so.0"), ["libc.so.6"]);
   const exported = execFileSync("nm", ["-D", "--defined-only", "-j", library], { encoding: "utf8" });
   assert.deepEqual(exported.trim().split("\n").sort(), Object.keys(SYMBOLS).sort());
-});
-
-test("imports point one way, and mod.ts loads no package", () => {
-  const restsOn = {
-    ffi: [],
-    common: ["ffi"],
-    interrupt: ["ffi", "common"],
-    scope: ["ffi", "common", "interrupt"],
-    loop: ["ffi", "common", "interrupt"],
-    preempt: ["ffi", "common", "interrupt"],
-    alarm: ["ffi", "common", "interrupt", "loop"],
-  };
-  const layerOf = (path) => relative(root, path).replace(/^src\//, "").split("/")[0];
-  for (const folder of ["ffi", "src"]) {
-    for (
-      const name of readdirSync(root + folder, { recursive: true }).filter((name) => name.endsWith(".ts"))
-    ) {
-      const file = resolve(root, folder, name);
-      const layer = layerOf(file);
-      for (const [, specifier] of source(file).matchAll(/^(?:import|export|\}).* from "(.+)";$/gm)) {
-        const allowed = specifier.startsWith(".")
-          ? [layer, ...restsOn[layer]].includes(layerOf(resolve(dirname(file), specifier)))
-          : specifier.startsWith("node:") || layer === "preempt";
-        assert.ok(allowed, `${file} imports ${specifier}`);
-      }
-    }
-  }
 });

@@ -26,7 +26,9 @@ struct slot {
   struct link link; /* in its owner's list while open, in the free list afterwards */
 };
 
-static inline struct slot *slot_of(const void *payload) { return CONTAINER_OF((uintptr_t)payload, struct slot, payload); }
+static inline struct slot *slot_of(const void *payload) {
+  return CONTAINER_OF((uintptr_t)payload, struct slot, payload);
+}
 
 static inline void *first_payload(struct link *slots) {
   return CONTAINER_OF(slots->next, struct slot, link)->payload;

@@ -75,7 +75,9 @@ int32_t evint_thread_resume(int32_t handle, int32_t interrupt) {
 
 int32_t evint_thread_pause(int32_t handle) { RETURN_WITH_LOOP(handle, thread_pause(&loop->thread)); }
 
-int32_t evint_thread_hold(int32_t handle, int32_t holds) { RETURN_WITH_LOOP(handle, thread_hold(&loop->thread, holds)); }
+int32_t evint_thread_hold(int32_t handle, int32_t holds) {
+  RETURN_WITH_LOOP(handle, thread_hold(&loop->thread, holds));
+}
 
 int32_t evint_thread_has_polled(int32_t handle) { RETURN_WITH_LOOP(handle, thread_has_polled(&loop->thread)); }
 

@@ -26,7 +26,9 @@ struct loop_core {
   bool has_forked;       /* they are to run in the next iteration */
 };
 
-static inline bool core_is_on_ring(struct loop_core *core) { return ev_backend(core->watchers.ev) == EVBACKEND_IOURING; }
+static inline bool core_is_on_ring(struct loop_core *core) {
+  return ev_backend(core->watchers.ev) == EVBACKEND_IOURING;
+}
 
 /* `core` starts out zeroed, and `flags` are those of ev_loop_new(). core_close() must follow even a failure. */
 int core_open(struct loop_core *core, unsigned flags);

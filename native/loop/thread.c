@@ -4,7 +4,9 @@
 #include "interrupt/interrupt.h"
 #include "loop/step.h"
 
-static bool is_held(const struct loop_thread *thread) { return thread->holds || thread->core->watchers.clock.suspended; }
+static bool is_held(const struct loop_thread *thread) {
+  return thread->holds || thread->core->watchers.clock.suspended;
+}
 
 static int guarded_step(struct loop_core *core, int32_t flags) { return GUARDED(&core->guard, step(core, flags)); }
 

@@ -42,7 +42,9 @@ int32_t evint_periodic_start(int32_t handle, int32_t id, int32_t priority, doubl
   RETURN_WITH_LOOP(handle, periodic_start(SET, SPEC, offset / 1e3, interval / 1e3, rescheduled));
 }
 
-int32_t evint_periodic_at(int32_t handle, int32_t id, double *at) { RETURN_WITH_LOOP(handle, periodic_at(SET, id, at)); }
+int32_t evint_periodic_at(int32_t handle, int32_t id, double *at) {
+  RETURN_WITH_LOOP(handle, periodic_at(SET, id, at));
+}
 
 int32_t evint_phase_start(int32_t handle, int32_t id, int32_t priority, int32_t event) {
   RETURN_WITH_LOOP(handle, phase_start(SET, &loop->core.phases, SPEC, event));

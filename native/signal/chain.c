@@ -179,7 +179,8 @@ static struct sigaction action_but_for(struct signal_chain *chain, int number, s
 int chain_owner(struct signal_chain *chain, int number, signal_handler ours) {
   struct sigaction found = action_but_for(chain, number, ours);
   if (found.sa_handler == SIG_DFL) return EVINT_OWNER_NOBODY;
-  return is_runtimes((uintptr_t)found.sa_handler) && !is_runtimes_exit(&found) ? EVINT_OWNER_RUNTIME : EVINT_OWNER_OTHER;
+  bool is_for_listeners = is_runtimes((uintptr_t)found.sa_handler) && !is_runtimes_exit(&found);
+  return is_for_listeners ? EVINT_OWNER_RUNTIME : EVINT_OWNER_OTHER;
 }
 
 bool chain_goes_to_library(struct signal_chain *chain, int number, signal_handler ours) {

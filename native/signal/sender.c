@@ -19,7 +19,9 @@ static struct record {
 } records[NSIG];
 
 bool siginfo_is_real(const siginfo_t *info, int number) {
-  /* The call only has the kernel compare si_signo with `number`. A bad pointer makes it fail, where a read would crash. */
+  /*
+   * The call only has the kernel compare si_signo with `number`. A bad pointer makes it fail, where a read would crash.
+   */
   return info && syscall(SYS_futex, info, FUTEX_CMP_REQUEUE_PRIVATE, 0L, 0L, info, (long)number) == 0;
 }
 

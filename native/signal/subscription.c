@@ -116,7 +116,9 @@ void subscriptions_end(struct interrupt *interrupt) {
   for (struct subscription *each; (each = interrupt->subscriptions);) {
     interrupt->subscriptions = each->sibling;
     struct signal_entry *entry = lock_entry(each->number);
-    /* The terminal must stop sending the signal before our handler goes, or a key could kill a program that reads it. */
+    /*
+     * The terminal must stop sending the signal before our handler goes, or a key could kill a program that reads it.
+     */
     if (atomic_load(&each->flags) & EVINT_SUBSCRIBE_EXCLUSIVE) terminal_want_key(each->number, -1);
     if (atomic_load(&entry->users) == 1) give_up(entry, each);
     count_user(entry, each, -1);
@@ -213,7 +215,9 @@ int32_t evint_signal_await_runtime(int32_t number) {
   CHECK_SIGNAL(number);
   bool may_be_behind = atomic_exchange(&signal_table[number].runtime_may_be_behind, false);
   if (!may_be_behind || default_effect_of(number) == DOES_NOTHING) return 0;
-  /* The first is for a thread that is still in the runtime's handler, and the second for the thread which that wakes. */
+  /*
+   * The first is for a thread that is still in the runtime's handler, and the second for the thread which that wakes.
+   */
   let_other_threads_run();
   let_other_threads_run();
   return 0;

@@ -20,7 +20,9 @@ static struct key {
   int signal, position; /* in c_cc */
   int users;
   cc_t character;
-} keys[] = {{.signal = SIGINT, .position = VINTR}, {.signal = SIGQUIT, .position = VQUIT}, {.signal = SIGTSTP, .position = VSUSP}};
+} keys[] = {{.signal = SIGINT, .position = VINTR},
+            {.signal = SIGQUIT, .position = VQUIT},
+            {.signal = SIGTSTP, .position = VSUSP}};
 
 #define EACH_KEY(key) for (struct key *key = keys; key < keys + sizeof keys / sizeof *keys; key++)
 

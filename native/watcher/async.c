@@ -71,7 +71,8 @@ static void stop_watcher_of(struct watcher_set *set, struct interrupt *interrupt
   watcher_stop(set, watcher_find(&set->table, interrupt->watcher, &kind));
 }
 
-int async_start(struct watcher_set *set, struct async_queue *async, struct watcher_spec spec, int32_t handle, int32_t event) {
+int async_start(struct watcher_set *set, struct async_queue *async, struct watcher_spec spec, int32_t handle,
+                int32_t event) {
   FIND_OR_FAIL(interrupt, find_on(async, handle));
   struct watcher *watcher;
   int result = watcher_claim(set, spec, &watcher);

@@ -26,5 +26,6 @@ void async_queue_close(struct async_queue *async);
 int async_queue_renew(struct async_queue *async);
 
 /* `handle` is one that interrupt_open() gave for this queue. */
-int async_start(struct watcher_set *set, struct async_queue *async, struct watcher_spec spec, int32_t handle, int32_t event);
+int async_start(struct watcher_set *set, struct async_queue *async, struct watcher_spec spec, int32_t handle,
+                int32_t event);
 int async_close(struct watcher_set *set, struct async_queue *async, int32_t handle);

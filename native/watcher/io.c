@@ -37,7 +37,9 @@ static const struct watcher_kind borrowed = {.stop = stop}, pidfd = {.stop = sto
 static const struct watcher_kind with_urgent = {
     .stop = stop_urgent, .release = close_urgent, .due = urgent_due, .clock = CLOCK_MONOTONIC, .is_large = true};
 
-static struct urgent *urgent_of(struct watcher *watcher) { return watcher->kind == &with_urgent ? watcher->ev.large : NULL; }
+static struct urgent *urgent_of(struct watcher *watcher) {
+  return watcher->kind == &with_urgent ? watcher->ev.large : NULL;
+}
 
 static struct watcher *watcher_of(struct link *link) { return CONTAINER_OF(link, struct watcher, link); }
 

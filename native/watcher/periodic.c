@@ -40,7 +40,8 @@ static void on_time(struct ev_loop *ev, ev_periodic *periodic, int events) {
   due_heap_track(&set->clock.wall, watcher);
 }
 
-int periodic_start(struct watcher_set *set, struct watcher_spec spec, double offset, double interval, bool rescheduled) {
+int periodic_start(struct watcher_set *set, struct watcher_spec spec, double offset, double interval,
+                   bool rescheduled) {
   /* With an offset far from its interval, libev's search for the next time may never end. */
   bool valid = interval ? interval > 0 && interval < INFINITY && fabs(offset) <= interval : !isnan(offset);
   if (!valid) return fail_with("ev_periodic_start", EINVAL);

@@ -72,7 +72,9 @@ static inline struct watcher *watcher_with_id(const struct watcher_table *table,
 struct watcher *watcher_find(const struct watcher_table *table, int32_t id, const struct watcher_kind *kind);
 
 /* libev's watcher, wherever the kind keeps it. */
-static inline void *watcher_ev(struct watcher *watcher) { return watcher->kind->is_large ? watcher->ev.large : &watcher->ev; }
+static inline void *watcher_ev(struct watcher *watcher) {
+  return watcher->kind->is_large ? watcher->ev.large : &watcher->ev;
+}
 
 /* Infinity unless the watcher is started and waits for a time on that clock. */
 double watcher_due(const struct watcher *watcher, clockid_t clock);

@@ -51,7 +51,7 @@ export class AlarmList<T extends Listed> {
     if (alarm.handler === undefined) this.#withoutHandler.update(alarm.place, change);
   }
 
-  /** Derives all else from the storage, and so also mends what a forced stop has cut short. */
+  /** Closes the holes, and derives all else anew from the storage. */
   rebuild(): readonly T[] {
     const alarms = this.#places = this.#places.filter((alarm) => alarm !== undefined);
     this.#capacity = 2 ** Math.ceil(Math.log2(2 * alarms.length + 16));

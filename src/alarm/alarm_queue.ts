@@ -1,11 +1,11 @@
 import { load, native } from "../../ffi/mod.ts";
-import { afterCallback, canRunCallbacks, schedule, state } from "../interrupt/dispatch.ts";
-import { keepAlive } from "../interrupt/doorbell.ts";
-import { repairs } from "../interrupt/forced_stop.ts";
+import { schedule } from "../interrupt/dispatch.ts";
 import { Receiver } from "../interrupt/receiver.ts";
+import { afterCallback, canRunCallbacks, thread } from "../interrupt/thread_state.ts";
+import { keepAlive } from "../interrupt/wakeup.ts";
 import { BackgroundLoop } from "../loop/background_loop.ts";
 import { lazyLoop } from "../loop/shared_loops.ts";
-import type { TimerWatcher } from "../loop/watchers/timer.ts";
+import type { TimerWatcher } from "../loop/loop.ts";
 import { AlarmList } from "./alarm_list.ts";
 import { DueHeap } from "./due_heap.ts";
 
@@ -17,21 +17,24 @@ export interface Entry {
   readonly serial: number;
 }
 
-// Not backgroundLoop(), which the program may block or close.
+// Alarms have a loop of their own, since the program may block or close backgroundLoop().
 const clock = lazyLoop(() => new BackgroundLoop());
 
 /**
- * Decides which alarm fires when. One timer rings for the next of them, or sooner if that has been removed.
- * The handlers run from a delivery of their own, because what they throw must leave through the checkpoint.
+ * Decides which alarm fires when. One timer is set for the next of them, and is left alone if that is
+ * removed. The handlers run from a delivery of their own, because what they throw must leave through the
+ * checkpoint.
  */
 export class AlarmQueue {
   readonly list = new AlarmList<Entry>();
   readonly #callDefault: () => void;
-  /** Only for concurrent order. Alarms that are removed stay in it until they come up, or are many. */
+  /**
+   * Only for concurrent order. A removed alarm stays in it until it comes to the top, or the heap is rebuilt.
+   */
   #byTime: DueHeap<Entry> | undefined;
   #receiver: Receiver | undefined;
   #timer: TimerWatcher | undefined;
-  #ringsAt = Infinity;
+  #timerDue = Infinity;
   #serial = 0;
   #ref = true;
 
@@ -42,10 +45,9 @@ export class AlarmQueue {
 
   add(ms: number, handler: Entry["handler"]): Entry {
     const entry: Entry = { place: -1, handler, due: load().evint_now() + ms, serial: this.#serial++ };
-    repairs.add(this.#repair);
     try {
-      this.#receiver ??= new Receiver("checkpoint", () => this.#fireDue());
-      if (this.#byTime || this.list.length === 0) this.#ringBy(entry.due);
+      this.#receiver ??= new Receiver("checkpoint", () => this.#fireDue(), this.#recover);
+      if (this.#byTime || this.list.length === 0) this.#setTimerBy(entry.due);
       this.list.push(entry);
       this.#byTime?.push(entry);
     } finally {
@@ -54,17 +56,17 @@ export class AlarmQueue {
     return entry;
   }
 
-  #ringBy(due: number): void {
-    if (this.#timer?.active && this.#ringsAt <= due) return;
-    const timer = clock().timer(Math.max(due - native.evint_now(), 0), this.#ring, { ref: false });
+  #setTimerBy(due: number): void {
+    if (this.#timer?.active && this.#timerDue <= due) return;
+    const timer = clock().timer(Math.max(due - native.evint_now(), 0), this.#onTimer, { ref: false });
     this.#timer?.stop();
     this.#timer = timer;
-    this.#ringsAt = due;
+    this.#timerDue = due;
   }
 
-  readonly #ring = (): void => {
+  readonly #onTimer = (): void => {
     if (this.#receiver) schedule(this.#receiver);
-    state.followUp = true;
+    thread.followUp = true;
   };
 
   remove(entry: Entry): void {
@@ -92,7 +94,7 @@ export class AlarmQueue {
     // Alarms that the handlers set wait for the next delivery.
     const now = native.evint_now();
     let finished = false;
-    state.callbackDepth++;
+    thread.callbackDepth++;
     try {
       let entry;
       while ((entry = this.#next()) && entry.due <= now) {
@@ -100,10 +102,10 @@ export class AlarmQueue {
         const handler = entry.handler ?? this.#callDefault;
         handler();
       }
-      if (entry) this.#ringBy(entry.due);
+      if (entry) this.#setTimerBy(entry.due);
       finished = true;
     } finally {
-      state.callbackDepth--;
+      thread.callbackDepth--;
       afterCallback();
       if (!finished && this.#receiver) schedule(this.#receiver);
     }
@@ -123,8 +125,8 @@ export class AlarmQueue {
     this.#byTime &&= new DueHeap(entries);
   }
 
-  // The delivery that follows every forced stop then sets the timer anew.
-  readonly #repair = (): void => {
+  // A delivery follows every recovery, and sets the timer anew.
+  readonly #recover = (): void => {
     this.#rebuild();
     this.#timer?.stop();
     this.#update();
@@ -139,6 +141,5 @@ export class AlarmQueue {
     this.#receiver = undefined;
     receiver?.close();
     this.#timer?.stop();
-    repairs.delete(this.#repair);
   }
 }

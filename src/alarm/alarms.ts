@@ -155,7 +155,9 @@ export class Alarms implements Disposable, Refable {
     return list.at(this.#position(index)).handler;
   }
 
-  /** Cancels an alarm(2) that native code has left running, and sets one of these for the time it had left. */
+  /**
+   * Cancels an alarm(2) that native code has left running, and sets one of these for the time it had left.
+   */
   adopt(handler?: AlarmHandler): Alarm | undefined {
     optionalCallable("handler", handler);
     // Whatever may fail does so before the kernel's alarm is gone.

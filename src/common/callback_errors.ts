@@ -1,4 +1,4 @@
-// Where an error goes when a callback throws it. It knows no source by type, since they all rest on it.
+// Where an error goes when a callback throws it. setErrorHandler(), in src/loop, gives the source its type.
 
 let handler: ((error: unknown, source: never) => void) | undefined;
 

@@ -1,39 +1,82 @@
 import { native, STATE_BLOCKS, STATE_OWN_BALANCE } from "../../ffi/mod.ts";
-import { heldUntilDisposed, restoreIfStopped } from "./forced_stop.ts";
 import type { Receiver } from "./receiver.ts";
+
+interface Snapshot {
+  readonly balance: number;
+  readonly scoped: readonly Disposable[];
+}
+
+const UNBLOCKED: Snapshot = { balance: 0, scoped: [] };
+
+/** Those that JavaScript has changed and not yet changed back. There are seldom more than a few. */
+const inUse = new Set<Blocks>();
 
 /** What holds an Interrupt back: the count that it shares with C code, and open scopeBlock()s. */
 export class Blocks {
   readonly #receiver: Receiver;
-  readonly #state: Int32Array;
-  readonly #scoped = new Set<symbol>();
+  readonly #words: Int32Array;
+  readonly #scoped = new Set<Disposable>();
 
-  constructor(receiver: Receiver, state: Int32Array) {
+  /** `words` are those of evint_interrupt_state(). */
+  constructor(receiver: Receiver, words: Int32Array) {
     this.#receiver = receiver;
-    this.#state = state;
+    this.#words = words;
   }
 
   get any(): boolean {
-    return this.#state[STATE_BLOCKS] !== 0 || this.#scoped.size > 0;
+    return this.#words[STATE_BLOCKS] !== 0 || this.#scoped.size > 0;
   }
 
   /** Adds or removes a block, and returns the count from before. */
   change(by: 1 | -1): number {
-    // The native call itself keeps the balance, so that is right wherever a forced stop strikes.
-    const balance = this.#state[STATE_OWN_BALANCE];
-    restoreIfStopped(this, () => {
-      const excess = this.#state[STATE_OWN_BALANCE] - balance;
-      for (let left = Math.abs(excess); left > 0; left--) {
-        native.evint_interrupt_add_blocks(this.#receiver.handle, -Math.sign(excess));
-      }
-    });
-    return native.evint_interrupt_add_blocks(this.#receiver.handle, by);
+    inUse.add(this);
+    const before = native.evint_interrupt_add_blocks(this.#receiver.handle, by);
+    this.updateInUse();
+    return before;
   }
 
   addScoped(onDisposed: () => void): Disposable {
-    const key = Symbol();
-    const block = heldUntilDisposed((stopped) => this.#scoped.delete(key) && !stopped && onDisposed());
-    this.#scoped.add(key);
+    const block: Disposable = {
+      [Symbol.dispose]: (): void => {
+        if (!this.#scoped.delete(block)) return;
+        this.updateInUse();
+        onDisposed();
+      },
+    };
+    inUse.add(this);
+    this.#scoped.add(block);
     return block;
   }
+
+  hasScoped(block: Disposable): boolean {
+    return this.#scoped.has(block);
+  }
+
+  /** Call it too once the Interrupt is closed. */
+  updateInUse(): void {
+    const isUsed = this.#words[STATE_OWN_BALANCE] !== 0 || this.#scoped.size > 0;
+    if (isUsed && this.#receiver.handle >= 0) inUse.add(this);
+    else inUse.delete(this);
+  }
+
+  snapshot(): Snapshot {
+    return { balance: this.#words[STATE_OWN_BALANCE], scoped: [...this.#scoped] };
+  }
+
+  /** Undoes what JavaScript has done to the count since, which leaves the blocks of C code as they are. */
+  restore({ balance, scoped }: Snapshot): void {
+    const excess = this.#receiver.handle < 0 ? 0 : this.#words[STATE_OWN_BALANCE] - balance;
+    for (let left = Math.abs(excess); left > 0; left--) this.change(excess > 0 ? -1 : 1);
+    for (const block of this.#scoped.difference(new Set(scoped))) this.#scoped.delete(block);
+    this.updateInUse();
+  }
+}
+
+/** Returns a function that puts every Interrupt's blocks back as they are now. It runs no callback. */
+export function saveBlocks(): () => void {
+  const snapshots = new Map<Blocks, Snapshot>();
+  for (const blocks of inUse) snapshots.set(blocks, blocks.snapshot());
+  return () => {
+    for (const blocks of inUse.union(snapshots)) blocks.restore(snapshots.get(blocks) ?? UNBLOCKED);
+  };
 }

@@ -1,14 +1,13 @@
 import { load, native, type NativeLibrary, runtime } from "../../ffi/mod.ts";
 import { SystemError } from "../common/errors.ts";
 import { checked } from "../common/system_result.ts";
-import { serveInserted, useContext } from "./dispatch.ts";
+import { serveInserted } from "./dispatch.ts";
 import { publishInsertedCheck } from "./inserted_check.ts";
+import { pending, thread } from "./thread_state.ts";
 
 const PENDING_BYTES = 8;
 
-let context: number | undefined;
-
-/** The dynamic linker reports only text, in which this cause would pass for a faulty installation. */
+/** Running out of descriptors would otherwise be reported as a library that is missing or broken. */
 function loadOrExplain(): NativeLibrary {
   try {
     return load();
@@ -21,11 +20,10 @@ function loadOrExplain(): NativeLibrary {
 
 /** The handle of this thread's native context. The first call loads the library. */
 export function openContext(): number {
-  if (context === undefined) {
-    context = checked(loadOrExplain().evint_context_open(), "set up evint for this thread");
-    const word = new Int32Array(runtime.view(native.evint_context_pending(context), PENDING_BYTES));
-    useContext(context, word);
-    publishInsertedCheck(word, serveInserted);
+  if (thread.context < 0) {
+    thread.context = checked(loadOrExplain().evint_context_open(), "set up evint for this thread");
+    pending.word = new Int32Array(runtime.view(native.evint_context_pending(thread.context), PENDING_BYTES));
+    publishInsertedCheck(pending.word, serveInserted);
   }
-  return context;
+  return thread.context;
 }

@@ -1,5 +1,6 @@
 import { callable } from "../common/validate.ts";
-import { afterCritical, state } from "./dispatch.ts";
+import { afterCritical } from "./dispatch.ts";
+import { thread } from "./thread_state.ts";
 
 /**
  * Runs `fn` with no callback or timeout getting in between. What arrived meanwhile is delivered when the
@@ -18,11 +19,11 @@ import { afterCritical, state } from "./dispatch.ts";
  */
 export function critical<T>(fn: () => T): T {
   callable("fn", fn);
-  state.criticalDepth++;
+  thread.criticalDepth++;
   try {
     return fn();
   } finally {
-    state.criticalDepth--;
+    thread.criticalDepth--;
     afterCritical();
   }
 }

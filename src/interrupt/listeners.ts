@@ -1,7 +1,8 @@
+// Waiting for an Interrupt's values, once or in a `for await`.
 import { ClosedError } from "../common/errors.ts";
 import { waitFor, type WaitOptions } from "../common/wait.ts";
 import { deliverQuietly } from "./dispatch.ts";
-import { keepAlive } from "./doorbell.ts";
+import { keepAlive } from "./wakeup.ts";
 
 /** Something that hears of an Interrupt's deliveries, beside its callback. */
 export interface Listener {
@@ -24,6 +25,7 @@ function startTimer(ms: number, expire: () => void): () => void {
   function check(): void {
     const left = end - performance.now();
     if (left > 0) return void (timer = arm(left));
+    // A raise that came in time wins, even if the thread was too busy to see it before the timeout.
     deliverQuietly();
     expire();
   }
@@ -46,13 +48,13 @@ export function waitForValue(listen: Listen, options: WaitOptions): Promise<numb
   }, startTimer);
 }
 
-/** `signals` are the values that must not be merged. `poke` has a pending value delivered. */
+/** `signals` are the values that must not be merged. `schedule` has a pending value delivered. */
 export function iterateValues(
   listen: Listen,
   signals: readonly number[],
-  poke: () => void,
+  schedule: () => void,
 ): AsyncIterator<number> {
-  // What a callback was given while the loop's body was running.
+  // The values that were delivered, to the callback, while the body of the `for await` was running.
   let missed: number[] = [];
   const waiting: Array<(result: IteratorResult<number>) => void> = [];
   let done = false;
@@ -78,7 +80,7 @@ export function iterateValues(
       if (missed.length > 0) return Promise.resolve({ done: false, value: missed.shift()! });
       if (done) return Promise.resolve({ done: true, value: undefined });
       keepAlive(listener, true);
-      poke();
+      schedule();
       return new Promise((resolve) => waiting.push(resolve));
     },
     return(): Promise<IteratorResult<number>> {

@@ -2,22 +2,26 @@ import { native } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
 import { openContext } from "./context.ts";
 import { type Source, sources, type Timing } from "./dispatch.ts";
-import { openDoorbell } from "./doorbell.ts";
+import { openWakeup } from "./wakeup.ts";
 
-/** A native interrupt that is delivered on this thread: the bare mechanism under Interrupt and the rest. */
+/** A native interrupt that is delivered on this thread. Interrupts, scopes and alarms are built on these. */
 export class Receiver implements Source {
   /** -1 once closed, which every native call refuses. */
   handle: number;
   queued = false;
   timing: Timing;
   deliver: () => void;
+  recover: (() => void) | undefined;
 
-  /** `onRaise` follows every raise, and may also be called for none, even after `close()`. */
-  constructor(timing: Timing, onRaise: () => void) {
-    openDoorbell();
+  /**
+   * `onRaise` is called after every raise. It must also bear being called for nothing, even after `close()`.
+   */
+  constructor(timing: Timing, onRaise: () => void, recover?: () => void) {
+    openWakeup();
     this.handle = checked(native.evint_interrupt_open(openContext()), "create an interrupt");
     this.timing = timing;
     this.deliver = onRaise;
+    this.recover = recover;
     sources.set(this.handle, this);
   }
 

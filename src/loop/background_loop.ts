@@ -1,9 +1,8 @@
-import { native } from "../../ffi/mod.ts";
-import { heldUntilDisposed } from "../interrupt/forced_stop.ts";
 import type { Interrupt } from "../interrupt/interrupt.ts";
-import type { LoopOptions } from "./backends.ts";
-import { coreOf, Loop } from "./loop.ts";
-import { ThreadDriver } from "./thread_driver.ts";
+import type { LoopOptions } from "./core/backends.ts";
+import { coreOfLoop } from "./core/loop_core.ts";
+import { Loop } from "./loop.ts";
+import { ThreadDriver } from "./core/thread_driver.ts";
 
 function alwaysRunning(method: string): TypeError {
   return new TypeError(`A BackgroundLoop has no use for ${method}(): it always runs, on a thread of its own`);
@@ -29,13 +28,14 @@ export class BackgroundLoop extends Loop {
    * `pipeFd` there and call its `handle()`. Closing it closes the loop.
    */
   readonly interrupt: Interrupt;
-  readonly #locks = new Set<symbol>();
+  readonly #driver: ThreadDriver;
 
   /** Creates the loop and starts its thread. */
   constructor(options: LoopOptions = {}) {
     super(options);
     try {
-      this.interrupt = new ThreadDriver(coreOf(this), "background").interrupt;
+      this.#driver = new ThreadDriver(coreOfLoop(this), "background");
+      this.interrupt = this.#driver.interrupt;
     } catch (error) {
       this.close();
       throw error;
@@ -47,17 +47,8 @@ export class BackgroundLoop extends Loop {
    * the loop's own callbacks keeps it, the rest of that batch still runs.
    */
   lock(): Disposable {
-    const core = coreOf(this);
-    core.open();
-    const block = this.interrupt.scopeBlock();
-    const key = Symbol();
-    const lock = heldUntilDisposed((stopped) => {
-      this.#locks.delete(key);
-      native.evint_thread_hold(core.handle, this.#locks.size);
-      if (!stopped) block[Symbol.dispose]();
-    });
-    core.checked(native.evint_thread_hold(core.handle, this.#locks.add(key).size), "lock the loop");
-    return lock;
+    coreOfLoop(this).assertOpen();
+    return this.#driver.lock();
   }
 
   /** Throws a TypeError. */

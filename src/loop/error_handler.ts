@@ -1,7 +1,7 @@
 import { replaceErrorHandler } from "../common/callback_errors.ts";
 import { optionalCallable } from "../common/validate.ts";
 import type { Interrupt } from "../interrupt/interrupt.ts";
-import type { Watcher } from "./watchers/watcher.ts";
+import type { Watcher } from "./loop.ts";
 
 /**
  * Sets what receives the errors that callbacks of Interrupts and watchers throw on this thread. Without a

@@ -1,3 +1,9 @@
+/*
+ * The public face of loops: the class Loop, and the interfaces of its watchers.
+ *
+ * They are in one file because each names the other: a Loop makes watchers, and a watcher tells its `loop`.
+ * The work is done below, in core/ and watchers/, which know neither.
+ */
 import {
   CONTROL_IO_COLLECT,
   CONTROL_POST_FORK,
@@ -10,27 +16,30 @@ import {
   FACT_NOW,
   native,
 } from "../../ffi/mod.ts";
+import type { NativeCall } from "../common/native_call.ts";
+import type { Refable } from "../common/refable.ts";
 import type { Signal } from "../common/signal_names.ts";
-import { descriptor, finiteDuration, oneOf, wrongType, wrongValue } from "../common/validate.ts";
-import { type Backend, backendNames, loopFlags, type LoopOptions } from "./backends.ts";
-import { LoopCore } from "./core.ts";
-import { Events, ioEvents } from "./events.ts";
-import { invokeAll, run } from "./run.ts";
-import { ThreadDriver } from "./thread_driver.ts";
-import { Async, type AsyncWatcher } from "./watchers/async.ts";
-import { Child, type ChildWatcher } from "./watchers/child.ts";
+import { descriptor, finiteDuration, oneOf, wrongValue } from "../common/validate.ts";
+import { type Backend, backendNames, loopFlags, type LoopOptions } from "./core/backends.ts";
+import { LoopCore } from "./core/loop_core.ts";
+import { Events, ioEvents } from "./core/events.ts";
+import { invokeAll, run } from "./core/run.ts";
+import { ThreadDriver } from "./core/thread_driver.ts";
+import { Async } from "./watchers/async.ts";
+import { Child } from "./watchers/child.ts";
+import type { ChildStatus } from "./watchers/child_changes.ts";
 import { Cleanup } from "./watchers/cleanup.ts";
-import { Embed, type EmbedWatcher } from "./watchers/embed.ts";
-import { Io, type IoWatcher } from "./watchers/io.ts";
+import { Embed } from "./watchers/embed.ts";
+import { Io } from "./watchers/io.ts";
 import { once } from "./watchers/once.ts";
-import { Periodic, type PeriodicWatcher, type Schedule } from "./watchers/periodic.ts";
+import { Periodic, type Schedule } from "./watchers/periodic.ts";
 import { Phase } from "./watchers/phase.ts";
-import { feedSignal, SignalListener, type SignalWatcher } from "./watchers/signal.ts";
-import { Stat, type StatWatcher } from "./watchers/stat.ts";
-import { Timer, type TimerWatcher } from "./watchers/timer.ts";
-import type { Callback, Watcher, WatcherOptions } from "./watchers/watcher.ts";
+import { feedSignal, SignalListener } from "./watchers/signal.ts";
+import { type FileStat, Stat } from "./watchers/stat.ts";
+import { Timer } from "./watchers/timer.ts";
+import type { Callback, WatcherOptions } from "./watchers/options.ts";
 
-// Beyond this, libev's wait in milliseconds would soon overflow, and no caller can mean it.
+// libev counts its wait in milliseconds, in an int, which a much longer interval would overflow.
 const LONGEST_COLLECT_INTERVAL = 86_400_000;
 
 function collectInterval(name: string, ms: number): number {
@@ -41,8 +50,6 @@ function collectInterval(name: string, ms: number): number {
 function given<T>(value: T | undefined, fallback: T): T {
   return value === undefined ? fallback : value;
 }
-
-export let coreOf: (loop: Loop) => LoopCore;
 
 /**
  * A libev event loop. It calls back inside `run()`, or by itself once attached. The order of callbacks,
@@ -63,13 +70,6 @@ export class Loop implements Disposable {
   #ioCollectInterval = 0;
   #timeoutCollectInterval = 0;
 
-  static {
-    coreOf = (loop) => {
-      if (typeof loop === "object" && loop !== null && #core in loop) return loop.#core;
-      throw wrongType("inner", "a Loop", loop);
-    };
-  }
-
   /** Creates a loop that has no watchers and is not attached. */
   constructor(options: LoopOptions = {}) {
     this.#core = new LoopCore(this, loopFlags(options));
@@ -78,7 +78,7 @@ export class Loop implements Disposable {
   /** Has it call back from the runtime's event loop. Its ref'ed watchers then keep the process running. */
   attach(): this {
     const core = this.#core;
-    core.open();
+    core.assertOpen();
     if (!core.driver) new ThreadDriver(core, "attached");
     if (core.driver instanceof ThreadDriver) return this;
     throw new RangeError("Cannot attach a loop that is embedded, as the outer loop runs it");
@@ -87,7 +87,7 @@ export class Loop implements Disposable {
   /** Undoes `attach()`. The watchers stay as they are. */
   detach(): this {
     const core = this.#core;
-    core.open();
+    core.assertOpen();
     const { driver } = core;
     if (driver instanceof ThreadDriver) {
       core.driver = undefined;
@@ -108,7 +108,7 @@ export class Loop implements Disposable {
 
   /** Ends the innermost `run()`, or "all" of them, after the pending callbacks. "cancel" takes that back. */
   break(how: "one" | "all" | "cancel" = "one"): void {
-    this.#core.open();
+    this.#core.assertOpen();
     this.#core.breaking = oneOf("how", how, ["one", "all", "cancel"]);
   }
 
@@ -117,7 +117,10 @@ export class Loop implements Disposable {
     return new Io(this.#core, fd, events).setUp(callback, options);
   }
 
-  /** Fires `after` milliseconds from this call, or at once if that is negative, and then every `options.repeat`. */
+  /**
+   * Fires `after` milliseconds from this call, or at once if that is negative, and then every
+   * `options.repeat`.
+   */
   timer(
     after: number,
     callback?: Callback<TimerWatcher>,
@@ -161,7 +164,9 @@ export class Loop implements Disposable {
     return new Stat(this.#core, path, given(options?.interval, 0)).setUp(callback, options);
   }
 
-  /** Fires in each iteration in which nothing of its priority or higher does, and keeps the loop from waiting. */
+  /**
+   * Fires in each iteration in which nothing of its priority or higher does, and keeps the loop from waiting.
+   */
   idle(callback?: Callback<Watcher>, options?: WatcherOptions): Watcher {
     return new Phase(this.#core, Events.IDLE).setUp(callback, options);
   }
@@ -188,7 +193,7 @@ export class Loop implements Disposable {
 
   /** Makes this loop run `inner`, whose backend must be an embeddable one. */
   embed(inner: Loop, callback?: Callback<EmbedWatcher>, options?: WatcherOptions): EmbedWatcher {
-    return new Embed(this.#core, inner, coreOf).setUp(callback, options);
+    return new Embed(this.#core, inner).setUp(callback, options);
   }
 
   /** Fires when another thread or a signal handler sends to it. */
@@ -256,9 +261,11 @@ export class Loop implements Disposable {
     this.#core.control(CONTROL_UPDATE_NOW, 0, "read the clock");
   }
 
-  /** Stops time for the loop's timers until `resume()`. A `run()` that is under way ends, and another throws. */
+  /**
+   * Stops time for the loop's timers until `resume()`. A `run()` that is under way ends, and another throws.
+   */
   suspend(): void {
-    this.#core.open();
+    this.#core.assertOpen();
     this.#core.suspended = true;
     this.#core.control(CONTROL_SUSPEND, 1, "suspend the loop");
   }
@@ -271,7 +278,7 @@ export class Loop implements Disposable {
 
   /** Calls the pending watchers now. */
   invokePending(): void {
-    this.#core.open();
+    this.#core.assertOpen();
     invokeAll(this.#core);
     this.#core.driver?.changed();
   }
@@ -312,4 +319,132 @@ export class Loop implements Disposable {
   [Symbol.dispose](): void {
     this.close();
   }
+}
+
+/**
+ * Waits for one kind of event on a loop. While active it is not garbage-collected, and setting a property
+ * that says what it waits for restarts it.
+ *
+ * `for await` yields its event masks until it stops; those that arrive while the loop's body is busy are
+ * merged. Leaving the `for await` stops a watcher that has no callback. Disposing of it stops it too.
+ */
+export interface Watcher extends Disposable, AsyncIterable<number>, Refable {
+  /** The loop that made it. */
+  readonly loop: Loop;
+  /** Whether it is started. */
+  readonly active: boolean;
+  /** Whether it has events that its callback has not yet been given. */
+  readonly pending: boolean;
+  /** What it calls. */
+  callback: Callback<this> | undefined;
+  /** From -2 to 2. Setting it keeps a timer's schedule, and loses no event that would not come again. */
+  priority: number;
+  /** Yours to use. */
+  data: unknown;
+  /** Starts it, unless it is active. */
+  start(): this;
+  /** Stops it and drops what is pending, so that no callback follows. */
+  stop(): this;
+  /** Calls the callback now, by default with `Events.NONE`. */
+  invoke(events?: number): void;
+  /** Makes it pending as if the events had occurred, whether it is active or not. */
+  feed(events: number): void;
+  /** Drops what is pending, and returns those events or 0. */
+  clearPending(): number;
+}
+
+/**
+ * Fires for as long as a descriptor is ready. The descriptor stays yours; stop the watcher before closing
+ * it. If it is found closed, the watcher stops and calls back with `Events.ERROR`.
+ */
+export interface IoWatcher extends Watcher {
+  /** The descriptor. */
+  fd: number;
+  /** Any of `Events.READ`, `Events.WRITE` and `Events.PRIORITY`. */
+  events: number;
+  /** Changes both at once. */
+  set(fd: number, events: number): this;
+}
+
+/**
+ * Fires after a time on the monotonic clock, and then perhaps again and again. `start()` grants all of it.
+ */
+export interface TimerWatcher extends Watcher {
+  /** The time between later ticks, which do not drift. With 0 it fires once and stops. */
+  repeat: number;
+  /** The time until it fires; while stopped, the time that `start()` would grant. */
+  readonly remaining: number;
+  /** Changes both times. `repeat` is 0 by default. */
+  set(after: number, repeat?: number): this;
+  /** Starts or restarts it with a whole `repeat` to go, or stops it if that is 0. It suits idle timeouts. */
+  again(repeat?: number): this;
+}
+
+/** Fires at times of the wall clock, and follows it when it is set. */
+export interface PeriodicWatcher extends Watcher {
+  /** When it fires next. While stopped it is the last such time that was known, or NaN. */
+  readonly at: number;
+  /** Changes the schedule. */
+  set(schedule: Schedule): this;
+  /** Starts or restarts it, which works out the next time afresh. */
+  again(): this;
+}
+
+/** Fires when a signal has arrived. Any number of loops, Interrupts and listeners may share one. */
+export interface SignalWatcher extends Watcher {
+  /** The signal. It reads back as a name such as "SIGINT". */
+  signal: Signal;
+  /** Who sent the signal that it fired for last. */
+  readonly sender: { pid: number; uid: number; value: number } | undefined;
+}
+
+/**
+ * Fires when a child process ends, or with `trace` also stops or continues. For one pid, its end stops it.
+ */
+export interface ChildWatcher extends Watcher {
+  /** The process, or 0 for any child. */
+  readonly pid: number;
+  /** What the latest event was about. */
+  readonly status: ChildStatus | null;
+  /** Changes the process. `trace` is false by default. */
+  set(pid: number, trace?: boolean): this;
+}
+
+/** Fires when a path appears, vanishes or changes. A symbolic link is not followed. */
+export interface StatWatcher extends Watcher {
+  /** The path. A relative one counts from the working directory at `start()`. */
+  path: string;
+  /** How often to poll where inotify cannot be relied on. 0 leaves it to libev; the least is about 107. */
+  interval: number;
+  /** The file as of the latest event, start or refresh; `null` if it did not exist. */
+  readonly current: FileStat | null;
+  /** The same from before the latest change. */
+  readonly previous: FileStat | null;
+  /** Looks at the file now. A change that this finds causes no event. */
+  refresh(): FileStat | null;
+  /** Changes both. `interval` is 0 by default. */
+  set(path: string | URL, interval?: number): this;
+}
+
+/**
+ * Fires when another loop has something to do, be it I/O, a timer or a signal. Without a callback it
+ * sweeps that loop by itself. It stops when that loop is closed.
+ */
+export interface EmbedWatcher extends Watcher {
+  /** Runs the inner loop once, without waiting. A callback must call it, or it fires again at once. */
+  sweep(): void;
+  /** Changes the inner loop. */
+  set(inner: Loop): this;
+}
+
+/** Fires when it has been sent to, from any thread. Sends merge, and those before `start()` are dropped. */
+export interface AsyncWatcher extends Watcher {
+  /** Whether there is a send whose callback has yet to run. */
+  readonly sent: boolean;
+  /**
+   * `void func(void *arg)`: `send()` for C code, from any thread or signal handler, and harmless for ever.
+   */
+  readonly sendFunc: NativeCall;
+  /** Wakes the loop, and makes the watcher fire. */
+  send(): void;
 }

@@ -1,10 +1,14 @@
 import { BackgroundLoop } from "./background_loop.ts";
-import { coreOf, Loop } from "./loop.ts";
+import { coreOfLoop, type LoopCore } from "./core/loop_core.ts";
+import { Loop } from "./loop.ts";
 
 /** Makes a loop on first use, and again if it has been closed. */
 export function lazyLoop<L extends Loop>(create: () => L): () => L {
-  let loop: L | undefined;
-  return () => loop && !coreOf(loop).closed ? loop : loop = create();
+  let core: LoopCore | undefined;
+  return () => {
+    if (!core || core.closed) core = coreOfLoop(create());
+    return core.facade;
+  };
 }
 
 const attached = lazyLoop(() => {

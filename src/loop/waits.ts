@@ -1,12 +1,12 @@
 import { ClosedError, SystemError } from "../common/errors.ts";
 import { delay } from "../common/validate.ts";
 import { waitFor, type WaitOptions } from "../common/wait.ts";
-import { Events } from "./events.ts";
+import { Events } from "./core/events.ts";
+import type { IoWatcher, Watcher } from "./loop.ts";
 import { defaultLoop } from "./shared_loops.ts";
 import type { BaseWatcher } from "./watchers/base.ts";
-import type { IoWatcher } from "./watchers/io.ts";
-import type { Watcher } from "./watchers/watcher.ts";
 
+// The low priority lets an event that came in time go first, if the thread sees both at once.
 function startTimer(ms: number, expire: () => void): () => void {
   const timer = defaultLoop().timer(ms, expire, { priority: -1 });
   return () => timer.stop();

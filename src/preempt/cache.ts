@@ -1,7 +1,7 @@
 // Keeps transformed sources on disk, under a hash of all that decides them. It is only an optimisation:
 // whatever goes wrong with it, the caller transforms the source again.
 import process from "node:process";
-import { preparations } from "../interrupt/forced_stop.ts";
+import { doBeforeForce } from "../scope/force/fragile_work.ts";
 import { crypto, readText, sha256 } from "./host.ts";
 
 const MAX_AGE_MS = 30 * 24 * 60 * 60 * 1000;
@@ -16,7 +16,7 @@ export class Cache {
   constructor(folder: string) {
     this.#folder = folder;
     // Deno loads these on first use, and panics if a forced stop strikes meanwhile.
-    preparations.push(() => [process.getBuiltinModule("node:fs"), crypto.randomUUID(), sha256()]);
+    doBeforeForce(() => [process.getBuiltinModule("node:fs"), crypto.randomUUID(), sha256()]);
   }
 
   /** What `compute` makes of `source`. `recipe` stands for everything else that the result depends on. */
@@ -41,7 +41,7 @@ export class Cache {
       } catch {
         fs.rmSync(draft, { force: true });
       }
-      // One write in 16 is often enough, and spares most runs a scan of the folder.
+      // Only one hash in 16 ends in 0. That prunes often enough, and spares most runs a scan of the folder.
       if (!this.#pruned && path.endsWith("0")) this.#prune();
     });
   }

@@ -2,13 +2,9 @@
 // would be half of the start-up. Hooks are synchronous, so that takes require(). Where it cannot work (from
 // a registry's URL, in a bundle, without permission to read), they are imported at once.
 import { createRequire } from "node:module";
-import { preparations } from "../interrupt/forced_stop.ts";
+import type { Libraries } from "../instrument/javascript/parse.ts";
+import { doBeforeForce } from "../scope/force/fragile_work.ts";
 import { mayRead } from "./host.ts";
-
-interface Libraries {
-  parser: typeof import("@babel/parser");
-  editor: typeof import("magic-string");
-}
 
 function canRequire(): boolean {
   try {
@@ -41,7 +37,7 @@ export function libraries(): Libraries {
 }
 
 // Deno swallows a forced stop that strikes in require() of an ES module, and may then never load that module.
-preparations.push(() => {
+doBeforeForce(() => {
   try {
     libraries();
   } catch {

@@ -7,13 +7,14 @@
 import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
 import { wrongType } from "../common/validate.ts";
 import { openContext } from "../interrupt/context.ts";
-import { hookBun, isBun } from "./bun_hook.ts";
-import { FENCED_LOOP_CHECK, PLAIN_LOOP_CHECK } from "./check.ts";
-import { hookDeno } from "./deno_hook.ts";
-import { dialectOf } from "./parse.ts";
+import { hookBun, isBun } from "./bun/hook.ts";
+import { FENCED_LOOP_CHECK, PLAIN_LOOP_CHECK } from "../instrument/javascript/check.ts";
+import { hookDeno } from "./deno/hook.ts";
+import { dialectOf } from "../instrument/javascript/parse.ts";
+import { libraries } from "./libraries.ts";
 import { Rewriter } from "./rewriter.ts";
 import { type InstallOptions, isOwnModule, selection } from "./selection.ts";
-import { transform } from "./transform.ts";
+import { transform } from "../instrument/javascript/transform.ts";
 
 export type { InstallOptions, ModulePattern } from "./selection.ts";
 
@@ -41,7 +42,7 @@ export function instrument(source: string, filename: string): string {
   // A checkpoint inside the code that serves checkpoints would recurse for ever.
   if (isOwnModule(filename)) return source;
   try {
-    return transform(source, dialectOf(filename) ?? "js", FENCED_LOOP_CHECK);
+    return transform(source, dialectOf(filename) ?? "js", FENCED_LOOP_CHECK, libraries());
   } catch (cause) {
     if (cause instanceof SyntaxError) throw new SyntaxError(`${filename}: ${cause.message}`, { cause });
     if (cause instanceof RangeError) throw new RangeError(`${filename}: ${cause.message}`, { cause });

@@ -2,9 +2,9 @@
 import { resolve } from "node:path";
 import { Cache } from "./cache.ts";
 import { environmentVariable, isGranted, mayRead, userCacheFolder } from "./host.ts";
-import { isLoadingLibraries } from "./libraries.ts";
-import { assertWithinLimit, type Dialect } from "./parse.ts";
-import { transform, TRANSFORM_VERSION } from "./transform.ts";
+import { isLoadingLibraries, libraries } from "./libraries.ts";
+import { assertWithinLimit, type Dialect } from "../instrument/javascript/parse.ts";
+import { transform, TRANSFORM_VERSION } from "../instrument/javascript/transform.ts";
 
 function openCache(): Cache | undefined {
   const base = userCacheFolder();
@@ -48,7 +48,7 @@ export class Rewriter {
     const compute = () => {
       cached = false;
       const prepared = preparation?.apply() ?? source;
-      const result = transform(prepared, dialect, this.#loopCheck);
+      const result = transform(prepared, dialect, this.#loopCheck, libraries());
       return result === prepared ? source : result;
     };
     try {

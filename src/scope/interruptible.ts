@@ -1,78 +1,9 @@
-import { OPTION_ESCALATE, OPTION_HYSTERESIS } from "../../ffi/mod.ts";
-import { InterruptedError } from "../common/errors.ts";
-import { catchableSignal, type Signal, signalName } from "../common/signal_names.ts";
+import { catchableSignal, type Signal } from "../common/signal_names.ts";
 import { callable } from "../common/validate.ts";
-import { markPending } from "../interrupt/dispatch.ts";
-import { forget, undoIfStopped } from "../interrupt/forced_stop.ts";
-import { Interrupt, interruptInternals } from "../interrupt/interrupt.ts";
-import type { Listener } from "../interrupt/listeners.ts";
+import { Interrupt } from "../interrupt/interrupt.ts";
+import { closeScope, DEFAULT_CLEAN_UP_TIME, isUnwinding, openScope } from "../interrupt/scope_stack.ts";
 import { attempt, conclude } from "./outcome.ts";
-import { Reservation } from "./reservation.ts";
-import { closeScope, DEFAULT_RESPITE, isUnwinding, openScope } from "./scope.ts";
-
-interface Trigger {
-  readonly reservation: Reservation | undefined;
-  open(): void;
-  /** The error for what has arrived, if anything has. */
-  poll(): InterruptedError | undefined;
-  /** The same for what would be lost if the scope ended now. */
-  leftOver(options: ErrorOptions): InterruptedError | undefined;
-  close(): void;
-}
-
-function signalTrigger(number: number): Trigger {
-  const reservation = new Reservation();
-  function poll(options?: ErrorOptions): InterruptedError | undefined {
-    if (!reservation.has(number)) return undefined;
-    reservation.used = number;
-    return new InterruptedError(`Interrupted by ${signalName(number)}`, { ...options, value: number });
-  }
-  return {
-    reservation,
-    open: () => reservation.open([number], OPTION_ESCALATE),
-    poll: () => poll(),
-    leftOver: poll,
-    close: () => reservation.close(),
-  };
-}
-
-function interruptTrigger(interrupt: Interrupt): Trigger {
-  let value = 0;
-  let stopListening: (() => void) | undefined;
-  const signals = interruptInternals.signals(interrupt);
-  const reservation = signals.length > 0 ? new Reservation() : undefined;
-  const listener: Listener = {
-    // A value that no callback takes stays pending until poll(), where it can be thrown.
-    wantsValue: () => false,
-    onValue(arrived): void {
-      value ||= arrived;
-      markPending();
-    },
-    onClose(): void {
-      // A callback that closes the Interrupt has had its value, which the next checkpoint throws.
-      if (reservation) reservation.used = value;
-      reservation?.close();
-    },
-  };
-  function open(): void {
-    stopListening = interruptInternals.listen(interrupt, listener);
-    reservation?.open(signals, interrupt.hysteresis ? OPTION_HYSTERESIS : 0);
-  }
-  function poll(): InterruptedError | undefined {
-    value ||= interruptInternals.deliverable(interrupt);
-    if (value === 0) return undefined;
-    if (!interruptInternals.hasCallback(interrupt) && interruptInternals.deliverable(interrupt)) {
-      interrupt.handle();
-    }
-    if (reservation) reservation.used = value;
-    return new InterruptedError(`Interrupted with value ${value}`, { value });
-  }
-  function close(): void {
-    stopListening?.();
-    reservation?.close();
-  }
-  return { reservation, open, poll, leftOver: () => undefined, close };
-}
+import { interruptTrigger, openTriggers, signalTrigger } from "./triggers.ts";
 
 /**
  * Runs the synchronous `fn`, and returns what it returns. Once `source` arrives, checkpoints throw an
@@ -103,21 +34,22 @@ export function interruptible<T>(source: Signal | Interrupt, fn: () => T): T {
   const trigger = source instanceof Interrupt
     ? interruptTrigger(source)
     : signalTrigger(catchableSignal(source));
-  const undo = undoIfStopped(trigger.close);
+  const outer = openTriggers.push(trigger) - 1;
   try {
     trigger.open();
     const { reservation, poll } = trigger;
     const wakeAt = (now: number): number => reservation?.watchTerminal(now) ?? Infinity;
-    const open = openScope({ wakeAt, poll, respite: DEFAULT_RESPITE });
+    const open = openScope({ wakeAt, poll, cleanUpTime: DEFAULT_CLEAN_UP_TIME });
     const outcome = attempt(fn);
     closeScope(open);
     reservation?.unhook();
-    // An outer scope's error goes first. Closing then gives the signal the effect that it had before.
+    // An outer scope's error is not replaced. The signal then stays unused, and closing gives it its usual
+    // effect.
     if (!("error" in outcome)) open.error ??= trigger.leftOver({});
     else if (!isUnwinding(outcome.error)) open.error ??= trigger.leftOver({ cause: outcome.error });
     return conclude(outcome, open);
   } finally {
     trigger.close();
-    forget(undo);
+    openTriggers.length = outer;
   }
 }

@@ -1,4 +1,4 @@
-import { isUnwinding, type OpenScope } from "./scope.ts";
+import { isUnwinding, type OpenScope } from "../interrupt/scope_stack.ts";
 
 export type Outcome<T> = { value: T } | { error: unknown };
 
@@ -14,7 +14,9 @@ const rethrowUnless = (expected: Error) => (error: unknown): void => {
   if (error !== expected) throw error;
 };
 
-/** How a scope that has just been closed ends. Its own error wins over all but an outer scope's. */
+/**
+ * Returns or throws for a scope that has just been closed. Its own error wins over any but an outer scope's.
+ */
 export function conclude<T>(outcome: Outcome<T>, closed: OpenScope): T {
   if ("error" in outcome) throw closed.error && !isUnwinding(outcome.error) ? closed.error : outcome.error;
   if (closed.error) {

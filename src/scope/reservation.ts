@@ -6,7 +6,7 @@
  * unless it turns out at the end that the scope has had no use for it.
  */
 import { native } from "../../ffi/mod.ts";
-import { markPending } from "../interrupt/dispatch.ts";
+import { markPending } from "../interrupt/thread_state.ts";
 import { Receiver } from "../interrupt/receiver.ts";
 import { hookSignals, type Subscriber, unhookSignals } from "../interrupt/signals/hooks.ts";
 import { takeSender } from "../interrupt/signals/sender.ts";
@@ -22,10 +22,10 @@ const TERMINAL_INTERVAL = 20;
  */
 const FORWARDING_TIME = 40;
 
-/** A forced stop may strike anywhere in `open()` or `close()`, and another `close()` puts that right. */
+/** `close()` may be called at any point, also after an `open()` or a `close()` that did not finish. */
 export class Reservation implements Subscriber {
   readonly kind = "scope";
-  /** The signal that became an error. Repeats of it have merged with that. */
+  /** The signal that has become an error, and so is not given back. Nor are repeats of it. */
   used = 0;
   readonly #receiver = new Receiver("anywhere", markPending);
   readonly #arrived = new Set<number>();
@@ -46,14 +46,16 @@ export class Reservation implements Subscriber {
     hookSignals(this, signals);
   }
 
-  /** Whether the signal has arrived. Until this has been asked, it counts as unhandled. */
+  /**
+   * Whether the signal has arrived. Asking also marks it as handled, so that a second one does not escalate.
+   */
   has(signal: number): boolean {
     this.#collect();
     return this.#arrived.has(signal);
   }
 
   #collect(): void {
-    // One round for each signal, so that a flood cannot hold it up.
+    // Each signal can be pending once. Taking until none is left would never end under a flood.
     for (let left = this.#signalCount; left > 0; left--) {
       const number = this.#receiver.take();
       if (number === 0) return;
@@ -70,7 +72,7 @@ export class Reservation implements Subscriber {
     return this.#terminalDue = native.evint_terminal_update() ? now + TERMINAL_INTERVAL : Infinity;
   }
 
-  /** No more signals arrive after it. */
+  /** Stops catching the signals. What has arrived is kept, for `has()` and `close()`. */
   unhook(): void {
     if (!this.#isHooked) return;
     this.#collect();

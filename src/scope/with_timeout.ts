@@ -2,14 +2,15 @@ import { native } from "../../ffi/mod.ts";
 import { TimeoutError } from "../common/errors.ts";
 import { callable, duration, record } from "../common/validate.ts";
 import { openContext } from "../interrupt/context.ts";
-import { markPending } from "../interrupt/dispatch.ts";
+import { markPending } from "../interrupt/thread_state.ts";
 import { conclude } from "./outcome.ts";
-import { closeScope, DEFAULT_RESPITE, openScope } from "./scope.ts";
-import { attemptWithin, prepareToTerminate } from "./terminate.ts";
+import { closeScope, DEFAULT_CLEAN_UP_TIME, openScope } from "../interrupt/scope_stack.ts";
+import { attemptWithin, prepareToTerminate } from "./force/mod.ts";
 
 const DEFAULT_GRACE = 200;
 
-// The engine cannot terminate a thread that sleeps in a call of ours, so that is woken this often.
+// The engine cannot terminate a thread that sleeps in a call of ours. Once the grace is over, it is woken
+// this often.
 const NUDGE_INTERVAL = 5;
 
 /**
@@ -47,7 +48,7 @@ export function withTimeout<T>(ms: number, fn: () => T, options: { grace?: numbe
     wakeAt: (now) =>
       now < deadline ? deadline : now < deadline + grace ? deadline + grace : now + NUDGE_INTERVAL,
     poll: (now) => now < deadline ? undefined : new TimeoutError(`Timed out after ${ms} ms`, { timeout: ms }),
-    respite: grace < Infinity ? grace / 2 : DEFAULT_RESPITE,
+    cleanUpTime: grace < Infinity ? grace / 2 : DEFAULT_CLEAN_UP_TIME,
   });
   // The deadline may have passed before it could be set.
   if (native.evint_now() >= deadline) markPending();

@@ -4,8 +4,8 @@ import { readFileSync } from "node:fs";
 import { runInNewContext } from "node:vm";
 import { TimeoutError, withTimeout } from "../../mod.ts";
 import * as exported from "../../src/preempt/mod.ts";
-import { MAX_SOURCE_LENGTH } from "../../src/preempt/parse.ts";
-import { TRANSFORM_VERSION } from "../../src/preempt/transform.ts";
+import { MAX_SOURCE_LENGTH } from "../../src/instrument/javascript/parse.ts";
+import { TRANSFORM_VERSION } from "../../src/instrument/javascript/transform.ts";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 

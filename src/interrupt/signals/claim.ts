@@ -14,7 +14,8 @@ import { signalNumber } from "../../common/signal_names.ts";
 import { checked } from "../../common/system_result.ts";
 import { Receiver } from "../receiver.ts";
 
-// A listener swallows the signal for as long as it is there. For this one, that is the default action too.
+// A listener swallows its signal while it is there. That is harmless for this one, which is ignored by
+// default.
 const HARMLESS = "SIGWINCH";
 
 const claimed = new Set<string>();
@@ -30,7 +31,8 @@ function onListenerChange(name: string, listener: unknown, added: boolean): void
 }
 
 function keep(names: readonly string[]): void {
-  // With ours in between, a library's handler is still called as it asked to be.
+  // Deno's handler is about to displace a library's. With ours in between, that is still called with its own
+  // flags.
   const placeholder = new Receiver("turn", () => {});
   try {
     for (const name of names) {
@@ -42,7 +44,8 @@ function keep(names: readonly string[]): void {
     for (const name of names) {
       const unpin = runtime.pinSignal!(name, () => {});
       native.evint_signal_reclaim(numberOf(name));
-      // Deno had this signal once already, and has lost it to its present owner.
+      // If Deno's handler did not appear, it was installed earlier and has been replaced since. It needs no
+      // listener.
       if (ownerOf(name) !== OWNER_RUNTIME) unpin();
       else if (kept.set(name, new Set()).size === 1) runtime.observeSignalListeners!(onListenerChange);
     }

@@ -18,7 +18,8 @@ export class EndingWatch {
   readonly #onExit = (): void => this.#listener("exit");
 
   readonly #onIdle = (): void => {
-    // Going last also catches a signal that comes during the program's own clean-up.
+    // Adding the listener anew puts it last, where it also sees a signal that comes during the program's
+    // clean-up.
     process.off("exit", this.#onExit).on("exit", this.#onExit);
     this.#listener("idle");
   };

@@ -1,4 +1,11 @@
-// Subscribes native interrupts to signals, and keeps the runtime's own signal handling out of their way.
+/*
+ * Subscribes native interrupts to signals, and keeps the runtime's own signal handling out of their way.
+ *
+ * Installing our handler is not enough, since each runtime installs and removes one of its own as listeners
+ * come and go. So while a signal is hooked, evint holds a listener with the runtime (runtime_listener.ts),
+ * and on Deno it first has that handler installed for good (claim.ts). ending.ts covers the program's last
+ * moments.
+ */
 import process from "node:process";
 import {
   load,
@@ -48,8 +55,8 @@ function onNewListener(name: string | symbol, added: unknown): void {
 
 function onRemoveListener(name: string | symbol, removed: unknown): void {
   const listener = hooks.get(name)?.listener;
-  // removeAllListeners() took ours too, and has yet to finish.
   if (listener?.heldByEvint !== removed) return;
+  // removeAllListeners() has taken ours too. It is put back once that call has finished.
   queueMicrotask(() => hooks.get(name)?.listener === listener && listener?.hold());
 }
 
@@ -79,7 +86,9 @@ function hookOf(number: number): Hook {
   return hooks.set(name, { number, name, subscribers, listener }).get(name)!;
 }
 
-/** Our handler leaves out the runtime's for this signal, so `process.on` listeners hear of it from here. */
+/**
+ * The runtime's handler would open the debugger, so ours skips it, and tells `process.on` listeners instead.
+ */
 function relayToListeners({ name, number }: Hook): Receiver {
   native.evint_signal_bypass_runtime(number);
   const relay = new Receiver("turn", () => relay.take() && events.emit(name, name, number));
@@ -111,7 +120,9 @@ function subscribe(hook: Hook, subscriber: Subscriber): void {
   if (listens) hook.listener!.holdSoon();
 }
 
-/** It must come before the interrupt is closed. It can finish what a forced stop has cut short, itself too. */
+/**
+ * Call it before closing the interrupt. It also finishes a hookSignals() or an unhookSignals() that did not.
+ */
 export function unhookSignals(subscriber: Subscriber): void {
   for (const hook of hooks.values()) {
     hook.subscribers.delete(subscriber);

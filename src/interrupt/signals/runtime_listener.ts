@@ -8,9 +8,10 @@
  * But a signal that reaches only this listener is swallowed. So it is added after our handler is in place,
  * and removed before that goes.
  *
- * What the runtime reports to it is normally the echo of a signal that our handler has passed on. It is news
- * in two cases only: `deno run --watch` announces a restart, or Bun caught a signal while it was adding this
- * very listener. Nothing marks those, except that our handler has passed nothing on.
+ * The runtime normally calls it for a signal that our handler has passed on, and has raised the subscribers
+ * for. In two cases our handler has missed the signal: `deno run --watch` announces a restart, or Bun caught
+ * one while it was adding this very listener. The only way to tell those is that our handler has passed
+ * nothing on.
  */
 import process from "node:process";
 import { clearImmediate, setImmediate } from "node:timers";
@@ -24,47 +25,51 @@ const events = process as NodeJS.EventEmitter;
 export class RuntimeListener {
   readonly #number: number;
   readonly #name: string;
-  readonly #onNews: () => void;
+  readonly #onMissed: () => void;
   #wasAdded = false;
-  /** How many signals our handler had passed on by the latest report. Unset where no news can come. */
+  /** How many signals our handler had passed on by the latest report. Undefined while none can be missed. */
   #passedOn: number | undefined;
   #unpin: (() => void) | undefined;
   #nextTurn: NodeJS.Immediate | undefined;
 
-  /** `onNews` is called when the runtime reports a signal that our handler has not seen. */
-  constructor(number: number, onNews: () => void) {
+  /** `onMissed` is called when the runtime reports a signal that our handler has not seen. */
+  constructor(number: number, onMissed: () => void) {
     this.#number = number;
     this.#name = signalName(number)!;
-    this.#onNews = onNews;
+    this.#onMissed = onMissed;
   }
 
   readonly #onReport = (): void => {
-    if (this.#isNews()) this.#onNews();
+    if (this.#wasMissed()) this.#onMissed();
     deliverQuietly();
   };
 
-  #isNews(): boolean {
+  #wasMissed(): boolean {
     if (this.#passedOn === undefined) return false;
     const { restartNotice } = runtime;
     const passedOn = native.evint_signal_shared_count(this.#number);
-    const isEcho = passedOn !== this.#passedOn;
+    const wasSeen = passedOn !== this.#passedOn;
     // A restart can be announced at any time, but only the first report can be of what Bun caught.
     this.#passedOn = restartNotice ? passedOn : undefined;
-    return !isEcho && (!restartNotice || native.evint_has_thread(cString(restartNotice.thread)) === 1);
+    return !wasSeen && (!restartNotice || native.evint_has_thread(cString(restartNotice.thread)) === 1);
   }
 
-  #expectNews(): void {
+  #watchForMissed(): void {
     this.#passedOn = native.evint_signal_shared_count(this.#number);
   }
 
-  /** The runtime wakes the thread for it anyway, which is quicker than the doorbell. */
+  /**
+   * The `process` listener. Delivering from it runs evint's callbacks before the listeners that were added
+   * later.
+   */
   readonly heldByEvint = (_name?: string, number?: number): void => {
-    // process.emit("SIGINT") is no signal. Only Bun's own call has the number, and on Deno the pin reports.
+    // A program's own process.emit("SIGINT") has no number, and is no signal. On Deno the pinned listener
+    // reports.
     if (number === undefined || runtime.pinSignal) deliverQuietly();
     else this.#onReport();
   };
 
-  // Not a flag of ours, because Bun tells nobody of removeAllListeners().
+  // A flag would go stale, because Bun emits no event for removeAllListeners().
   get #isHeld(): boolean {
     return events.listeners(this.#name).includes(this.heldByEvint);
   }
@@ -72,11 +77,12 @@ export class RuntimeListener {
   hold(): void {
     if (this.#isHeld) return;
     claim(this.#name);
-    // An earlier signal that Deno has yet to judge would count as heard.
-    if (!this.#wasAdded && events.listenerCount(this.#name) === 0) this.awaitVerdict();
-    // Not at once: a listener that is added while Deno reports a signal gets that report too.
+    // If Deno has caught a signal and not yet looked for a listener, adding ours now would swallow it.
+    if (!this.#wasAdded && events.listenerCount(this.#name) === 0) this.awaitRuntime();
+    // A listener that is added while Deno reports a signal gets that report too, which must not pass for a
+    // restart.
     if (!this.#wasAdded && this.#name === runtime.restartNotice?.signal) {
-      queueMicrotask(() => this.#expectNews());
+      queueMicrotask(() => this.#watchForMissed());
     }
     this.#wasAdded = true;
     events.on(this.#name, this.heldByEvint);
@@ -94,18 +100,22 @@ export class RuntimeListener {
   }
 
   #holdAsFirst(): void {
-    if (!this.#wasAdded) this.#expectNews();
+    if (!this.#wasAdded) this.#watchForMissed();
     this.hold();
   }
 
-  /** Call it before the last listener goes, or a signal that has just been handled could still kill. */
-  awaitVerdict(): void {
+  /**
+   * Deno looks for a listener some time after its handler has run, on another thread, and dies if there is
+   * none. This waits for that. Call it before the last listener goes, or a signal that was handled could
+   * still kill.
+   */
+  awaitRuntime(): void {
     if (runtime.judgesSignalsLate) native.evint_signal_await_runtime(this.#number);
   }
 
   /** The same, for when the end of the program takes the listener away. */
   prepareForEnd(): void {
-    if (this.#wasAdded) this.awaitVerdict();
+    if (this.#wasAdded) this.awaitRuntime();
   }
 
   release(): void {
@@ -114,7 +124,7 @@ export class RuntimeListener {
     if (this.#wasAdded) {
       // After removeAllListeners(), Bun gives the default action back only once a listener has come and gone.
       if (!this.#isHeld) events.on(name, this.heldByEvint);
-      if (events.listenerCount(name) === 1) this.awaitVerdict();
+      if (events.listenerCount(name) === 1) this.awaitRuntime();
       events.off(name, this.heldByEvint);
       this.#unpin?.();
     }

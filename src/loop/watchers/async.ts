@@ -1,86 +1,77 @@
 import { native, runtime } from "../../../ffi/mod.ts";
 import { type NativeCall, nativeCall } from "../../common/native_call.ts";
-import type { LoopCore } from "../core.ts";
-import { Events } from "../events.ts";
+import type { LoopCore } from "../core/loop_core.ts";
+import { Events } from "../core/events.ts";
 import { BaseWatcher } from "./base.ts";
-import type { Watcher } from "./watcher.ts";
 
-/** Fires when it has been sent to, from any thread. Sends merge, and those before `start()` are dropped. */
-export interface AsyncWatcher extends Watcher {
-  /** Whether there is a send whose callback has yet to run. */
-  readonly sent: boolean;
-  /** `void func(void *arg)`: `send()` for C code, from any thread or signal handler, and harmless for ever. */
-  readonly sendFunc: NativeCall;
-  /** Wakes the loop, and makes the watcher fire. */
-  send(): void;
-}
+const NO_HANDLE = -1;
 
-const NO_LINE = -1;
-
-// A sendFunc must outlast stop() and start(), and a watcher has no close().
-const unreachable = new FinalizationRegistry<{ core: LoopCore; line: number }>(
-  ({ core, line }) => native.evint_async_close(core.handle, line),
+// A sendFunc must stay valid across stop() and start(), and a watcher has no close(). So once one has been
+// handed out, the native async handle is closed only when the watcher is collected.
+const unreachable = new FinalizationRegistry<{ core: LoopCore; handle: number }>(
+  ({ core, handle }) => native.evint_async_close(core.handle, handle),
 );
 
-export class Async extends BaseWatcher implements AsyncWatcher {
-  #line = NO_LINE;
+export class Async extends BaseWatcher {
+  #handle = NO_HANDLE;
   #sendFunc: NativeCall | undefined;
 
-  #openLine(): number {
+  #openHandle(): number {
     const { core } = this;
-    if (this.#line === NO_LINE) {
-      this.#line = core.checked(native.evint_async_open(core.handle), "create an async watcher");
+    if (this.#handle === NO_HANDLE) {
+      this.#handle = core.checked(native.evint_async_open(core.handle), "create an async watcher");
     }
-    return this.#line;
+    return this.#handle;
   }
 
   override start(): this {
-    if (!this.active && !this.core.closed) native.evint_interrupt_take(this.#line);
+    // This drops a send that came while it was stopped.
+    if (!this.active && !this.core.closed) native.evint_interrupt_take(this.#handle);
     return super.start();
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const { core } = this;
     const result = native.evint_async_start(
       core.handle,
       this.nativeId,
       this.priority,
-      this.#openLine(),
+      this.#openHandle(),
       Events.ASYNC,
     );
     core.checked(result, "start an async watcher");
   }
 
-  protected override halt(): void {
-    super.halt();
+  protected override stopNative(): void {
+    super.stopNative();
     if (this.#sendFunc) return;
-    native.evint_async_close(this.core.handle, this.#line);
-    this.#line = NO_LINE;
+    native.evint_async_close(this.core.handle, this.#handle);
+    this.#handle = NO_HANDLE;
   }
 
-  protected override bearsRestart(): boolean {
+  protected override canRestart(): boolean {
     return false;
   }
 
   get sent(): boolean {
-    if (this.#line === NO_LINE || this.core.closed) return false;
-    // In this order, since a loop's thread may be moving the send from the one to the other.
-    const isInLine = new Int32Array(runtime.view(native.evint_interrupt_state(this.#line), 4))[0] !== 0;
-    return isInLine || (this.pending && (this.pendingEvents! & Events.ASYNC) !== 0);
+    if (this.#handle === NO_HANDLE || this.core.closed) return false;
+    // The loop's thread moves a send from the handle to the batch. Looking in the other order could miss it.
+    const isRaised = new Int32Array(runtime.view(native.evint_interrupt_state(this.#handle), 4))[0] !== 0;
+    return isRaised || (this.pending && (this.pendingEvents! & Events.ASYNC) !== 0);
   }
 
   get sendFunc(): NativeCall {
     if (!this.#sendFunc) {
-      this.core.open();
-      const line = this.#openLine();
-      this.#sendFunc = nativeCall("evint_interrupt_raise_one", native.evint_token(line));
-      unreachable.register(this, { core: this.core, line });
+      this.core.assertOpen();
+      const handle = this.#openHandle();
+      this.#sendFunc = nativeCall("evint_interrupt_raise_one", native.evint_token(handle));
+      unreachable.register(this, { core: this.core, handle });
     }
     return this.#sendFunc;
   }
 
   send(): void {
-    this.core.open();
-    native.evint_interrupt_signal(this.#line, 1);
+    this.core.assertOpen();
+    native.evint_interrupt_signal(this.#handle, 1);
   }
 }

@@ -1,52 +1,57 @@
 import { native } from "../../../ffi/mod.ts";
 import { reportError } from "../../common/callback_errors.ts";
 import { flag, optionalCallable } from "../../common/validate.ts";
-import { state } from "../../interrupt/dispatch.ts";
-import { repairs } from "../../interrupt/forced_stop.ts";
-import type { LoopCore, Member } from "../core.ts";
-import { eventMask } from "../events.ts";
-import type { Loop } from "../loop.ts";
-import { MIN_PRIORITY } from "../pending_queue.ts";
+import { isUnwinding } from "../../interrupt/scope_stack.ts";
+import type { CoreWatcher } from "../core/core_watcher.ts";
+import { eventMask } from "../core/events.ts";
+import type { Facade, LoopCore } from "../core/loop_core.ts";
+import { MIN_PRIORITY } from "../core/pending_queue.ts";
 import { Extras, NO_EXTRAS, readExtras, toLevel } from "./extras.ts";
 import { type Ending, type Iterated, iterateEvents, type Observer } from "./observers.ts";
-import type { Callback, Watcher, WatcherOptions } from "./watcher.ts";
+import type { Callback, WatcherOptions } from "./options.ts";
 
 const STOPPED = -1;
 
-// The watcher that is being started or stopped. If the engine cuts that short, it ends up stopped.
-const underway: { watcher: BaseWatcher | undefined } = { watcher: undefined };
+/** The watcher that is in the middle of start() or stop(), and so neither started nor stopped. */
+const changing: { watcher: BaseWatcher | undefined } = { watcher: undefined };
 
-/** All that the kinds of watcher share. A kind supplies `launch()`, and perhaps `halt()`. */
-export abstract class BaseWatcher implements Watcher, Member, Iterated {
+/** If a start() or a stop() was abandoned half-way, its watcher ends up stopped. */
+export function stopHalfChangedWatcher(): void {
+  changing.watcher?.stop().core.recountRefs();
+}
+
+/**
+ * All that the kinds of watcher share; `Watcher` in loop.ts documents the public members. A kind supplies
+ * `startNative()`, and perhaps `stopNative()`.
+ */
+export abstract class BaseWatcher implements CoreWatcher, Iterated {
   pendingEvents: number | undefined = undefined;
-  protected readonly core: LoopCore;
+  readonly core: LoopCore;
   protected nativeId = STOPPED;
-  #callback: Callback<Watcher> | undefined = undefined;
+  #callback: Callback<this> | undefined = undefined;
   #extras = NO_EXTRAS;
-  // No method is #private, as that would cost each watcher another word.
-
-  static {
-    repairs.add(() => underway.watcher?.stop().core.recountRefs());
-  }
+  // The methods are `private` rather than #private, since V8 would add a word to every watcher for those.
 
   constructor(core: LoopCore) {
     this.core = core;
   }
 
-  /** Starts the native side under `nativeId`, replacing what runs there. If it throws, nothing has changed. */
-  protected abstract launch(): void;
+  /**
+   * Starts the native side under `nativeId`, replacing what runs there. If it throws, nothing has changed.
+   */
+  protected abstract startNative(): void;
 
   /** Stops the native side. */
-  protected halt(): void {
+  protected stopNative(): void {
     native.evint_watcher_stop(this.core.handle, this.nativeId);
   }
 
   /** The second half of construction, once the kind's own fields are set. */
   setUp(callback: Callback<never> | undefined, options: WatcherOptions | undefined): this {
-    this.#callback = optionalCallable("callback", callback) as Callback<Watcher> | undefined;
+    this.#callback = optionalCallable("callback", callback) as Callback<this> | undefined;
     if (options === undefined) return this.start();
     this.#extras = readExtras(options);
-    this.core.open();
+    this.core.assertOpen();
     return flag("start", options.start, true) ? this.start() : this;
   }
 
@@ -66,7 +71,7 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
     this.ownExtras().data = data;
   }
 
-  get loop(): Loop {
+  get loop(): Facade {
     return this.core.facade;
   }
 
@@ -79,13 +84,13 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
     return this.pendingEvents !== undefined;
   }
 
-  get callback(): Callback<Watcher> | undefined {
+  get callback(): Callback<this> | undefined {
     return this.#callback;
   }
 
-  set callback(callback: Callback<Watcher> | undefined) {
+  set callback(callback: Callback<this> | undefined) {
     this.#callback = optionalCallable("callback", callback);
-    this.goOn();
+    this.resumeEvents();
   }
 
   get priority(): number {
@@ -95,19 +100,19 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
   set priority(priority: number) {
     const level = toLevel(priority);
     const assign = (value: number): number => this.ownExtras().level = value;
-    if (this.active && this.bearsRestart()) {
+    if (this.active && this.canRestart()) {
       this.change(this.level, level, assign);
       return;
     }
-    this.core.open();
+    this.core.assertOpen();
     if (this.active) this.prioritize(level + MIN_PRIORITY);
     const events = this.core.pending.clear(this);
     assign(level);
     if (events !== undefined) this.core.pending.feed(this, events);
   }
 
-  /** False for a kind whose events come only once, or on a schedule, so that a restart would lose them. */
-  protected bearsRestart(): boolean {
+  /** Whether a restart loses nothing. It does for a kind whose events come only once, or on a schedule. */
+  protected canRestart(): boolean {
     return true;
   }
 
@@ -119,22 +124,23 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
 
   start(): this {
     const { core } = this;
-    core.open();
+    core.assertOpen();
     if (this.nativeId !== STOPPED || this.#extras.abortSignal?.aborted) return this;
-    underway.watcher = this;
+    changing.watcher = this;
     const id = this.nativeId = core.add(this);
     if (this.keepsLoopRunning()) core.refCount++;
     try {
-      this.launch();
+      this.startNative();
     } catch (error) {
       if (this.nativeId === id) this.stop();
-      underway.watcher = undefined;
+      changing.watcher = undefined;
       throw error;
     }
-    // The watcher is its own listener, so that adding it twice does nothing.
+    // The watcher itself is the listener, by its handleEvent(). That needs no closure, and is never added
+    // twice.
     this.#extras.abortSignal?.addEventListener("abort", this);
     core.driver?.changed();
-    underway.watcher = undefined;
+    changing.watcher = undefined;
     return this;
   }
 
@@ -143,15 +149,15 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
   }
 
   stop(): this {
-    underway.watcher = this;
+    changing.watcher = this;
     if (this.nativeId !== STOPPED) {
-      this.halt();
+      this.stopNative();
       this.ended();
     }
     this.core.pending.clear(this);
     if (this.#extras !== NO_EXTRAS) this.finish("stopped");
     this.core.driver?.changed();
-    underway.watcher = undefined;
+    changing.watcher = undefined;
     return this;
   }
 
@@ -167,24 +173,26 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
     this.core.remove(id);
   }
 
+  /** Tells its observers that no more events will come. */
   private finish(how: Ending): void {
     const { observers, abortSignal } = this.#extras;
     abortSignal?.removeEventListener("abort", this);
     for (const observer of [...observers ?? []]) if (observers!.delete(observer)) observer.onEnd(how);
   }
 
+  /** False for a kind that never keeps its loop running. */
   protected holdsLoop(): boolean {
     return true;
   }
 
-  /** Sets something that `launch()` reads. An active watcher restarts, or is left as it was. */
+  /** Sets something that `startNative()` reads. An active watcher restarts, or is left as it was. */
   protected change<T>(before: T, after: T, assign: (value: T) => void): this {
-    this.core.open();
+    this.core.assertOpen();
     assign(after);
     if (this.nativeId === STOPPED) return this;
     const events = this.core.pending.clear(this);
     try {
-      this.launch();
+      this.startNative();
     } catch (error) {
       assign(before);
       if (events !== undefined && this.active) this.core.pending.feed(this, events);
@@ -194,6 +202,7 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
     return this;
   }
 
+  /** What the loop calls for a pending watcher. */
   fire(events: number): void {
     const { observers } = this.#extras;
     try {
@@ -211,18 +220,21 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
     if (!this.active && this.pendingEvents === undefined) this.finish("by itself");
   }
 
+  /**
+   * A scope's error must get out to its scope. Any other goes to the error handler, and the loop carries on.
+   */
   protected report(error: unknown): void {
-    if (state.scopes?.isUnwinding(error)) throw error;
+    if (isUnwinding(error)) throw error;
     reportError(error, this);
   }
 
   invoke(events: number = 0): void {
-    this.core.open();
+    this.core.assertOpen();
     this.fire(eventMask(events));
   }
 
   feed(events: number): void {
-    this.core.open();
+    this.core.assertOpen();
     this.core.pending.feed(this, eventMask(events));
     this.core.driver?.changed();
   }
@@ -254,6 +266,8 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
     return this.#extras.ref;
   }
 
+  // The rest serves `for await`: see observers.ts.
+
   observe(observer: Observer): () => void {
     const observers = this.ownExtras().observers ??= new Set();
     observers.add(observer);
@@ -270,11 +284,11 @@ export abstract class BaseWatcher implements Watcher, Member, Iterated {
     return false;
   }
 
-  goOn(): void {}
+  resumeEvents(): void {}
 
   abandoned(): void {
     if (this.#callback === undefined && this.#extras.observers?.size === 0) this.stop();
-    else this.goOn();
+    else this.resumeEvents();
   }
 
   [Symbol.asyncIterator](): AsyncIterator<number> {

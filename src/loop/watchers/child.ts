@@ -1,25 +1,14 @@
 import { native } from "../../../ffi/mod.ts";
 import { SystemError } from "../../common/errors.ts";
 import { flag, integer } from "../../common/validate.ts";
-import { Queue } from "../../interrupt/queue.ts";
-import type { LoopCore } from "../core.ts";
-import { Events } from "../events.ts";
+import { Queue } from "../../common/queue.ts";
+import type { LoopCore } from "../core/loop_core.ts";
+import { Events } from "../core/events.ts";
 import { BaseWatcher } from "./base.ts";
 import { ChildChanges, type ChildStatus, hasEnded } from "./child_changes.ts";
 import { Reaper } from "./reaper.ts";
 import { SignalListener } from "./signal.ts";
 import { Timer } from "./timer.ts";
-import type { Watcher } from "./watcher.ts";
-
-/** Fires when a child process ends, or with `trace` also stops or continues. For one pid, its end stops it. */
-export interface ChildWatcher extends Watcher {
-  /** The process, or 0 for any child. */
-  readonly pid: number;
-  /** What the latest event was about. */
-  readonly status: ChildStatus | null;
-  /** Changes the process. `trace` is false by default. */
-  set(pid: number, trace?: boolean): this;
-}
 
 interface Target {
   readonly pid: number;
@@ -30,7 +19,9 @@ interface Target {
 const NO_PIDFD = ["ESRCH", "ENOSYS", "EPERM", "ENODEV"];
 
 const SIGCHLD = 17;
-/** Without pidfds, Bun's first child makes it replace our handler for SIGCHLD, and nothing says when. */
+/**
+ * Without pidfds, Bun replaces our SIGCHLD handler when it starts its first child. Only polling notices that.
+ */
 const POLL_INTERVAL = 100;
 
 function toTarget(pid: number, trace: boolean | undefined): Target {
@@ -47,17 +38,21 @@ class Pidfd extends BaseWatcher {
     this.#pid = pid;
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const result = native.evint_pidfd_start(this.core.handle, this.nativeId, this.priority, this.#pid);
     this.fd = this.core.checked(result, `watch process ${this.#pid}`);
   }
 
-  protected override bearsRestart(): boolean {
+  protected override canRestart(): boolean {
     return false;
   }
 }
 
-export class Child extends BaseWatcher implements ChildWatcher {
+/**
+ * It has no native side of its own. A pidfd watcher tells it when to look at the child; for stops, for any
+ * child, or where there are no pidfds, a SIGCHLD watcher does. ChildChanges then finds out what has happened.
+ */
+export class Child extends BaseWatcher {
   readonly #reaper: Reaper | undefined;
   #target: Target;
   #helpers: { pidfd: Pidfd; sigchld: SignalListener; poll: Timer } | undefined;
@@ -70,12 +65,12 @@ export class Child extends BaseWatcher implements ChildWatcher {
     this.#target = toTarget(pid, options?.trace);
     if (!flag("reap", options?.reap, false)) return;
     this.#reaper = new Reaper(core, () => {
-      // Where the children cannot be listed, the one just reaped was hiding the next.
+      // Without /proc only one ended child can be seen at a time, so reaping it may have uncovered the next.
       if (this.pid === 0 && this.#unreported.length === 0) this.#helpers?.sigchld.feed(Events.SIGNAL);
     });
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const { core, priority } = this;
     const { pid, trace } = this.#target;
     const changes = new ChildChanges(pid, trace);
@@ -111,19 +106,19 @@ export class Child extends BaseWatcher implements ChildWatcher {
       sigchld.stop();
       throw error;
     }
-    this.halt();
+    this.stopNative();
     this.#helpers = { pidfd, sigchld, poll };
-    // Looking at once gets in ahead of the runtime, for a child that has ended already.
+    // A child may have ended already. Looking now gets its status before the runtime has a turn to reap it.
     look(false);
   }
 
-  protected override halt(): void {
+  protected override stopNative(): void {
     for (const helper of Object.values(this.#helpers ?? {})) helper.stop();
     this.#helpers = undefined;
     this.#unreported.clear();
   }
 
-  protected override bearsRestart(): boolean {
+  protected override canRestart(): boolean {
     return false;
   }
 
@@ -139,7 +134,7 @@ export class Child extends BaseWatcher implements ChildWatcher {
       const status = this.#status = this.#unreported.shift();
       if (hasEnded(status)) this.#reapChild(status);
       if (hasEnded(status) && this.pid !== 0) {
-        this.halt();
+        this.stopNative();
         this.ended();
       } else if (this.#unreported.length > 0) {
         this.feed(Events.CHILD);
@@ -148,7 +143,7 @@ export class Child extends BaseWatcher implements ChildWatcher {
     super.fire(events);
   }
 
-  override goOn(): void {
+  override resumeEvents(): void {
     this.#asked = true;
     if (this.#unreported.length > 0) this.feed(Events.CHILD);
   }

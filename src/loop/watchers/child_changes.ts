@@ -23,7 +23,7 @@ const STATES = ["exited", "killed", "killed", "stopped", "stopped", "continued"]
 const ESRCH = 3;
 const ECHILD = 10;
 
-// How long after a child has gone its late SIGCHLD is still known for a repeat.
+// A child's SIGCHLD can come after the child has gone. For this long, that is recognised as a repeat.
 const REMEMBER_MS = 1000;
 
 const change = new Int32Array(3);
@@ -86,7 +86,7 @@ export class ChildChanges {
 
   #scan(): void {
     const children = listPids(native.evint_child_list) ?? new Set<number>();
-    // Without /proc, this still finds one.
+    // Without /proc the list is empty, but asking for any child still finds one that has changed.
     this.#peek(0, -1);
     for (const pid of children) this.#peek(pid, -1);
     for (const [pid, { at }] of this.#reported) {

@@ -1,12 +1,12 @@
 import { BaseWatcher } from "./base.ts";
 
-/** Has no native side: libev would call it from inside ev_loop_destroy(), too late to use the loop. */
+/** It has no native side: libev would call it from inside ev_loop_destroy(), too late to use the loop. */
 export class Cleanup extends BaseWatcher {
-  protected launch(): void {
+  protected startNative(): void {
     this.core.cleanups.add(this);
   }
 
-  protected override halt(): void {
+  protected override stopNative(): void {
     this.core.cleanups.delete(this);
   }
 

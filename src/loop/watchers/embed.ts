@@ -1,70 +1,59 @@
 import { FACT_BACKEND_EPOCH, FACT_BACKEND_FD } from "../../../ffi/mod.ts";
-import type { LoopCore } from "../core.ts";
-import { assertEmbeddable, plugIn } from "../embedding.ts";
-import { Events } from "../events.ts";
-import type { Loop } from "../loop.ts";
-import { run } from "../run.ts";
+import { coreOfLoop, type Facade, type LoopCore } from "../core/loop_core.ts";
+import { assertEmbeddable, embed } from "../core/embedding.ts";
+import { Events } from "../core/events.ts";
+import { run } from "../core/run.ts";
 import { BaseWatcher } from "./base.ts";
 import { Io } from "./io.ts";
-import type { Watcher } from "./watcher.ts";
 
-/**
- * Fires when another loop has something to do, be it I/O, a timer or a signal. Without a callback it
- * sweeps that loop by itself. It stops when that loop is closed.
- */
-export interface EmbedWatcher extends Watcher {
-  /** Runs the inner loop once, without waiting. A callback must call it, or it fires again at once. */
-  sweep(): void;
-  /** Changes the inner loop. */
-  set(inner: Loop): this;
-}
-
-export class Embed extends BaseWatcher implements EmbedWatcher {
-  readonly #coreOf: (loop: Loop) => LoopCore;
+/** It has no native side of its own, but an io watcher on the inner loop's backend descriptor. */
+export class Embed extends BaseWatcher {
   #inner: LoopCore;
-  #unplug: (() => void) | undefined;
+  #unembed: (() => void) | undefined;
   #epochAtStart = 0;
 
-  constructor(core: LoopCore, inner: Loop, coreOf: (loop: Loop) => LoopCore) {
+  constructor(core: LoopCore, inner: Facade) {
     super(core);
-    this.#coreOf = coreOf;
     this.#inner = this.#embeddable(inner);
   }
 
-  #embeddable(loop: Loop): LoopCore {
-    const inner = this.#coreOf(loop);
+  #embeddable(loop: Facade): LoopCore {
+    const inner = coreOfLoop(loop);
     assertEmbeddable(this.core, inner);
     return inner;
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const inner = this.#inner;
     assertEmbeddable(this.core, inner);
     this.#epochAtStart = inner.fact(FACT_BACKEND_EPOCH);
     const io = new Io(this.core, inner.fact(FACT_BACKEND_FD), Events.READ)
       .setUp((io: Io, events) => this.#onReady(io, events), { priority: this.priority, ref: false });
-    const unplug = plugIn(inner, {
+    const unembed = embed(inner, {
       outer: this.core,
-      moved: (fd) => io.fd = fd,
+      backendReplaced: (fd) => io.fd = fd,
       setWatching(watching): void {
         if (watching !== (io.events !== Events.NONE)) io.events = watching ? Events.READ : Events.NONE;
       },
       innerFailed: () => this.feed(Events.EMBED),
       innerClosed: () => this.stop(),
     });
-    this.halt();
-    this.#unplug = () => {
+    this.stopNative();
+    this.#unembed = () => {
       io.stop();
-      unplug();
+      unembed();
     };
   }
 
-  protected override halt(): void {
-    this.#unplug?.();
-    this.#unplug = undefined;
+  protected override stopNative(): void {
+    this.#unembed?.();
+    this.#unembed = undefined;
   }
 
-  /** The outer loop's thread may have looked just as libev had closed the descriptor, to replace it. */
+  /**
+   * An error is harmless if the outer loop's thread looked just as libev had closed the descriptor to replace
+   * it.
+   */
   #watchReplacement(io: Io): boolean {
     const epoch = this.#inner.fact(FACT_BACKEND_EPOCH);
     if (epoch === this.#epochAtStart) return false;
@@ -76,7 +65,7 @@ export class Embed extends BaseWatcher implements EmbedWatcher {
   #onReady(io: Io, events: number): void {
     if (events & Events.ERROR) {
       if (this.#watchReplacement(io)) return;
-      this.halt();
+      this.stopNative();
       this.ended();
     }
     this.feed(events & Events.ERROR || Events.EMBED);
@@ -95,7 +84,7 @@ export class Embed extends BaseWatcher implements EmbedWatcher {
     run(this.#inner, "nowait");
   }
 
-  set(inner: Loop): this {
+  set(inner: Facade): this {
     return this.change(this.#inner, this.#embeddable(inner), (core) => this.#inner = core);
   }
 }

@@ -1,9 +1,9 @@
 import { flag, optionalAbortSignal, record, wrongType, wrongValue } from "../../common/validate.ts";
-import { MAX_PRIORITY, MIN_PRIORITY } from "../pending_queue.ts";
+import { MAX_PRIORITY, MIN_PRIORITY } from "../core/pending_queue.ts";
 import type { Observer } from "./observers.ts";
-import type { WatcherOptions } from "./watcher.ts";
+import type { WatcherOptions } from "./options.ts";
 
-/** What most watchers leave as it is. Those share one record, so that a million timers need not pay for it. */
+/** The settings that most watchers never change. Those all share NO_EXTRAS, which keeps a timer small. */
 export class Extras {
   /** The priority, counted from 0. */
   level = -MIN_PRIORITY;

@@ -1,27 +1,13 @@
 import { native } from "../../../ffi/mod.ts";
 import { descriptor } from "../../common/validate.ts";
-import type { LoopCore } from "../core.ts";
-import { Events, IO_EVENTS, ioEvents } from "../events.ts";
+import type { LoopCore } from "../core/loop_core.ts";
+import { Events, IO_EVENTS, ioEvents } from "../core/events.ts";
 import { BaseWatcher } from "./base.ts";
-import type { Watcher } from "./watcher.ts";
 
-/**
- * Fires for as long as a descriptor is ready. The descriptor stays yours; stop the watcher before closing
- * it. If it is found closed, the watcher stops and calls back with `Events.ERROR`.
- */
-export interface IoWatcher extends Watcher {
-  /** The descriptor. */
-  fd: number;
-  /** Any of `Events.READ`, `Events.WRITE` and `Events.PRIORITY`. */
-  events: number;
-  /** Changes both at once. */
-  set(fd: number, events: number): this;
-}
-
-export class Io extends BaseWatcher implements IoWatcher {
+export class Io extends BaseWatcher {
   #target: { fd: number; events: number };
   #heldBack = false;
-  /** Those that the descriptor reports once for each change, rather than for as long as they hold. */
+  /** The events that the descriptor reports once for each change, rather than for as long as they hold. */
   #onceOnly = Events.NONE;
   #fed = false;
   #descriptorFeeds: number | undefined;
@@ -32,7 +18,7 @@ export class Io extends BaseWatcher implements IoWatcher {
     this.#descriptorFeeds = core.descriptorFeeds.get(fd);
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const { fd, events } = this.#target;
     const result = native.evint_io_start(this.core.handle, this.nativeId, this.priority, fd, events);
     if (result < 0) this.core.checked(result, `watch descriptor ${fd}`);
@@ -40,7 +26,7 @@ export class Io extends BaseWatcher implements IoWatcher {
     this.#onceOnly = result > 0 ? Events.PRIORITY : Events.NONE;
   }
 
-  protected override bearsRestart(): boolean {
+  protected override canRestart(): boolean {
     return this.#onceOnly === Events.NONE;
   }
 
@@ -75,14 +61,17 @@ export class Io extends BaseWatcher implements IoWatcher {
     super.invoke(events);
   }
 
-  /** Whether the kernel is behind the events, and an iteration is all that hears of them. */
+  /**
+   * Whether the events come from the kernel, rather than from a feed, and go to nothing but one `for await`.
+   */
   #isIteratedReadiness(events: number): boolean {
     const fed = this.#fed || this.#descriptorFeeds !== this.core.descriptorFeeds.get(this.fd);
     return !fed && this.active && !(events & ~IO_EVENTS) && this.isOnlyIterated();
   }
 
   override fire(events: number): void {
-    // The loop's thread may have polled before the body of the `for await` had read.
+    // The loop's thread may have polled before the body of the `for await` had read, so the kernel is asked
+    // again.
     if (this.#isIteratedReadiness(events)) {
       events = (events & this.#onceOnly) | native.evint_io_still_ready(this.fd, events & ~this.#onceOnly);
       if (events === Events.NONE) return;
@@ -94,18 +83,19 @@ export class Io extends BaseWatcher implements IoWatcher {
     if (descriptorFeeds.size > 0) this.#descriptorFeeds = descriptorFeeds.get(this.fd);
   }
 
-  // The loop would spin while a `for await` is busy, so the descriptor is left unwatched until that asks again.
+  // The loop would spin while a `for await` is busy, so the descriptor is left unwatched until that asks
+  // again.
   override holdBack(events: number): boolean {
     if (!this.#isIteratedReadiness(events)) return false;
-    this.halt();
+    this.stopNative();
     this.#heldBack = true;
     return (events & this.#onceOnly) === 0;
   }
 
-  override goOn(): void {
+  override resumeEvents(): void {
     if (!this.#heldBack || !this.active) return;
     try {
-      this.launch();
+      this.startNative();
       this.core.driver?.changed();
     } catch {
       if (this.core.closed) return;

@@ -14,7 +14,7 @@ export interface Iterated {
   /** Offers events that nobody is waiting for. Returns true if the watcher will report them again. */
   holdBack(events: number): boolean;
   /** Someone is waiting again. */
-  goOn(): void;
+  resumeEvents(): void;
   /** The iteration was left early. */
   abandoned(): void;
 }
@@ -45,7 +45,7 @@ export function iterateEvents(watcher: Iterated): AsyncIterator<number> {
       if (done) return Promise.resolve({ done: true, value: undefined });
       return new Promise((resolve) => {
         waiting.push(resolve);
-        watcher.goOn();
+        watcher.resumeEvents();
       });
     },
     return(): Promise<IteratorResult<number>> {

@@ -1,6 +1,6 @@
 import { callable, descriptor, duration, record } from "../../common/validate.ts";
-import type { LoopCore } from "../core.ts";
-import { Events } from "../events.ts";
+import type { LoopCore } from "../core/loop_core.ts";
+import { Events } from "../core/events.ts";
 import { Io } from "./io.ts";
 import { Timer } from "./timer.ts";
 

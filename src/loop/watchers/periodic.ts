@@ -1,8 +1,7 @@
 import { CONTROL_UPDATE_NOW, FACT_NOW, native } from "../../../ffi/mod.ts";
 import { callable, finite, record, show, wrongValue } from "../../common/validate.ts";
-import type { LoopCore } from "../core.ts";
+import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
-import type { Watcher } from "./watcher.ts";
 
 /**
  * When a periodic fires, by the wall clock and on the scale of `Date.now()`: once `at` a time, whenever the
@@ -16,16 +15,6 @@ export type Schedule =
   | { at: number | Date }
   | { interval: number; offset?: number }
   | { reschedule: (now: number) => number };
-
-/** Fires at times of the wall clock, and follows it when it is set. */
-export interface PeriodicWatcher extends Watcher {
-  /** When it fires next. While stopped it is the last such time that was known, or NaN. */
-  readonly at: number;
-  /** Changes the schedule. */
-  set(schedule: Schedule): this;
-  /** Starts or restarts it, which works out the next time afresh. */
-  again(): this;
-}
 
 interface Plan {
   readonly offset: number;
@@ -49,7 +38,7 @@ function toPlan(schedule: Schedule): Plan {
   return { offset: finite("offset", offset) % (interval as number), interval: interval as number };
 }
 
-export class Periodic extends BaseWatcher implements PeriodicWatcher {
+export class Periodic extends BaseWatcher {
   #plan: Plan;
   #lastAt = NaN;
   #asking = false;
@@ -59,7 +48,7 @@ export class Periodic extends BaseWatcher implements PeriodicWatcher {
     this.#plan = toPlan(schedule);
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const plan = this.#plan;
     const offset = plan.reschedule ? this.#ask(plan.reschedule) : plan.offset;
     // The program's function may have stopped the watcher, or given it another schedule.
@@ -80,7 +69,7 @@ export class Periodic extends BaseWatcher implements PeriodicWatcher {
     this.#lastAt = plan.reschedule ? offset : this.#readAt();
   }
 
-  protected override bearsRestart(): boolean {
+  protected override canRestart(): boolean {
     return false;
   }
 
@@ -95,8 +84,8 @@ export class Periodic extends BaseWatcher implements PeriodicWatcher {
       const Refusal = typeof at === "number" ? RangeError : TypeError;
       throw new Refusal(`reschedule must return a time no earlier than ${now}, but returned ${show(at)}`);
     } catch (error) {
-      // The run that is due now was scheduled in good order, so it stays pending.
-      if (this.active) this.halt();
+      // Only the next time is at fault. stop() would also drop the event that is pending now.
+      if (this.active) this.stopNative();
       this.ended();
       this.finishIfOver();
       this.report(error);
@@ -106,7 +95,7 @@ export class Periodic extends BaseWatcher implements PeriodicWatcher {
   }
 
   reschedule(): void {
-    if (this.active && this.#plan.reschedule && !this.#asking) this.launch();
+    if (this.active && this.#plan.reschedule && !this.#asking) this.startNative();
   }
 
   #readAt(): number {
@@ -116,7 +105,8 @@ export class Periodic extends BaseWatcher implements PeriodicWatcher {
 
   get at(): number {
     const { offset, interval, reschedule } = this.#plan;
-    // libev's seconds would come back a rounding error off.
+    // A time that the program gave is returned as given: through libev's seconds it would get a rounding
+    // error.
     if (reschedule) return this.#lastAt;
     return interval === 0 ? offset : this.#readAt();
   }

@@ -1,9 +1,10 @@
 import { native } from "../../../ffi/mod.ts";
-import type { LoopCore, PhaseMember } from "../core.ts";
+import type { PhaseWatcher } from "../core/core_watcher.ts";
+import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
 
 /** An idle, prepare, check or fork watcher: they differ only in the event. */
-export class Phase extends BaseWatcher implements PhaseMember {
+export class Phase extends BaseWatcher implements PhaseWatcher {
   readonly event: number;
   hasFired = false;
 
@@ -12,7 +13,7 @@ export class Phase extends BaseWatcher implements PhaseMember {
     this.event = event;
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const { core } = this;
     core.checked(
       native.evint_phase_start(core.handle, this.nativeId, this.priority, this.event),
@@ -21,8 +22,8 @@ export class Phase extends BaseWatcher implements PhaseMember {
     core.phases.add(this);
   }
 
-  protected override halt(): void {
-    super.halt();
+  protected override stopNative(): void {
+    super.stopNative();
     this.core.phases.delete(this);
     this.hasFired = false;
   }

@@ -7,7 +7,7 @@
  */
 import { setImmediate, setTimeout } from "node:timers";
 import { native } from "../../../ffi/mod.ts";
-import type { LoopCore } from "../core.ts";
+import type { LoopCore } from "../core/loop_core.ts";
 import { listPids } from "./child_changes.ts";
 import { Timer } from "./timer.ts";
 
@@ -46,7 +46,8 @@ export class Reaper {
     if (this.#settle(zombie)) return;
     this.#waiting.add(zombie);
     this.#retry.start();
-    // With no pidfds to go by, what is still there after the runtime's turn is nobody's.
+    // Without pidfds there is no sign to go by. But a runtime that waits for the child reaps it in its next
+    // turn.
     if (this.#awaited !== "unknown") return;
     setTimeout(() => setImmediate(() => zombie.runtimeHadTurn = true), RETRY_INTERVAL).unref();
   }

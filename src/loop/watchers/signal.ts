@@ -1,32 +1,24 @@
 import { native } from "../../../ffi/mod.ts";
 import { catchableSignal, type Signal, signalName } from "../../common/signal_names.ts";
-import { canRunCallbacks } from "../../interrupt/dispatch.ts";
+import { canRunCallbacks } from "../../interrupt/thread_state.ts";
 import { hookSignals, type Subscriber, unhookSignals } from "../../interrupt/signals/hooks.ts";
 import { type Sender, takeSender } from "../../interrupt/signals/sender.ts";
-import type { LoopCore } from "../core.ts";
-import { Events } from "../events.ts";
+import type { LoopCore } from "../core/loop_core.ts";
+import { Events } from "../core/events.ts";
 import { BaseWatcher } from "./base.ts";
-import type { Watcher } from "./watcher.ts";
-
-/** Fires when a signal has arrived. Any number of loops, Interrupts and listeners may share one. */
-export interface SignalWatcher extends Watcher {
-  /** The signal. It reads back as a name such as "SIGINT". */
-  signal: Signal;
-  /** Who sent the signal that it fired for last. */
-  readonly sender: { pid: number; uid: number; value: number } | undefined;
-}
 
 const activeOn = new WeakMap<LoopCore, Set<SignalListener>>();
 
 export function feedSignal(core: LoopCore, signal: Signal): void {
   const name = signalName(catchableSignal(signal));
-  core.open();
+  core.assertOpen();
   for (const watcher of activeOn.get(core) ?? []) if (watcher.signal === name) watcher.feed(Events.SIGNAL);
 }
 
-export class SignalListener extends BaseWatcher implements SignalWatcher {
+/** The signal raises a native async handle, which feeds the watcher. */
+export class SignalListener extends BaseWatcher {
   #number: number;
-  #line = -1;
+  #handle = -1;
   #unhook: (() => void) | undefined;
   #sender: Sender | undefined;
   #isFiring = false;
@@ -36,19 +28,19 @@ export class SignalListener extends BaseWatcher implements SignalWatcher {
     this.#number = catchableSignal(signal);
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const { core } = this;
     const doing = `watch ${this.signal}`;
-    const line = core.checked(native.evint_async_open(core.handle), doing);
-    const subscriber: Subscriber = { handle: line, kind: "watcher", lastCall: () => this.#fireIfArrived() };
+    const handle = core.checked(native.evint_async_open(core.handle), doing);
+    const subscriber: Subscriber = { handle, kind: "watcher", lastCall: () => this.#fireIfArrived() };
     const close = (): void => {
       unhookSignals(subscriber);
-      native.evint_async_close(core.handle, line);
+      native.evint_async_close(core.handle, handle);
     };
     try {
       hookSignals(subscriber, [this.#number]);
       core.checked(
-        native.evint_async_start(core.handle, this.nativeId, this.priority, line, Events.SIGNAL),
+        native.evint_async_start(core.handle, this.nativeId, this.priority, handle, Events.SIGNAL),
         doing,
       );
     } catch (error) {
@@ -58,31 +50,31 @@ export class SignalListener extends BaseWatcher implements SignalWatcher {
     // The old hook goes last, so that a restart leaves no moment in which the signal kills.
     this.#unhook?.();
     this.#unhook = close;
-    this.#line = line;
+    this.#handle = handle;
     activeOn.set(core, (activeOn.get(core) ?? new Set()).add(this));
   }
 
-  protected override halt(): void {
-    super.halt();
+  protected override stopNative(): void {
+    super.stopNative();
     this.#unhook?.();
     this.#unhook = undefined;
-    this.#line = -1;
+    this.#handle = -1;
     activeOn.get(this.core)?.delete(this);
   }
 
-  protected override bearsRestart(): boolean {
+  protected override canRestart(): boolean {
     return false;
   }
 
-  /** The loop will not get to it. The signal is still in the line, or else has made the watcher pending. */
+  /** For when the program ends before the loop runs again. The signal is in the async handle, or pending. */
   #fireIfArrived(): void {
     if (!this.active || this.#isFiring || !canRunCallbacks()) return;
-    const events = (native.evint_interrupt_take(this.#line) ? Events.SIGNAL : 0) | this.clearPending();
+    const events = (native.evint_interrupt_take(this.#handle) ? Events.SIGNAL : 0) | this.clearPending();
     if (events !== 0) this.fire(events);
   }
 
   override fire(events: number): void {
-    this.#sender = takeSender(this.#line) ?? this.#sender;
+    this.#sender = takeSender(this.#handle) ?? this.#sender;
     this.#isFiring = true;
     try {
       super.fire(events);

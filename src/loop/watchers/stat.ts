@@ -1,31 +1,14 @@
 import { fileURLToPath } from "node:url";
 import { cString, native, STAT_FIELDS } from "../../../ffi/mod.ts";
 import { finiteDuration, wrongType, wrongValue } from "../../common/validate.ts";
-import type { LoopCore } from "../core.ts";
+import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
-import type { Watcher } from "./watcher.ts";
 
 /** What lstat(2) says of a file. Times are on the scale of `Date.now()`. */
 export type FileStat = Record<
   "dev" | "ino" | "mode" | "nlink" | "uid" | "gid" | "rdev" | "size" | "atimeMs" | "mtimeMs" | "ctimeMs",
   number
 >;
-
-/** Fires when a path appears, vanishes or changes. A symbolic link is not followed. */
-export interface StatWatcher extends Watcher {
-  /** The path. A relative one counts from the working directory at `start()`. */
-  path: string;
-  /** How often to poll where inotify cannot be relied on. 0 leaves it to libev; the least is about 107. */
-  interval: number;
-  /** The file as of the latest event, start or refresh; `null` if it did not exist. */
-  readonly current: FileStat | null;
-  /** The same from before the latest change. */
-  readonly previous: FileStat | null;
-  /** Looks at the file now. A change that this finds causes no event. */
-  refresh(): FileStat | null;
-  /** Changes both. `interval` is 0 by default. */
-  set(path: string | URL, interval?: number): this;
-}
 
 interface Target {
   readonly path: string;
@@ -49,7 +32,7 @@ function toFileStat(from: number): FileStat | null {
   return nlink === 0 ? null : { dev, ino, mode, nlink, uid, gid, rdev, size, atimeMs, mtimeMs, ctimeMs };
 }
 
-export class Stat extends BaseWatcher implements StatWatcher {
+export class Stat extends BaseWatcher {
   #target: Target;
   #current: FileStat | null = null;
   #previous: FileStat | null = null;
@@ -59,7 +42,7 @@ export class Stat extends BaseWatcher implements StatWatcher {
     this.#target = toTarget(path, interval);
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const { core } = this;
     const result = native.evint_stat_start(
       core.handle,
@@ -72,7 +55,7 @@ export class Stat extends BaseWatcher implements StatWatcher {
     this.#read(false);
   }
 
-  protected override bearsRestart(): boolean {
+  protected override canRestart(): boolean {
     return false;
   }
 
@@ -112,7 +95,7 @@ export class Stat extends BaseWatcher implements StatWatcher {
   }
 
   refresh(): FileStat | null {
-    this.core.open();
+    this.core.assertOpen();
     if (this.active) {
       this.#read(true);
     } else {

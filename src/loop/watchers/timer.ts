@@ -1,24 +1,11 @@
 import { native } from "../../../ffi/mod.ts";
 import { delay, duration } from "../../common/validate.ts";
-import type { LoopCore } from "../core.ts";
+import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
-import type { Watcher } from "./watcher.ts";
-
-/** Fires after a time on the monotonic clock, and then perhaps again and again. `start()` grants all of it. */
-export interface TimerWatcher extends Watcher {
-  /** The time between later ticks, which do not drift. With 0 it fires once and stops. */
-  repeat: number;
-  /** The time until it fires; while stopped, the time that `start()` would grant. */
-  readonly remaining: number;
-  /** Changes both times. `repeat` is 0 by default. */
-  set(after: number, repeat?: number): this;
-  /** Starts or restarts it with a whole `repeat` to go, or stops it if that is 0. It suits idle timeouts. */
-  again(repeat?: number): this;
-}
 
 const answer = new Float64Array(1);
 
-export class Timer extends BaseWatcher implements TimerWatcher {
+export class Timer extends BaseWatcher {
   #after: number;
   #repeat: number;
 
@@ -28,7 +15,7 @@ export class Timer extends BaseWatcher implements TimerWatcher {
     this.#repeat = duration("repeat", repeat);
   }
 
-  protected launch(): void {
+  protected startNative(): void {
     const result = native.evint_timer_start(
       this.core.handle,
       this.nativeId,
@@ -39,7 +26,8 @@ export class Timer extends BaseWatcher implements TimerWatcher {
     if (result < 0) this.core.checked(result, "start a timer");
   }
 
-  protected override bearsRestart(): boolean {
+  // A restart would grant it its whole time again.
+  protected override canRestart(): boolean {
     return false;
   }
 

@@ -1,0 +1,10 @@
+// The globals behind the checks that src/instrument writes into other people's code. Instrumented bundles
+// outlive any one version of evint, so these names and their meanings never change.
+
+/**
+ * An Int32Array: element 0 is not zero when there is something to serve, and element 1 is scratch. Its
+ * method `serve` runs what is pending, and may throw.
+ */
+export const WORD_GLOBAL = "__evintWord";
+/** A function that reads the word, and serves if it is set. */
+export const POLL_GLOBAL = "__evintPoll";

@@ -1,0 +1,188 @@
+import {
+  native,
+  OPTION_HYSTERESIS,
+  OPTION_KEEP_PIPE,
+  OPTION_PIPE_OFF,
+  runtime,
+  STATE_VALUE,
+  STATE_WORDS,
+} from "../../ffi/mod.ts";
+import { reportError } from "../common/callback_errors.ts";
+import { ClosedError } from "../common/errors.ts";
+import { Blocks } from "./blocks.ts";
+import { followUp, schedule } from "./dispatch.ts";
+import { EventPipe } from "./event_pipe.ts";
+import type { InterruptSettings } from "./interrupt_options.ts";
+import { borrowPipe, eventPipeFor, type InterruptPipe } from "./interrupt_pipe.ts";
+import type { Listener } from "./listeners.ts";
+import { Receiver } from "./receiver.ts";
+import { hookSignals, type Subscriber, unhookSignals } from "./signals/hooks.ts";
+import { type Sender, takeSender } from "./signals/sender.ts";
+import { afterCallback, canRunCallbacks, thread } from "./thread_state.ts";
+import { keepAlive } from "./wakeup.ts";
+
+/**
+ * The workings of an Interrupt: it takes the raised values, and gives them to the callback and the listeners.
+ */
+export class InterruptCore {
+  readonly settings: InterruptSettings;
+  readonly hasCallback: boolean;
+  readonly receiver: Receiver;
+  /** A view of the native interrupt's STATE_* words. */
+  readonly words: Int32Array;
+  readonly blocks: Blocks;
+  pipe: InterruptPipe | undefined;
+  /** The OPTION_* flags. */
+  options: number;
+  sender: Sender | undefined;
+  readonly #facade: object;
+  readonly #subscriber: Subscriber | undefined;
+  readonly #listeners = new Set<Listener>();
+
+  /** `facade` is the Interrupt that the program knows, which the error handler is given. */
+  constructor(facade: object, settings: InterruptSettings) {
+    const { pipe, signals, hysteresis, autodrain } = this.settings = settings;
+    this.#facade = facade;
+    this.hasCallback = Boolean(settings.callback ?? settings.nativeCallback);
+    this.options = (hysteresis ? OPTION_HYSTERESIS : 0) | (autodrain ? 0 : OPTION_KEEP_PIPE);
+    if (pipe) this.pipe = pipe instanceof EventPipe ? eventPipeFor(pipe) : borrowPipe(pipe);
+    let receiver: Receiver | undefined;
+    try {
+      receiver = this.receiver = new Receiver("anywhere", () => {});
+      const { handle } = receiver;
+      this.words = new Int32Array(runtime.view(native.evint_interrupt_state(handle), 4 * STATE_WORDS));
+      this.blocks = new Blocks(receiver, this.words);
+      // A receiver can be delivered as soon as it exists, so it gets this only once all that it uses is
+      // there.
+      receiver.deliver = this.#deliver;
+      this.configure();
+      if (signals.length > 0) {
+        this.#subscriber = { handle, kind: "interrupt", lastCall: () => this.#deliverSignals() };
+        hookSignals(this.#subscriber, signals);
+      }
+    } catch (error) {
+      receiver?.close();
+      this.pipe?.release();
+      throw error;
+    }
+  }
+
+  /** Returns the native handle, or throws if it is closed. */
+  assertOpen(): number {
+    const { handle } = this.receiver;
+    if (handle < 0) throw new ClosedError("The Interrupt is closed");
+    return handle;
+  }
+
+  /** Tells the native side of `options` and `pipe`. */
+  configure(): void {
+    native.evint_interrupt_configure(this.assertOpen(), this.options, this.pipe?.handle() ?? -1);
+  }
+
+  /** Whether it is neither blocked nor closed. */
+  get isDeliverable(): boolean {
+    return this.receiver.handle >= 0 && !this.blocks.any;
+  }
+
+  /** If nobody wants a value, it stays pending. */
+  #wantsValue(): boolean {
+    return this.hasCallback || this.#listeners.values().some((listener) => listener.wantsValue());
+  }
+
+  /** What dispatch.ts calls after a raise. */
+  readonly #deliver = (): void => {
+    // There can be one value for each signal, and one plain raise. Any more have come since, and must wait.
+    for (let left = this.settings.signals.length; left >= 0; left--) {
+      if (this.blocks.any || !this.#wantsValue()) return;
+      const value = native.evint_interrupt_take(this.receiver.handle);
+      if (value === 0) return;
+      // Whoever drains the pipe may have done so already, and found the callback's work not yet done.
+      if (this.pipe && this.options & OPTION_KEEP_PIPE && !(this.options & OPTION_PIPE_OFF)) {
+        this.pipe.makeReadable();
+      }
+      this.#callBack(value);
+    }
+  };
+
+  #callBack(value: number): void {
+    const { callback, nativeCallback } = this.settings;
+    if (this.#subscriber) this.sender = takeSender(this.receiver.handle) ?? this.sender;
+    thread.callbackDepth++;
+    try {
+      // Listeners come first: the callback may close the Interrupt, or add one that wants the next raise.
+      if (this.#listeners.size > 0) { for (const listener of [...this.#listeners]) listener.onValue(value); }
+      nativeCallback?.(value);
+      callback?.(value);
+    } catch (error) {
+      reportError(error, this.#facade);
+    } finally {
+      thread.callbackDepth--;
+      afterCallback();
+    }
+  }
+
+  /** Delivers what is pending now if callbacks may run, and otherwise as soon as they may. */
+  deliverSoonest(): void {
+    if (canRunCallbacks()) {
+      this.#deliver();
+      followUp();
+    } else {
+      thread.followUp = true;
+    }
+  }
+
+  /** A value that was passed over is in no queue any more. This has it delivered at the next opportunity. */
+  scheduleIfPending(): void {
+    if (this.words[STATE_VALUE] !== 0 && this.isDeliverable) schedule(this.receiver);
+  }
+
+  raise(value: number): void {
+    const runsNow = canRunCallbacks() && !this.blocks.any && this.#wantsValue();
+    // With nothing to merge with and no pipe to write to, the value need not pass through the native side.
+    if (runsNow && this.words[STATE_VALUE] === 0 && !this.pipe) {
+      this.#callBack(value);
+      followUp();
+    } else {
+      this.receiver.raise(value);
+      this.deliverSoonest();
+    }
+  }
+
+  /** Calls back for a pending value even if it is blocked. Returns that value, or 0. */
+  handleNow(): number {
+    const value = this.receiver.take();
+    if (value !== 0) this.#callBack(value);
+    followUp();
+    return value;
+  }
+
+  /** Returns the function that removes the listener. */
+  listen(listener: Listener): () => void {
+    this.assertOpen();
+    this.#listeners.add(listener);
+    this.scheduleIfPending();
+    return () => this.#listeners.delete(listener);
+  }
+
+  /** Catching a signal has kept it from its usual effect. So even at the very end, it gets its callback. */
+  #deliverSignals(): void {
+    for (let left = this.settings.signals.length; left > 0; left--) {
+      if (!canRunCallbacks() || !this.isDeliverable || !this.#wantsValue()) return;
+      const number = native.evint_interrupt_take_signal(this.receiver.handle);
+      if (number !== 0) this.#callBack(number);
+    }
+  }
+
+  close(): void {
+    if (this.receiver.handle < 0) return;
+    if (this.#subscriber) unhookSignals(this.#subscriber);
+    this.#deliverSignals();
+    // The callback may have closed it.
+    if (this.receiver.handle < 0) return;
+    this.receiver.close();
+    this.blocks.updateInUse();
+    this.pipe?.release();
+    keepAlive(this, false);
+    for (const listener of [...this.#listeners]) listener.onClose();
+  }
+}

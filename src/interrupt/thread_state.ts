@@ -1,0 +1,51 @@
+// What this thread shares with its native context, and what decides whether callbacks may run on it just now.
+import { native } from "../../ffi/mod.ts";
+
+/**
+ * `word[0]` is the pending word: any thread sets it to ask for this one's attention. `word[1]` is scratch.
+ *
+ * Until the native library is loaded, `word` is inherited and stays 0. The real one then shadows it. That way
+ * each property is written only once, so the JITs take it for a constant, as they would not a variable.
+ */
+export const pending: { word: Int32Array } = Object.create({ word: new Int32Array(2) });
+
+export const thread = {
+  /** The handle of the native context, or -1 before openContext(). */
+  context: -1,
+  // Whoever raises a depth lowers it in place, since an overflowing stack may have no room for a call.
+  criticalDepth: 0,
+  callbackDepth: 0,
+  /**
+   * A checkpoint has cleared the pending word where no callback could run, so it has to be set again later.
+   */
+  deferred: false,
+  /** A callback has raised something that could not run inside it, and that is to run right after it. */
+  followUp: false,
+  /** Changes whenever an interrupt that can reach busy code is found raised, or is delivered. */
+  raises: 0,
+};
+
+export function canRunCallbacks(): boolean {
+  return thread.criticalDepth === 0 && thread.callbackDepth === 0;
+}
+
+export function isAnythingPending(): boolean {
+  return pending.word[0] !== 0;
+}
+
+/** Makes the next checkpoint take its slow path. */
+export function markPending(): void {
+  pending.word[0] = 1;
+}
+
+/** The same, and it also wakes the event loop, in case no checkpoint comes. */
+export function notifyThread(): void {
+  native.evint_context_notify(thread.context);
+}
+
+/** Call it once `callbackDepth` has come down. */
+export function afterCallback(): void {
+  // A scope that an outer callback has opened may be waiting too, so the flag stays until the outermost ends.
+  if (thread.deferred) markPending();
+  if (thread.callbackDepth === 0 && thread.criticalDepth === 0) thread.deferred = false;
+}

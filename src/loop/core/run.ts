@@ -1,0 +1,131 @@
+/*
+ * The outer loop of ev_run(). In C, that would call back into JavaScript from inside a native call, which is
+ * slow, and hangs Deno if the engine terminates it. So C does one step at a time and returns a batch of
+ * events, and this file repeats the steps and calls the watchers in between.
+ */
+import { native, STEP_BLOCK, STEP_INTERRUPTED, STEP_PREPARED } from "../../../ffi/mod.ts";
+import { checkpoint } from "../../interrupt/dispatch.ts";
+import { thread } from "../../interrupt/thread_state.ts";
+import type { LoopCore } from "./loop_core.ts";
+import { pollAgain } from "./late_poll.ts";
+
+export type RunMode = "default" | "once" | "nowait";
+
+const MAX_DEPTH = 256;
+
+/** Calls back until nothing is pending. */
+export function invokeAll(core: LoopCore): void {
+  core.takeBatch();
+  for (core.invokePending(); core.pending.count > 0; core.invokePending()) checkpoint();
+}
+
+function isOver(core: LoopCore): boolean {
+  return core.closed || core.suspended || core.breaking !== "cancel";
+}
+
+/** The callbacks of Interrupts run before those of watchers, which may look for what they have done. */
+function invokeAfterPoll(core: LoopCore): void {
+  core.takeBatch();
+  checkpoint();
+  invokeAll(core);
+}
+
+/**
+ * One call of run(). A wait is also ended by evint's own affairs, such as a hand-over from the loop's
+ * thread. So "once" goes on until something has happened that the program could be waiting for.
+ */
+class Run {
+  readonly #core: LoopCore;
+  readonly #mode: RunMode;
+  readonly #progress: number;
+  readonly #raises = thread.raises;
+  #wasInterrupted = false;
+
+  constructor(core: LoopCore, mode: RunMode) {
+    this.#core = core;
+    this.#mode = mode;
+    this.#progress = core.progress;
+  }
+
+  get wantsMore(): boolean {
+    const core = this.#core;
+    if (this.#mode === "nowait" || core.refCount === 0) return false;
+    if (this.#mode === "default") return true;
+    return core.progress === this.#progress && thread.raises === this.#raises && !this.#wasInterrupted;
+  }
+
+  /** Returns whether it has stopped short of the poll, for prepare callbacks. */
+  #step(flags: number): boolean {
+    const core = this.#core;
+    if (this.wantsMore) flags |= STEP_BLOCK | STEP_INTERRUPTED;
+    const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
+    this.#wasInterrupted ||= (result & STEP_INTERRUPTED) !== 0;
+    invokeAfterPoll(core);
+    return (result & STEP_PREPARED) !== 0;
+  }
+
+  iterate(): void {
+    const core = this.#core;
+    if (this.#step(0) && !isOver(core)) this.#step(STEP_PREPARED);
+    checkpoint();
+    if (core.pending.count > 0) invokeAll(core);
+  }
+}
+
+/** `hasBegun` says that the loop's thread has polled already, so that the first iteration is half done. */
+function runIterations(core: LoopCore, mode: RunMode, hasBegun: boolean): void {
+  // A nested run first finishes what the outer one has begun. As in libev, that is no iteration.
+  if (!hasBegun) invokeAll(core);
+  const run = new Run(core, mode);
+  if (hasBegun) {
+    pollAgain(core);
+    invokeAfterPoll(core);
+  } else {
+    // A pending word that is still set from earlier would keep the first poll from waiting, so it is served
+    // now.
+    if (mode === "once") checkpoint();
+    if (!isOver(core)) run.iterate();
+  }
+  while (!isOver(core) && run.wantsMore) run.iterate();
+}
+
+interface ActiveRun {
+  readonly core: LoopCore;
+  readonly outerDepth: number;
+}
+
+/** The calls of run() that are under way on this thread, innermost last. */
+const activeRuns: ActiveRun[] = [];
+
+function endRun({ core, outerDepth }: ActiveRun): void {
+  core.depth = outerDepth;
+  if (core.breaking === "one") core.breaking = "cancel";
+  if (outerDepth === 0) core.driver?.endRun();
+}
+
+/** Returns a function that ends the runs which are begun from now on, and still under way then. */
+export function saveRuns(): () => void {
+  const { length } = activeRuns;
+  return () => {
+    for (; activeRuns.length > length; activeRuns.pop()) endRun(activeRuns.at(-1)!);
+  };
+}
+
+export function run(core: LoopCore, mode: RunMode): boolean {
+  core.assertOpen();
+  if (core.suspended) throw new RangeError("Cannot run a loop that is suspended: call resume() first");
+  const { depth } = core;
+  if (depth === MAX_DEPTH) throw new RangeError(`run() cannot nest more than ${MAX_DEPTH} deep`);
+  const index = activeRuns.push({ core, outerDepth: depth }) - 1;
+  try {
+    core.depth++;
+    core.breaking = "cancel";
+    runIterations(core, mode, depth === 0 && core.driver?.beginRun() === true);
+  } finally {
+    // endRun() does this too, but an overflowing stack may have no room for that call.
+    core.depth = depth;
+    endRun(activeRuns[index]);
+    activeRuns.length = index;
+  }
+  return core.refCount > 0;
+}

@@ -1,0 +1,162 @@
+import { setImmediate } from "node:timers";
+import { native } from "../../../ffi/mod.ts";
+import { reportError } from "../../common/callback_errors.ts";
+import { deliverQuietly } from "../../interrupt/dispatch.ts";
+import { coreOfInterrupt, Interrupt } from "../../interrupt/interrupt.ts";
+import type { Receiver } from "../../interrupt/receiver.ts";
+import { isAnythingPending } from "../../interrupt/thread_state.ts";
+import { keepAlive } from "../../interrupt/wakeup.ts";
+import type { Driver, LoopCore } from "./loop_core.ts";
+import { Events } from "./events.ts";
+import { dropPhases, pollAgain } from "./late_poll.ts";
+
+/**
+ * Has a native thread wait for the loop, and calls back on this one when it raises `interrupt`.
+ *
+ * For a background loop that is an Interrupt like any other. For an attached one it is delivered only at
+ * event-loop turns, and its callbacks are ordinary code, which interrupts can reach.
+ */
+export class ThreadDriver implements Driver {
+  readonly interrupt: Interrupt;
+  readonly #core: LoopCore;
+  readonly #receiver: Receiver;
+  readonly #attached: boolean;
+  /** The blocks on `interrupt` that lock() has handed out. */
+  readonly #locks = new Set<Disposable>();
+  #keepsAlive = false;
+  #dispatching = false;
+
+  constructor(core: LoopCore, kind: "attached" | "background") {
+    this.#core = core;
+    this.#attached = kind === "attached";
+    this.interrupt = new Interrupt({ callback: () => this.#dispatch() });
+    this.#receiver = coreOfInterrupt(this.interrupt).receiver;
+    if (this.#attached) this.#receiver.deliverAtTurns(() => this.#receiver.take() && this.#dispatch());
+    try {
+      this.#resume();
+    } catch (error) {
+      this.interrupt.close();
+      throw error;
+    }
+    core.driver = this;
+    this.#receiver.recover = () => this.#recover();
+    // Without its Interrupt the loop could never call back again.
+    coreOfInterrupt(this.interrupt).listen({
+      wantsValue: () => false,
+      onValue(): void {},
+      onClose: () => core.driver === this && core.close(),
+    });
+    this.changed();
+  }
+
+  /** Has #dispatch() called soon, as the thread does when it has a batch. */
+  #requestDispatch(): void {
+    this.#receiver.raise(1);
+  }
+
+  #resume(): void {
+    const core = this.#core;
+    if (core.depth > 0 || this.#receiver.handle < 0) return;
+    core.checked(native.evint_thread_resume(core.handle, this.#receiver.handle), "run the loop's thread");
+  }
+
+  /** No call from the program is under way that a failure of the loop could be thrown into. */
+  #reporting(action: () => void): void {
+    try {
+      action();
+    } catch (error) {
+      reportError(error, this.interrupt);
+    }
+  }
+
+  /**
+   * Whether to poll again before calling back (see late_poll.ts). A background loop is usually dispatched at
+   * once, when a second poll would only add to the latency, so it gets one only if a timer has fallen due
+   * since.
+   */
+  #isLate(): boolean {
+    const { handle } = this.#core;
+    return (this.#attached
+      ? native.evint_thread_has_polled(handle)
+      : native.evint_thread_is_behind(handle)) === 1;
+  }
+
+  #dispatch(): void {
+    this.#dispatching = true;
+    this.#reporting(() => {
+      if (this.#isLate()) pollAgain(this.#core);
+      else this.#core.takeBatch();
+      // As in run(), Interrupts go before watchers. A signal, say, may have raised both.
+      if (this.#attached && isAnythingPending()) deliverQuietly();
+      this.#core.invokePending();
+    });
+    this.#dispatching = false;
+    if (this.#core.driver !== this) return;
+    this.changed();
+    // Code that awaits a descriptor reads it in a microtask, and a poll before that would report it again.
+    // Waiting also gives the runtime's own events their turn.
+    if (this.#attached) setImmediate(this.#resumeUnlessLate);
+    else this.#reporting(() => this.#resume());
+  }
+
+  /** A run() may have resumed the thread meanwhile. What that has found since is to be called back first. */
+  readonly #resumeUnlessLate = (): void =>
+    this.#isLate() ? this.#requestDispatch() : this.#reporting(() => this.#resume());
+
+  changed(): void {
+    const { refCount, hasWork, depth } = this.#core;
+    const wanted = refCount > 0 || hasWork;
+    if (wanted !== this.#keepsAlive) keepAlive(this, this.#keepsAlive = wanted);
+    if (hasWork && !this.#dispatching && depth === 0) this.#requestDispatch();
+  }
+
+  controlled(): void {}
+
+  beginRun(): boolean {
+    const core = this.#core;
+    native.evint_thread_pause(core.handle);
+    if (this.#dispatching) return false;
+    core.takeBatch();
+    // These fire in every iteration. If they are all that the thread has found, the run begins a fresh one.
+    dropPhases(core, Events.IDLE | Events.PREPARE | Events.CHECK);
+    return core.pending.count > 0 && this.#isLate();
+  }
+
+  endRun(): void {
+    this.changed();
+    this.#reporting(() => this.#resume());
+  }
+
+  /** Holds back the thread and the callbacks, until the result is disposed of. */
+  lock(): Disposable {
+    const block = this.interrupt.scopeBlock();
+    this.#locks.add(block);
+    this.#core.checked(this.#applyLocks(), "lock the loop");
+    return {
+      [Symbol.dispose]: (): void => {
+        this.#locks.delete(block);
+        this.#applyLocks();
+        block[Symbol.dispose]();
+      },
+    };
+  }
+
+  #applyLocks(): number {
+    return native.evint_thread_hold(this.#core.handle, this.#locks.size);
+  }
+
+  #recover(): void {
+    const { blocks } = coreOfInterrupt(this.interrupt);
+    for (const block of this.#locks) if (!blocks.hasScoped(block)) this.#locks.delete(block);
+    this.#applyLocks();
+    this.#dispatching = false;
+    keepAlive(this, this.#keepsAlive);
+    this.#requestDispatch();
+  }
+
+  close(): void {
+    native.evint_thread_pause(this.#core.handle);
+    keepAlive(this, false);
+    this.interrupt.close();
+  }
+}

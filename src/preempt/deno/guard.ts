@@ -1,0 +1,24 @@
+// Once a hook supplies the source of a remote module, Deno forgets its objections to that module: the lock
+// file, --no-remote, a missing import permission. So the module's first import is a guard, which has Deno
+// load the same URL as text, under all its rules, and compares that with what we read.
+import { sha256 } from "../host.ts";
+import { withShiftedMap } from "../../instrument/javascript/source_map.ts";
+
+/** The sources of the guards, by their URLs, for the load hook to serve. */
+export const guards = new Map<string, string>();
+
+/** `code` was made from `written`, which we believe to be the text at `url`. */
+export function withGuard(code: string, url: string, written: string): string {
+  const guardUrl = `evint-guard:${sha256(url)}`;
+  const complaint = `evint: ${url} differs from its copy in Deno's cache; exclude it with install()`;
+  guards.set(
+    guardUrl,
+    `import { createHash } from "node:crypto";
+    import text from ${JSON.stringify(url)} with { type: "text" };
+    if (createHash("sha256").update(text).digest("hex") !== "${sha256(written)}") {
+      throw new Error(${JSON.stringify(complaint)});
+    }`,
+  );
+  const text = `import"${guardUrl}";`;
+  return withShiftedMap(text + code.replace(/^#!/, "//"), code, [{ offset: 0, text }]);
+}

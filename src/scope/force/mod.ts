@@ -1,0 +1,69 @@
+/*
+ * The forced stop: the engine terminates code that overstays its time and reaches no checkpoint.
+ *
+ * withTimeout() uses the two functions here, and the module hooks use two from fragile_work.ts. Nothing else
+ * imports this folder. engine_timeout.ts gets the engine to terminate, and savepoint.ts cleans up after it.
+ */
+import process from "node:process";
+import { native } from "../../../ffi/mod.ts";
+import { openWakeup } from "../../interrupt/wakeup.ts";
+import { attempt, type Outcome } from "../outcome.ts";
+import { callWithin, prepareEngineTimeout } from "./engine_timeout.ts";
+import { doBeforeForce, doEarlyWork, enterForcible } from "./fragile_work.ts";
+import { savepoint } from "./savepoint.ts";
+
+const LONGEST_LIMIT = 0x7fffffff;
+
+/** If two terminations come together, Deno loses the outer one. So limits within this many ms share one. */
+const SAME_LIMIT = 2;
+
+let nearestLimit = Infinity;
+
+// Deno panics if it is terminated while it loads a built-in module, so those that evint needs come first.
+doBeforeForce(() => [openWakeup(), process.getBuiltinModule("node:os"), asyncHooks()]);
+
+function asyncHooks(): typeof import("node:async_hooks") {
+  return process.getBuiltinModule("node:async_hooks");
+}
+
+/** A termination inside AsyncLocalStorage.run() would otherwise leave that store to the caller. */
+function keepingAsyncContext<T>(fn: () => T): T {
+  const resource = new (asyncHooks().AsyncResource)("evint.scope");
+  try {
+    return resource.runInAsyncScope(fn);
+  } finally {
+    resource.emitDestroy();
+  }
+}
+
+/** Call it before `attemptWithin(ms)`, and before starting the clock: the first time takes milliseconds. */
+export function prepareToTerminate(ms: number): void {
+  if (ms >= LONGEST_LIMIT) return;
+  prepareEngineTimeout();
+  doEarlyWork();
+}
+
+/** Runs `fn`. The result is `undefined` if it was terminated, after no less than `ms`. */
+export function attemptWithin<T>(ms: number, fn: () => T): Outcome<T> | undefined {
+  if (ms >= LONGEST_LIMIT) return attempt(fn);
+  const timeout = Math.floor(ms) + 1;
+  const now = native.evint_now();
+  const outerLimit = nearestLimit;
+  // If an outer scope's termination comes first, or at about the same time, that one serves.
+  if (now < outerLimit && outerLimit < now + timeout + SAME_LIMIT) return attempt(fn);
+
+  let outcome: Outcome<T> | undefined;
+  let stopped = false;
+  const recover = savepoint();
+  const leave = enterForcible();
+  try {
+    nearestLimit = now + timeout;
+    stopped = keepingAsyncContext(() => callWithin(timeout, () => outcome = attempt(fn)));
+  } catch (error) {
+    outcome = { error };
+  }
+  nearestLimit = outerLimit;
+  if (stopped) recover();
+  leave();
+  return stopped ? undefined : outcome;
+}

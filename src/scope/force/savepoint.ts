@@ -1,0 +1,36 @@
+/*
+ * Puts evint's own state in order after a termination.
+ *
+ * A termination can strike between any two statements, evint's included, and it runs no `finally` block. The
+ * parts of evint do not watch for it. Each only offers a way to undo or finish its unfinished work, and this
+ * file is the whole list of those. A new kind of watcher adds nothing to it.
+ */
+import { saveBlocks } from "../../interrupt/blocks.ts";
+import { requeueAll, sources } from "../../interrupt/dispatch.ts";
+import { thread } from "../../interrupt/thread_state.ts";
+import { applyKeepAlive } from "../../interrupt/wakeup.ts";
+import { finishReadingBatch } from "../../loop/core/batch.ts";
+import { saveRuns } from "../../loop/core/run.ts";
+import { stopHalfChangedWatcher } from "../../loop/watchers/base.ts";
+import { saveTriggers } from "../triggers.ts";
+
+/** Call it before code that may be terminated, and call the result if it was. */
+export function savepoint(): () => void {
+  const { criticalDepth, callbackDepth } = thread;
+  const restoreBlocks = saveBlocks();
+  const closeTriggers = saveTriggers();
+  const endRuns = saveRuns();
+  return () => {
+    // First, what the skipped `finally` blocks would have done.
+    Object.assign(thread, { criticalDepth, callbackDepth });
+    restoreBlocks();
+    closeTriggers();
+    endRuns();
+    // Then, whatever evint itself was in the middle of.
+    finishReadingBatch();
+    stopHalfChangedWatcher();
+    for (const source of sources.values()) source.recover?.();
+    applyKeepAlive();
+    requeueAll();
+  };
+}

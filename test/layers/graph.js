@@ -1,0 +1,71 @@
+// Who rests on whom. A graph maps each unit, as a path from the folder given, to the set of those that it
+// uses.
+import { execFileSync } from "node:child_process";
+import { readdirSync, readFileSync } from "node:fs";
+import { dirname, join } from "node:path";
+import { parse } from "@babel/parser";
+
+export function filesIn(base, folder, pattern) {
+  const names = readdirSync(join(base, folder), { recursive: true }).filter((name) => pattern.test(name));
+  return names.sort().map((name) => join(folder, name));
+}
+
+const IMPORTING = /^(ImportDeclaration|Export(Named|All)Declaration|ImportExpression|TSImportType)$/;
+
+function* specifiersIn(node) {
+  if (IMPORTING.test(node.type) && node.source?.value) yield node.source.value;
+  for (const child of Object.values(node).flat()) if (child?.type) yield* specifiersIn(child);
+}
+
+/** Imports of types and dynamic imports count too. A package appears under its specifier. */
+export function importGraph(base, files) {
+  return new Map(files.map((file) => {
+    const tree = parse(readFileSync(join(base, file), "utf8"), {
+      sourceType: "module",
+      plugins: ["typescript"],
+    });
+    const targets = [...specifiersIn(tree.program)].map((to) =>
+      to.startsWith(".") ? join(dirname(file), to) : to
+    );
+    return [file, new Set(targets)];
+  }));
+}
+
+/**
+ * A .c file and its header are one unit. It rests on the units that it includes, and on those whose symbols
+ * it uses, which finds the calls that go through evint.h too. `objectOf` names a .c file's object file.
+ */
+export function nativeGraph(base, objectOf) {
+  const unitOf = (file) => file.replace(/\.[ch]$/, "");
+  const files = filesIn(base, ".", /\.[ch]$/);
+  const symbols = (file, which) =>
+    execFileSync("nm", ["-j", "-g", which, objectOf(file)], { encoding: "utf8" }).match(/\S+/g) ?? [];
+  const sources = files.filter((file) => file.endsWith(".c"));
+  const definers = new Map(
+    sources.flatMap((file) => symbols(file, "--defined-only").map((name) => [name, file])),
+  );
+
+  const graph = new Map(files.map((file) => [unitOf(file), new Set()]));
+  for (const file of files) {
+    const included = [...readFileSync(join(base, file), "utf8").matchAll(/^#include "(.+)"/gm)]
+      .map(([, name]) => files.includes(name) ? name : `include/${name}`);
+    const called = sources.includes(file)
+      ? symbols(file, "--undefined-only").map((name) => definers.get(name))
+      : [];
+    for (const used of [...included, ...called]) {
+      if (used && unitOf(used) !== unitOf(file)) graph.get(unitOf(file)).add(unitOf(used));
+    }
+  }
+  return graph;
+}
+
+/** Each group of units that all rest on one another, directly or not. */
+export function circlesIn(graph) {
+  const reach = new Map([...graph].map(([unit, used]) => {
+    const reached = new Set(used);
+    for (const next of reached) for (const further of graph.get(next) ?? []) reached.add(further);
+    return [unit, reached];
+  }));
+  const circleOf = (unit) => [...reach.get(unit)].filter((other) => reach.get(other)?.has(unit)).sort();
+  return [...graph.keys()].map(circleOf).filter((circle, i) => circle[0] === [...graph.keys()][i]);
+}
