@@ -1,9 +1,7 @@
-# The steps of `./dev test`. A step that runs tests appends a "pass" or "fail" line for each to
-# $EVINT_TEST_TALLY, and a "skip" line for each part that it had to leave out. Any other step counts as one test.
+# The steps of `./dev test`: each is a function named step_NAME. test_runner.sh runs and times them.
 
-. scripts/test_package.sh
-
-STEPS="format lint types native asan tsan valgrind deno bun preload ubsan soak $PACKAGE_STEPS"
+QUICK_STEPS='format lint types native deno bun'
+STEPS='format lint types native asan tsan valgrind deno bun preload ubsan soak package arm64'
 
 step_format() { deno fmt --check --quiet; }
 step_lint() { deno lint --quiet; }
@@ -13,7 +11,7 @@ step_types() { deno check --quiet $(find mod.ts src ffi bench examples scripts -
 c_tests() {
   program=$1/native_tests
   shift
-  "$@" "$program"
+  quietly "$@" "$program"
 }
 
 step_native() { c_tests build; }
@@ -28,8 +26,11 @@ step_valgrind() {
     --show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect
 }
 
-step_deno() { deno test --allow-all --quiet "$@"; }
-step_bun() { bun test "$@"; }
+# How many test files run at once. Most tests sleep or spin for a set time, so two can share a core.
+JOBS=${EVINT_TEST_JOBS:-$((2 * $(nproc)))}
+
+step_deno() { quietly env DENO_JOBS="$JOBS" deno test --allow-all --quiet --parallel --reporter=dot "$@"; }
+step_bun() { quietly bun test --parallel="$JOBS" --only-failures "$@"; }
 
 # The tests that use the library itself, rather than load, transform or document it.
 CORE_TESTS='test/interrupt/ test/scope/ test/loop/ test/alarm/ test/faults/'
@@ -51,38 +52,23 @@ step_ubsan() {
   on_both_runtimes
 }
 
-step_soak() { deno run --allow-all test/soak/main.js --seed 1 --seconds 12; }
+step_soak() { quietly deno run --allow-all test/soak/main.js --seed 1 --seconds 12; }
 
-count() { grep -c "^$1" "$EVINT_TEST_TALLY" || true; }
-
-run_step() {
-  say "test: $1"
-  passed_before=$(count pass) failed_before=$(count fail)
-  if ("step_$1"); then
-    [ "$(count pass)" -gt "$passed_before" ] || echo "pass $1" >>"$EVINT_TEST_TALLY"
-  else
-    [ "$(count fail)" -gt "$failed_before" ] || echo "fail $1" >>"$EVINT_TEST_TALLY"
-  fi
+# These files drive both runtimes and need dist/, so their names keep them out of `deno test` and `bun test`.
+step_package() {
+  need git have git
+  need nodejs have node
+  pack >/dev/null || return
+  step_deno test/package/npm.js test/package/jsr.js test/package/git.js test/package/binary.js
 }
 
-run_steps() {
-  if [ "${1:-}" = --list ]; then
-    echo "$STEPS"
+step_arm64() {
+  if [ "$(uname -m)" = aarch64 ]; then
+    say "this machine is arm64, so the other steps have covered it"
     return
   fi
-  [ $# -gt 0 ] || set -- $STEPS
-  for step; do have "step_$step" || fail "no such step: $step (there are: $STEPS)"; done
-
-  need_project
-  need faketime have faketime
-  need strace have strace
-  EVINT_TEST_TALLY=$(mktemp)
-  export EVINT_TEST_TALLY
-  trap 'rm -f "$EVINT_TEST_TALLY"' EXIT
-
-  for step; do run_step "$step"; done
-  grep '^skip' "$EVINT_TEST_TALLY" | sort | uniq -c
-  grep '^fail' "$EVINT_TEST_TALLY" || true
-  echo "$(count pass) passed, $(count fail) failed, $(count skip) skipped"
-  [ "$(count fail)" -eq 0 ]
+  need qemu-user have qemu-aarch64
+  need_arm64_runtimes
+  cmake_build_for arm64 native_tests build/arm64 && pack >/dev/null || return
+  c_tests build/arm64 qemu-aarch64 -L /usr/aarch64-linux-gnu && step_deno test/package/arm64.js
 }

@@ -140,7 +140,7 @@ test("a library's alarm(2) and ours leave each other alone, until adopt()", asyn
   await until(() => fired.length === 2);
   await delay(50);
   assert.deepEqual([fired, fixtures.handler_count()], [["ours", true], 1]);
-});
+}, { slow: true });
 
 test("waiting alarms keep the process running, unless unref'ed", () => {
   new Alarms().unref().alarm(1e6);

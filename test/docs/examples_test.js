@@ -72,14 +72,14 @@ if (runtime === "deno") {
     assert.ok(scripts.some(({ place }) => place.startsWith("docs/")));
     assert.ok(scripts.some(({ place }) => place.startsWith("src/")));
     assertSucceeded(await typeCheck(scripts));
-  }, { timeout: 180_000 });
+  }, { slow: true, timeout: 180_000 });
 
   test("an example with a wrong type is found and refused", async () => {
     const source = '\n/**\n * ```ts\n * import { sleep } from "evint";\n * sleep("1");\n * ```\n */';
     const { code, stderr } = await typeCheck(examplesIn("wrong.ts", source));
     assert.equal(code, 1);
     assert.match(stderr, /TS2345[^]*wrong_ts_3\.ts:2/);
-  }, { timeout: 180_000 });
+  }, { slow: true, timeout: 180_000 });
 
   test("every example in C compiles", async () => {
     const { files } = layOut(examples.filter(({ language }) => language === "c"));

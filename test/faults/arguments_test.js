@@ -151,4 +151,4 @@ test("methods and setters do too, open or closed, in any order", async () => {
   }));
   await delay(10);
   for (const { error } of errors) assertDocumented(error, "a callback");
-});
+}, { slow: true });

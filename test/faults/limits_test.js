@@ -39,7 +39,7 @@ test("a million Interrupts work, and one too many is refused", () => {
   all.push(new Interrupt(options));
   for (const { token } of all) Interrupt.signal(token);
   spinUntil(() => calls === all.length);
-}, { timeout: 240_000 });
+}, { slow: true, timeout: 240_000 });
 
 test("a million timers fire in one loop", () => {
   using loop = new Loop();

@@ -27,7 +27,7 @@ for (const kind of ["scopes", "hooks"]) {
       outcomes.add(`${signal ?? code}${stderr}`);
     }
     assert.deepEqual([...outcomes].filter((outcome) => outcome !== "42" && outcome !== "SIGINT"), []);
-  });
+  }, { slow: true });
 }
 
 const HOOKS = {
@@ -164,7 +164,7 @@ if (runtime === "deno") {
     }
     const count = (line) => output.split("\n").filter((each) => each === line).length;
     assert.deepEqual(["interrupt 1", "watcher 1", "interrupt 2", "watcher 2"].map(count), [2, 2, 1, 1]);
-  });
+  }, { slow: true });
 }
 
 const FIRST_HOOKS = {

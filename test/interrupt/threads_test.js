@@ -23,7 +23,7 @@ test("a checkpoint loop ends after seconds in the top JIT tier", () => {
     spin();
     assert.ok(done);
   }
-});
+}, { slow: true });
 
 test("a loop that polls value ends after seconds in the top JIT tier", () => {
   const stop = new Interrupt();
@@ -35,7 +35,7 @@ test("a loop that polls value ends after seconds in the top JIT tier", () => {
     spin();
     assert.equal(stop.handle(), 1);
   }
-});
+}, { slow: true });
 
 test("four threads raise it while JavaScript allocates, and while it joins them", () => {
   let calls = 0, last = 0;

@@ -84,4 +84,4 @@ test("Workers that load it at the same moment share one copy, which outlives the
   const [place, ...rest] = assertWorked(await start({ body, wrapper: tamper("delay_exit=100000") }));
   assert.match(place, IN_MEMORY);
   assert.deepEqual(rest, ["1"]);
-});
+}, { slow: true });

@@ -144,6 +144,7 @@ test(
     lock[Symbol.dispose]();
     assert.throws(() => loop.lock(), ClosedError);
   }),
+  { slow: true },
 );
 
 test(

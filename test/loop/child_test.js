@@ -162,6 +162,7 @@ async function reapsOnlyOrphans(loop, wait) {
 test(
   "reaping takes orphans, and leaves the runtime's children however long it is kept from them",
   onEveryLoop(reapsOnlyOrphans),
+  { slow: true },
 );
 
 test("with no pidfd to go by, it waits for the runtime's turn", async () => {

@@ -145,4 +145,4 @@ test("a stat watcher sees a write that comes while it starts", () => {
   }
   copier.kill();
   assert.equal(readFileSync(file).length, size);
-});
+}, { slow: true });

@@ -166,7 +166,7 @@ test("an embed watcher outlives rebuilds that the outer loop's thread catches ha
     spinUntil(() => swept.events.length > 0 || !embed.active);
     assert.ok(embed.active, backend);
   }
-});
+}, { slow: true });
 
 test("a threaded loop outlasts the rebuilds of a loop that it embeds", () => {
   const errors = collectErrors();

@@ -141,6 +141,7 @@ for (const when of ["before", "after"]) {
       await wait(() => healthy.events.length > 0);
       assert.deepEqual(healthy.events, [Events.READ]);
     }),
+    { slow: true },
   );
 }
 
@@ -287,4 +288,4 @@ test("stop() and then close() is safe while a threaded loop sleeps out its colle
       assert.deepEqual([broken.events.map(isError), errors], [[true], []], backend);
     }
   }
-});
+}, { slow: true });

@@ -150,6 +150,7 @@ test(
       assert.equal(signals.rounds.splice(0).filter((notes) => notes > 0).length, 1);
     }
   }),
+  { slow: true },
 );
 
 test(

@@ -155,6 +155,7 @@ test(
     loop.run();
     assert.deepEqual([broken.events.map((mask) => mask & ERROR), countDescriptors()], [[ERROR], before - 1]);
   }),
+  { slow: true },
 );
 
 test("a forked child does not take the parent's event", () => {

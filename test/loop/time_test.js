@@ -19,6 +19,7 @@ test(
     await wait(() => took);
     assert.ok(took >= 100, `${took}`);
   }),
+  { slow: true },
 );
 
 test(
@@ -108,6 +109,7 @@ test(
     await wait(() => took);
     assert.ok(took >= 259, `${took}`);
   }),
+  { slow: true },
 );
 
 test(
@@ -236,7 +238,7 @@ test(
     assert.ok(distant.remaining <= HOUR && distant.remaining > HOUR / 2);
     shift(0);
   }),
-  underFakeClock,
+  { ...underFakeClock, slow: true },
 );
 
 test("a loop's now is the wall clock", () => {

@@ -23,4 +23,4 @@ test("real libraries give identical results under the preload", async () => {
     const note = `evint: transformed ${root}node_modules/${name}/`;
     assert.ok(preloaded.err.some((line) => line.startsWith(note)), `${name} was not transformed`);
   }
-});
+}, { slow: true });

@@ -22,7 +22,7 @@ test("a bare loop ends when a signal's callback sets its flag, after seconds in 
   spawn("sh", ["-c", `sleep 3; kill -USR2 ${process.pid}`]);
   while (!done);
   assert.ok(done);
-}, preloaded);
+}, { ...preloaded, slow: true });
 
 test("a loop that has been interrupted, and so is compiled with the call in it, still ends", () => {
   let heard = 0;
@@ -30,7 +30,7 @@ test("a loop that has been interrupted, and so is compiled with the call in it, 
   for (const ms of [1, 50, 100, 2500]) later(ms);
   while (heard < 4);
   assert.equal(heard, 4);
-}, preloaded);
+}, { ...preloaded, slow: true });
 
 test("fully optimised recursion, which Bun turns into a loop, still hears a callback", () => {
   let done = false;

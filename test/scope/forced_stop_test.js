@@ -81,7 +81,7 @@ test("a forced stop anywhere leaves alarms firing", () => {
       spinUntil(() => rang && alarms.length === 0);
     });
   }
-});
+}, { slow: true });
 
 test("a forced stop puts back the blocks that the scope began with", () => {
   using interrupt = new Interrupt();

@@ -41,7 +41,7 @@ test("a function may end with a native call that outlasts the grace time", async
 test("a function may end at any moment around the forced stop", async () => {
   for (let round = 0; round < 1500; round++) assertEnds(() => (compute(1.9 + round % 100 / 200), "returned"));
   await assertScopesStillWork();
-});
+}, { slow: true });
 
 test("the thread may stall between the function's end and the engine's noticing it", async () => {
   const { Script } = vm;
@@ -116,4 +116,4 @@ test("a scope that is opened with almost no stack left times out or is refused",
   assert.ok(endings.some((error) => error instanceof RangeError));
   assert.deepEqual(endings.filter((error) => !(error instanceof RangeError || error.forced)), []);
   await assertScopesStillWork();
-});
+}, { slow: true });

@@ -11,6 +11,7 @@ const FINISHED = "[test body finished]";
 const SKIPPED = "[skipped]";
 const TIME_LIMIT = Number(process.env.EVINT_TEST_TIME_LIMIT ?? 60_000);
 const { EVINT_TEST_CASE: chosen, EVINT_TEST_PRELOAD: preloadAll, EVINT_TEST_TALLY: tally } = process.env;
+const isQuickRun = Boolean(process.env.EVINT_TEST_QUICK);
 
 if (!chosen && !existsSync(`${root}build/libevint_fixtures.so`)) {
   execFileSync(`${root}dev`, ["build"], { stdio: "inherit" });
@@ -40,6 +41,7 @@ function register(name, timeout, body) {
  * - `check({ code, signal, stdout, stderr })` judges the process instead;
  * - `wrapper` is a command to run it under, `preload` adds evint/preempt or rules it out;
  * - without what it `needs`, `{ what, isThere() }`, it is skipped aloud;
+ * - `slow` leaves it out of `./dev test quick`, and is for a test that takes two seconds or more;
  * - `env`, `timeout` and `onStart(child)` are those of `run`.
  */
 export function suite(url) {
@@ -47,10 +49,14 @@ export function suite(url) {
   return (
     name,
     body,
-    { check = assertFinished, wrapper = [], needs, preload, timeout = TIME_LIMIT, ...options } = {},
+    { check = assertFinished, wrapper = [], needs, preload, slow, timeout = TIME_LIMIT, ...options } = {},
   ) => {
     if (chosen) {
       if (chosen === name) setTimeout(() => runBody(body));
+      return;
+    }
+    if (slow && isQuickRun) {
+      if (tally) appendFileSync(tally, `slow ${runtime}: ${name}\n`);
       return;
     }
     const command = scriptCommand(file, { preload: (preload ?? preloadAll) && PRELOAD });
