@@ -63,7 +63,10 @@ export interface Runtime {
   readonly signalsClaimedTogether: readonly string[];
   /** Signals whose earlier action does not come back once they have had a listener. */
   readonly signalsNeverReleased: readonly string[];
-  /** Whether it looks for a listener only later, on a thread of its own, and without one takes the default action. */
+  /**
+   * Whether it looks for a listener only later, on a thread of its own, and without one takes the default
+   * action.
+   */
   readonly judgesSignalsLate: boolean;
   /** Whether its handler is meant to go when a signal loses its last listener on the main thread. */
   readonly releasesSignals: boolean;
