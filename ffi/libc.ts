@@ -33,7 +33,7 @@ let errnoView: Int32Array;
 
 export function libc(): Functions<typeof LIBC> {
   if (!functions) {
-    // Before glibc 2.34, dlopen is only there. The search goes on into libc, on which it depends.
+    // Before glibc 2.34, dlopen is only in libdl. The search goes on into libc, on which it depends.
     functions = runtime.open("libdl.so.2", LIBC);
     errnoView = new Int32Array(runtime.view(functions.__errno_location(), 4));
   }

@@ -27,7 +27,7 @@ export type Functions<T extends SymbolTable> = {
 
 export type NativeLibrary = Functions<typeof SYMBOLS>;
 
-/** All that differs between Deno and Bun. */
+/** All that differs between Deno and Bun, apart from how they load modules (src/preempt). */
 export interface Runtime {
   isMainThread(): boolean;
   /** Never prompts. */
@@ -45,11 +45,14 @@ export interface Runtime {
    * removeAllListeners() leaves alone, and returns the function that removes it.
    */
   pinSignal?(name: string, listener: () => void): () => void;
-  /** Only there too. From now on, reports each of those that this thread is about to add, or has removed. */
+  /**
+   * Only with `pinSignal`. From now on, reports each such listener that this thread is about to add, or has
+   * removed.
+   */
   observeSignalListeners?(observer: (name: string, listener: unknown, added: boolean) => void): void;
   /**
    * Only where a node:vm timeout can outlive its script. It makes `body` a C function, `int (int)`, which
-   * returns 0 if it is terminated. Calling that again lifts the termination.
+   * returns 0 if it is terminated. Calling that again withdraws the termination.
    */
   terminationTrap?(body: (argument: number) => number): Pointer;
 

@@ -23,7 +23,7 @@ export function isLoaded(): boolean {
  */
 export function loadOnce(load: () => void): void {
   const { open, flock, usleep, close } = libc();
-  // All threads can name this folder, and no other process means the same one.
+  // Locking this folder gives a lock that all threads of the process share, and no other process does.
   const lock = open(cString("/proc/self/fd"), O_CLOEXEC);
   try {
     for (let tries = 0; lock >= 0 && tries < LOCK_TRIES; tries++) {

@@ -25,7 +25,7 @@ export const SYMBOLS = {
   evint_interrupt_open: { parameters: ["i32"], result: "i32" },
   evint_interrupt_state: { parameters: ["i32"], result: "pointer" },
   evint_interrupt_configure: { parameters: ["i32", "i32", "i32"], result: "i32" },
-  evint_interrupt_signal: { parameters: ["i32", "i32"], result: "i32" },
+  evint_interrupt_raise_own: { parameters: ["i32", "i32"], result: "i32" },
   evint_interrupt_take: { parameters: ["i32"], result: "i32" },
   evint_interrupt_take_signal: { parameters: ["i32"], result: "i32" },
   evint_interrupt_add_blocks: { parameters: ["i32", "i32"], result: "i32" },

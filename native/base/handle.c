@@ -5,6 +5,7 @@
 #include <sys/mman.h>
 
 #include "base/system.h"
+#include "base/unwrapped.h"
 #include "evint.h"
 
 /* A token has 47 bits, so that it passes for a pointer in every FFI, also where pointers are doubles. */
@@ -38,7 +39,7 @@ static int32_t take_index(void) {
   if (used_count == EVINT_MAX_HANDLES) return fail_with("handle table", EOVERFLOW);
   if (used_count % CHUNK_SLOTS == 0) {
     size_t size = CHUNK_SLOTS * sizeof(struct slot);
-    void *chunk = mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
+    void *chunk = __real_mmap(NULL, size, PROT_READ | PROT_WRITE, MAP_PRIVATE | MAP_ANONYMOUS, -1, 0);
     if (chunk == MAP_FAILED) return fail("mmap");
     atomic_store_explicit(&chunks[used_count / CHUNK_SLOTS], chunk, memory_order_release);
   }

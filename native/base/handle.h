@@ -19,7 +19,8 @@ enum slot_kind { SLOT_CONTEXT = 1, SLOT_INTERRUPT, SLOT_EVENTPIPE, SLOT_LOOP };
 #define SLOT_PAYLOAD_SIZE 96
 
 struct slot {
-  _Alignas(64) _Atomic uint64_t gate; /* the generation, odd while open, above the count of callers inside */
+  /* The upper 32 bits are the generation, which is odd while open. The lower count the callers that are inside. */
+  _Alignas(64) _Atomic uint64_t gate;
   unsigned char payload[SLOT_PAYLOAD_SIZE];
   int32_t index;
   enum slot_kind kind;

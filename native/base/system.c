@@ -11,6 +11,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/unwrapped.h"
 #include "evint.h"
 
 static THREAD_LOCAL const char *failed_call;
@@ -73,9 +74,9 @@ static void ask_for_short_slices(void) {
     uint32_t priority;
     uint64_t slice_ns, deadline, period;
   } attributes = {0};
-  if (syscall(SYS_sched_getattr, 0L, &attributes, sizeof attributes, 0L, 0L, 0L) < 0) return;
+  if (__real_syscall(SYS_sched_getattr, 0L, &attributes, sizeof attributes, 0L, 0L, 0L) < 0) return;
   attributes.slice_ns = 100000;
-  if (attributes.policy == SCHED_OTHER) syscall(SYS_sched_setattr, 0L, &attributes, 0L, 0L, 0L, 0L);
+  if (attributes.policy == SCHED_OTHER) __real_syscall(SYS_sched_setattr, 0L, &attributes, 0L, 0L, 0L, 0L);
 }
 
 static void *thread_main(void *pointer) {

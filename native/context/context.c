@@ -6,6 +6,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/unwrapped.h"
 #include "context/consumer.h"
 #include "evint.h"
 #include "interrupt/eventpipe.h"
@@ -114,7 +115,7 @@ int32_t evint_context_sleep(int32_t handle, double ms) {
   if (slack > 0) prctl(PR_SET_TIMERSLACK, 1UL, 0UL, 0UL, 0UL);
   struct timespec timeout = to_timespec(ms / 1e3);
   atomic_store(&context->queue.waiter, WAITER_ON_FUTEX);
-  syscall(SYS_futex, &context->queue.pending, FUTEX_WAIT_PRIVATE, 0L, &timeout, NULL, 0L);
+  __real_syscall(SYS_futex, &context->queue.pending, FUTEX_WAIT_PRIVATE, 0L, &timeout, NULL, 0L);
   atomic_store(&context->queue.waiter, 0);
   if (slack > 0) prctl(PR_SET_TIMERSLACK, (unsigned long)slack, 0UL, 0UL, 0UL);
   return 0;

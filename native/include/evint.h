@@ -94,8 +94,8 @@ EVINT_API int32_t evint_interrupt_open(int32_t context);
 EVINT_API void *evint_interrupt_state(int32_t interrupt);
 /* [owner] Sets the EVINT_OPTION_* flags, and the pipe (or -1). */
 EVINT_API int32_t evint_interrupt_configure(int32_t interrupt, int32_t options, int32_t pipe);
-/* [owner] Raises it by its handle. */
-EVINT_API int32_t evint_interrupt_signal(int32_t interrupt, int32_t value);
+/* [owner] Raises it by its handle, rather than by its token. */
+EVINT_API int32_t evint_interrupt_raise_own(int32_t interrupt, int32_t value);
 /* [owner] Returns one pending value, which may be negative, or 0. */
 EVINT_API int32_t evint_interrupt_take(int32_t interrupt);
 /* [owner] Returns one pending signal, or 0. It leaves any other value pending. */
@@ -175,7 +175,7 @@ EVINT_API double evint_alarm_take(void);
 #define EVINT_STEP_PREPARED 2
 /* For an embedded loop: leave its backend descriptor readable whenever it has something to report. */
 #define EVINT_STEP_SETTLE 4
-/* Asks to have this as the result, if a signal ends the wait. */
+/* If a signal ends the wait, this flag is in the result too. */
 #define EVINT_STEP_INTERRUPTED 8
 
 /* Beside libev's event bits: the watcher has stopped itself; a periodic needs its next time. */
@@ -228,7 +228,7 @@ EVINT_API int32_t evint_thread_resume(int32_t loop, int32_t interrupt);
 EVINT_API int32_t evint_thread_pause(int32_t loop);
 /* [owner] 1 if that thread has polled, has reported a batch, and awaits its resumption. */
 EVINT_API int32_t evint_thread_has_polled(int32_t loop);
-/* [owner] 1 if evint_thread_has_polled(), and a timer or periodic has fallen due since that poll. */
+/* [owner] 1 if evint_thread_has_polled(), and a timer or the like has fallen due since that poll. */
 EVINT_API int32_t evint_thread_is_behind(int32_t loop);
 /* [owner] While `holds` is not 0, that thread looks at no watcher. */
 EVINT_API int32_t evint_thread_hold(int32_t loop, int32_t holds);

@@ -6,7 +6,7 @@ enum eventpipe_kind {
   EVENTPIPE_EVENTFD,
   EVENTPIPE_PIPE,
   EVENTPIPE_BORROWED, /* both ends are the caller's */
-  EVENTPIPE_SOCKET,   /* for the runtime to poll: neither takes an eventfd, and Bun takes no pipe */
+  EVENTPIPE_SOCKET,   /* a socket pair: neither Deno nor Bun will poll an eventfd, and Bun no pipe */
 };
 
 struct eventpipe {

@@ -126,7 +126,7 @@ void interrupt_close(struct interrupt *interrupt) {
 
 void *evint_interrupt_state(int32_t handle) { return interrupt_find(handle); }
 
-int32_t evint_interrupt_signal(int32_t handle, int32_t value) {
+int32_t evint_interrupt_raise_own(int32_t handle, int32_t value) {
   FIND_OR_FAIL(interrupt, interrupt_find(handle));
   publish(interrupt, (uint32_t)value);
   return 0;

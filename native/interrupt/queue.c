@@ -1,5 +1,5 @@
 /*
- * Every atomic here is sequentially consistent, on purpose. A sender stores and then looks whether the
+ * The hand-over is sequentially consistent, on purpose. A sender stores and then looks whether the
  * consumer needs waking; the consumer says that it does and then looks for stores. Under any weaker
  * order both could miss the other.
  *
@@ -12,6 +12,7 @@
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include "base/unwrapped.h"
 #include "interrupt/eventpipe.h"
 
 void queue_init(struct raise_queue *queue) {
@@ -26,7 +27,7 @@ static void wake_waiter(struct raise_queue *queue) {
     return;
   }
   int saved_errno = errno;
-  syscall(SYS_futex, &queue->pending, FUTEX_WAKE_PRIVATE, 1L, NULL, NULL, 0L);
+  __real_syscall(SYS_futex, &queue->pending, FUTEX_WAKE_PRIVATE, 1L, NULL, NULL, 0L);
   errno = saved_errno;
 }
 

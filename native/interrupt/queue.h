@@ -5,7 +5,7 @@
  * A sender cannot know what the consumer is doing, so each push tells it in up to three ways:
  *   busy:     it reads the word `pending` at its checkpoints.
  *   idle:     its event loop polls the wakeup descriptor.
- *   blocked:  it is inside a call of ours, and has left in `waiter` how to wake it.
+ *   asleep:   it waits inside a call of ours, and has left in `waiter` how to wake it.
  *
  * Writing to the descriptor on every push would cost a system call each time. So `wakeup_sent` stays set
  * until the consumer has acknowledged the write, which only an idle consumer does.

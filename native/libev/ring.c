@@ -5,7 +5,7 @@
 #include <stdint.h>
 #include <sys/syscall.h>
 
-long __real_syscall(long number, ...);
+#include "base/unwrapped.h"
 
 /* libev passes over completions that carry this. */
 #define IGNORED_BY_LIBEV UINT64_MAX
@@ -61,14 +61,17 @@ bool ring_hide_closed(struct ring *ring) {
   return found;
 }
 
-bool ring_has_fired(struct ring *ring) {
+bool ring_has_fired(const struct ring *ring) {
   unsigned head = atomic_load(word_at(ring->completions, ring->params.cq_off.head));
   bool fired = head - ring->checked > ring->params.cq_entries;
   for (unsigned position = ring->checked; position != head && !fired; position++) {
     fired = is_for_watcher(ring, completion_at(ring, position));
   }
-  ring->checked = head;
   return fired;
+}
+
+void ring_forget_fired(struct ring *ring) {
+  ring->checked = atomic_load(word_at(ring->completions, ring->params.cq_off.head));
 }
 
 long ring_nudge(struct ring *ring, int fd) {

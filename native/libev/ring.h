@@ -12,7 +12,7 @@ struct ring {
   char *submissions, *completions; /* the two mapped queues, whose layout `params` gives */
   struct io_uring_sqe *entries;
   int timer_fd;     /* libev's own, which fires in every iteration that does not wait */
-  unsigned checked; /* how far ring_has_fired() has looked */
+  unsigned checked; /* where ring_has_fired() starts to look */
 };
 
 void ring_note_mapping(struct ring *ring, long offset, void *address);
@@ -29,8 +29,9 @@ bool ring_fetch_overflow(struct ring *ring, int fd);
  */
 bool ring_hide_closed(struct ring *ring);
 
-/* Whether libev has taken the completion of a watched descriptor since the last call. */
-bool ring_has_fired(struct ring *ring);
+/* Whether libev has taken the completion of a watched descriptor since ring_forget_fired(). */
+bool ring_has_fired(const struct ring *ring);
+void ring_forget_fired(struct ring *ring);
 
 /* Makes the ring's descriptor readable until libev's next iteration. Returns as io_uring_enter(2) does. */
 long ring_nudge(struct ring *ring, int fd);

@@ -12,17 +12,8 @@
 #include <sys/time.h>
 #include <sys/timerfd.h>
 
+#include "base/unwrapped.h"
 #include "loop/loop.h"
-
-int __real_epoll_create1(int flags);
-int __real_epoll_ctl(int epoll_fd, int operation, int fd, struct epoll_event *event);
-int __real_epoll_wait(int epoll_fd, struct epoll_event *events, int capacity, int timeout);
-int __real_poll(struct pollfd *fds, nfds_t count, int timeout);
-int __real_select(int count, fd_set *read, fd_set *write, fd_set *except, struct timeval *timeout);
-void *__real_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset);
-int __real_timerfd_create(int clock, int flags);
-int __real_inotify_init1(int flags);
-long __real_syscall(long number, ...);
 
 static struct loop *current_loop(void) { return CONTAINER_OF(guard_current(), struct loop, core.guard); }
 
@@ -116,10 +107,10 @@ long __wrap_syscall(long number, long a, long b, long c, long d, long e, long f)
   return note_backend((int)result);
 }
 
-/* evint's own mmap() calls come here too, but they are all anonymous. One with a descriptor is libev's ring. */
+/* All that libev maps is the parts of an io_uring. */
 void *__wrap_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset) {
   void *address = __real_mmap(hint, size, protection, flags, fd, offset);
-  if (fd >= 0) ring_note_mapping(&current_loop()->core.backend.ring, offset, address);
+  ring_note_mapping(&current_loop()->core.backend.ring, offset, address);
   return address;
 }
 

@@ -19,8 +19,11 @@ struct loop {
 };
 
 /*
- * Evaluates `operation` with `loop` naming the handle's loop, which is locked and has libev guarded. Then it
- * returns the result from the calling function. If the handle is stale or libev has failed, it returns that.
+ * The whole body of an exported function. It returns the result of `operation`, in which `loop` names the loop:
+ *   1. loop_enter() finds the loop and locks it. It refuses a stale handle, and a loop whose libev has failed.
+ *   2. `operation` runs, with libev guarded.
+ *   3. loop_tell_thread() passes what has changed to the loop's thread, if that is waiting in the kernel.
+ *   4. loop_leave() unlocks.
  */
 #define RETURN_WITH_LOOP(handle, operation)     \
   struct loop *loop;                            \

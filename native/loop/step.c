@@ -44,24 +44,22 @@ static bool needs_another_poll(const struct loop_core *core) {
   return core->watchers.batch.count ? core->io.has_unpolled : !core->async.woken && !core->backend.interrupted;
 }
 
-/* On io_uring a descriptor that has fired, the wakeup included, is not watched again until the next iteration. */
-static bool ring_needs_iteration(struct loop_core *core) {
-  return core_is_on_ring(core) && ring_has_fired(&core->backend.ring);
-}
-
-/* An outer loop sees only the backend's descriptor. This leaves that readable if another step is needed. */
+/*
+ * For an embedded loop. The outer loop sees only the backend's descriptor, so this leaves that readable if another
+ * step is needed. On io_uring one is needed whenever a descriptor has fired, or that would not be watched again.
+ */
 static void settle(struct loop_core *core) {
+  struct backend *backend = &core->backend;
   step_arm_clock(core);
   if (core->watchers.batch.count || core->phases.idle_count) queue_notify(&core->async.queue);
-  if (ring_needs_iteration(core) && ring_nudge(&core->backend.ring, core->backend.fd) < 0) {
+  if (core_is_on_ring(core) && ring_has_fired(&backend->ring) && ring_nudge(&backend->ring, backend->fd) < 0) {
     guard_escape("io_uring_enter", errno);
   }
 }
 
 int step(struct loop_core *core, int32_t flags) {
   bool may_block = flags & EVINT_STEP_BLOCK, settles = flags & EVINT_STEP_SETTLE;
-  /* Asking forgets what has fired so far, which this very step is about to watch again. */
-  if (settles) ring_needs_iteration(core);
+  if (settles && core_is_on_ring(core)) ring_forget_fired(&core->backend.ring);
   core->phases.step_flags = flags;
   core->phases.stopped_to_prepare = core->async.woken = core->backend.interrupted = false;
   do {

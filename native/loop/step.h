@@ -1,4 +1,10 @@
-/* One iteration of libev, on whichever thread drives the loop. All of it must run under the core's guard. */
+/*
+ * A step runs libev until there is something for JavaScript, on whichever thread drives the loop.
+ *
+ * One ev_run(EVRUN_ONCE) would not do. It also returns for evint's own affairs, it times its wait in whole
+ * milliseconds, and it aborts on a closed descriptor. So each poll is prepared for, and is repeated until there is
+ * a batch or a wakeup. All of this must run under the core's guard.
+ */
 #pragma once
 #include "loop/core.h"
 

@@ -32,7 +32,7 @@ void thread_init(struct loop_thread *thread, struct loop_core *core);
 void thread_join(struct loop_thread *thread);
 int thread_restart_after_fork(struct loop_thread *thread);
 
-/* libev's waits, on the thread or not, are made between these two. */
+/* libev_calls.c calls these around each wait of libev's. On the thread, they let go of the mutex and retake it. */
 void thread_begin_wait(struct loop_thread *thread);
 void thread_end_wait(struct loop_thread *thread);
 

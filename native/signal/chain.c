@@ -19,7 +19,7 @@ static THREAD_LOCAL struct call {
   struct delivery delivery;
   enum audience audience;
   int depth;
-  bool called_back;
+  bool chained_back;
 } call_in_progress;
 
 static bool is_function(uintptr_t handler) { return handler != (uintptr_t)SIG_DFL && handler != (uintptr_t)SIG_IGN; }
@@ -90,7 +90,7 @@ static uintptr_t handler_at(struct signal_chain *chain, int depth) {
 }
 
 static int put_in_front(struct signal_chain *chain, int number, signal_handler ours) {
-  /* Ours takes the flags of the newest handler. The runtimes need none, so a library's behind theirs counts instead. */
+  /* Ours copies the flags of the newest handler. If that is the runtime's, it copies those of the one before. */
   int position = atomic_load(&chain->length) - 1;
   bool calls_runtime = chain_starts_with_runtime(chain);
   if (calls_runtime && position > 0 && handler_at(chain, 0) & PASS_ON) position--;
@@ -211,7 +211,7 @@ static void call_from(struct signal_chain *chain, struct call call) {
       if (!(entry & TAKES_SIGINFO)) ((void (*)(int))(entry & ADDRESS))(delivery->number);
       else ((signal_handler)(entry & ADDRESS))(delivery->number, delivery->info, delivery->machine_context);
     }
-    if (call_in_progress.called_back || !(entry & PASS_ON)) break;
+    if (call_in_progress.chained_back || !(entry & PASS_ON)) break;
   }
   call_in_progress = outer;
 }
@@ -221,7 +221,7 @@ void chain_call(struct signal_chain *chain, const struct delivery *delivery, enu
 }
 
 /* Whether `inner` is a displaced handler chaining back to ours during `outer`, rather than a new signal. */
-static bool is_callback(const struct delivery *inner, const struct delivery *outer) {
+static bool is_chaining_back(const struct delivery *inner, const struct delivery *outer) {
   /* After a handler has left by siglongjmp(), `outer` is stale. A true caller's frame lies above ours on the stack. */
   if (inner->number != outer->number || inner->frame >= outer->frame) return false;
   /* Under SA_NODEFER the kernel may call us again from in there, with a new context right beside the info. */
@@ -231,8 +231,8 @@ static bool is_callback(const struct delivery *inner, const struct delivery *out
 }
 
 bool chain_continue(struct signal_chain *chain, const struct delivery *delivery) {
-  if (!is_callback(delivery, &call_in_progress.delivery)) return false;
-  call_in_progress.called_back = true;
+  if (!is_chaining_back(delivery, &call_in_progress.delivery)) return false;
+  call_in_progress.chained_back = true;
   call_from(chain, (struct call){*delivery, call_in_progress.audience, call_in_progress.depth + 1, false});
   return true;
 }

@@ -6,7 +6,8 @@
  * on to the next older one rather than round in a circle.
  *
  * A displaced handler is called on our stack and under our mask, so ours is installed with the stack, mask
- * and flags that the displaced one asked for. What the kernel cannot do for it then is done by hand.
+ * and flags that the displaced one asked for. Two flags would affect ours too, and so are imitated
+ * instead: SA_RESETHAND and SA_NOCLDSTOP.
  */
 #pragma once
 #include <signal.h>

@@ -1,4 +1,7 @@
-/* The process's one signal handler, and the table that it works from. Only subscription.c changes that table. */
+/*
+ * The process's one signal handler, and the table that it works from. subscription.c adds and removes the
+ * subscriptions.
+ */
 #pragma once
 #include "interrupt/interrupt.h"
 #include "signal/chain.h"

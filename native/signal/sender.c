@@ -12,6 +12,7 @@
 #include <unistd.h>
 
 #include "base/system.h"
+#include "base/unwrapped.h"
 
 static struct record {
   _Atomic uint32_t version; /* odd while it is being written */
@@ -22,7 +23,7 @@ bool siginfo_is_real(const siginfo_t *info, int number) {
   /*
    * The call only has the kernel compare si_signo with `number`. A bad pointer makes it fail, where a read would crash.
    */
-  return info && syscall(SYS_futex, info, FUTEX_CMP_REQUEUE_PRIVATE, 0L, 0L, info, (long)number) == 0;
+  return info && __real_syscall(SYS_futex, info, FUTEX_CMP_REQUEUE_PRIVATE, 0L, 0L, info, (long)number) == 0;
 }
 
 void sender_record(const siginfo_t *info) {

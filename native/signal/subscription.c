@@ -1,3 +1,10 @@
+/*
+ * Signal actions belong to the whole process, so every thread and Worker shares one table of subscriptions.
+ *
+ * A lock alone cannot guard it, since the handler reads it and must never wait. So there are two rules. Whoever
+ * changes a signal's entry holds the process lock, and the right to call sigaction() (see `action_state`). And
+ * a subscription is never freed: it is emptied, and reused once the handlers that were inside it have left.
+ */
 #include "signal/subscription.h"
 
 #include <sched.h>
@@ -11,7 +18,7 @@
 #include "signal/sender.h"
 #include "signal/terminal.h"
 
-/* Hooks that end less than this many seconds apart count as a series: see give_up(). */
+/* Subscriptions that end less than this many seconds apart count as a series: see give_up(). */
 #define SERIES_INTERVAL 0.02
 
 /*
@@ -99,7 +106,7 @@ int32_t evint_signal_subscribe(int32_t handle, int32_t number, int32_t flags) {
 
 /*
  * Deno's own thread changes the action when it dies of a signal, and aborts if we change it back at that
- * moment. One change hardly ever meets that, but thousands a second do. So in a series of short hooks ours
+ * moment. One change hardly ever meets that, but thousands a second do. So in a series of short subscriptions ours
  * stays in front of Deno's, where with no subscriber it only passes the signal on. That would not do on Bun,
  * which gives the default action back only if it finds its own handler installed.
  */
@@ -145,6 +152,7 @@ void subscriptions_set_hysteresis(struct interrupt *interrupt, bool hysteresis) 
 
 void subscriptions_unmute(struct interrupt *interrupt) {
   for (struct subscription *each = interrupt->subscriptions; each; each = each->sibling) {
+    /* Locking an entry is what unmutes it. */
     if (atomic_load(&signal_table[each->number].state) != LISTENING) unlock_entry(lock_entry(each->number));
   }
 }

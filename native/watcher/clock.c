@@ -7,6 +7,7 @@
 #include <unistd.h>
 
 #include "base/system.h"
+#include "base/unwrapped.h"
 #include "libev/guard.h"
 
 /* libev fires a timer only once its time has passed, and reads the wall clock in microseconds. */
@@ -24,7 +25,7 @@ static void on_expiry(struct ev_loop *ev, ev_io *io, int events) {
 }
 
 static int create_timerfd(void) {
-  int fd = timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
+  int fd = __real_timerfd_create(CLOCK_MONOTONIC, TFD_NONBLOCK | TFD_CLOEXEC);
   return fd < 0 ? fail("timerfd_create") : fd;
 }
 

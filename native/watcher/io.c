@@ -6,9 +6,9 @@
 #include <poll.h>
 #include <unistd.h>
 
+#include "base/children.h"
 #include "base/system.h"
 #include "evint.h"
-#include "watcher/child.h"
 #include "watcher/urgent.h"
 
 /* An audit makes a system call for each watcher, so with many of them it comes less often. */

@@ -2,7 +2,9 @@
  * The watchers of one loop, and all of the loop that a kind of watcher gets to see. libev's callbacks find it
  * with ev_userdata().
  *
- * To start a watcher, a kind calls watcher_claim(), then watcher_init(), then libev's ev_*_start().
+ * To start a watcher, a kind calls watcher_claim(), then watcher_init(), then libev's ev_*_start(). The loop's own
+ * thread may be waiting in the kernel meanwhile. So a kind that waits for a time then calls clock_track(), and any
+ * other sets `needs_repoll`. loop_tell_thread() acts on both.
  */
 #pragma once
 #include "watcher/batch.h"

@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/system.h"
+#include "base/unwrapped.h"
 #include "evint.h"
 
 struct path_watcher {
@@ -29,7 +30,7 @@ static void mix_nanoseconds(struct stat *status) {
 
 /* The linker sends libev's lstat() here. */
 int __wrap_lstat(const char *path, struct stat *status) {
-  long result = syscall(SYS_newfstatat, (long)AT_FDCWD, path, status, (long)AT_SYMLINK_NOFOLLOW, 0L, 0L);
+  long result = __real_syscall(SYS_newfstatat, (long)AT_FDCWD, path, status, (long)AT_SYMLINK_NOFOLLOW, 0L, 0L);
   if (result == 0) mix_nanoseconds(status);
   return (int)result;
 }

@@ -5,9 +5,9 @@
  * files such as /proc/self/mounts report each change to one poll only, which would be the outer loop's look
  * at our epoll descriptor.
  *
- * So it is edge-triggered, and only tells when to look. Files of the second kind are always readable and
- * wake their pollers for nothing else: asking for EPOLLIN too keeps their wake-up alive, and it counts as the
- * event. A condition that lasts is found by looking again in the iteration after each report.
+ * So it is edge-triggered, and only tells when to look. Files such as /proc/self/mounts are always readable
+ * and wake their pollers for nothing but a change: asking for EPOLLIN too keeps their wake-up alive, and it counts as
+ * the event. A condition that lasts is found by looking again in the iteration after each report.
  */
 #include "watcher/urgent.h"
 
@@ -20,12 +20,8 @@
 #include <unistd.h>
 
 #include "base/system.h"
+#include "base/unwrapped.h"
 #include "evint.h"
-
-/* Under their plain names these would go to the wrappers that are meant for libev (loop/libev_calls.c). */
-int __real_epoll_create1(int flags);
-int __real_epoll_ctl(int epoll_fd, int operation, int fd, struct epoll_event *event);
-int __real_epoll_wait(int epoll_fd, struct epoll_event *events, int capacity, int timeout);
 
 static int poll_now(int fd) {
   struct pollfd asked = {.fd = fd, .events = POLLIN | POLLPRI};

@@ -1,7 +1,7 @@
 import { load, native } from "../../ffi/mod.ts";
 import { schedule } from "../interrupt/dispatch.ts";
 import { Receiver } from "../interrupt/receiver.ts";
-import { afterCallback, canRunCallbacks, thread } from "../interrupt/thread_state.ts";
+import { afterCallback, canRunCallbacks, thisThread } from "../interrupt/thread_state.ts";
 import { keepAlive } from "../interrupt/wakeup.ts";
 import { BackgroundLoop } from "../loop/background_loop.ts";
 import { lazyLoop } from "../loop/shared_loops.ts";
@@ -66,7 +66,7 @@ export class AlarmQueue {
 
   readonly #onTimer = (): void => {
     if (this.#receiver) schedule(this.#receiver);
-    thread.followUp = true;
+    thisThread.followUp = true;
   };
 
   remove(entry: Entry): void {
@@ -94,7 +94,7 @@ export class AlarmQueue {
     // Alarms that the handlers set wait for the next delivery.
     const now = native.evint_now();
     let finished = false;
-    thread.callbackDepth++;
+    thisThread.callbackDepth++;
     try {
       let entry;
       while ((entry = this.#next()) && entry.due <= now) {
@@ -105,7 +105,7 @@ export class AlarmQueue {
       if (entry) this.#setTimerBy(entry.due);
       finished = true;
     } finally {
-      thread.callbackDepth--;
+      thisThread.callbackDepth--;
       afterCallback();
       if (!finished && this.#receiver) schedule(this.#receiver);
     }

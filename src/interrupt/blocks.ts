@@ -1,3 +1,6 @@
+// A block() is undone in a `finally`, which a forced stop skips, and the Interrupt would then be deaf for
+// good. So src/scope/force saves the blocks beforehand. To keep that cheap, it looks only at Interrupts that
+// have any.
 import { native, STATE_BLOCKS, STATE_OWN_BALANCE } from "../../ffi/mod.ts";
 import type { Receiver } from "./receiver.ts";
 

@@ -3,7 +3,7 @@ import { SystemError } from "../common/errors.ts";
 import { checked } from "../common/system_result.ts";
 import { serveInserted } from "./dispatch.ts";
 import { publishInsertedCheck } from "./inserted_check.ts";
-import { pending, thread } from "./thread_state.ts";
+import { pending, thisThread } from "./thread_state.ts";
 
 const PENDING_BYTES = 8;
 
@@ -20,10 +20,12 @@ function loadOrExplain(): NativeLibrary {
 
 /** The handle of this thread's native context. The first call loads the library. */
 export function openContext(): number {
-  if (thread.context < 0) {
-    thread.context = checked(loadOrExplain().evint_context_open(), "set up evint for this thread");
-    pending.word = new Int32Array(runtime.view(native.evint_context_pending(thread.context), PENDING_BYTES));
+  if (thisThread.context < 0) {
+    thisThread.context = checked(loadOrExplain().evint_context_open(), "set up evint for this thread");
+    pending.word = new Int32Array(
+      runtime.view(native.evint_context_pending(thisThread.context), PENDING_BYTES),
+    );
     publishInsertedCheck(pending.word, serveInserted);
   }
-  return thread.context;
+  return thisThread.context;
 }

@@ -1,6 +1,6 @@
 import { callable } from "../common/validate.ts";
 import { afterCritical } from "./dispatch.ts";
-import { thread } from "./thread_state.ts";
+import { thisThread } from "./thread_state.ts";
 
 /**
  * Runs `fn` with no callback or timeout getting in between. What arrived meanwhile is delivered when the
@@ -19,11 +19,11 @@ import { thread } from "./thread_state.ts";
  */
 export function critical<T>(fn: () => T): T {
   callable("fn", fn);
-  thread.criticalDepth++;
+  thisThread.criticalDepth++;
   try {
     return fn();
   } finally {
-    thread.criticalDepth--;
+    thisThread.criticalDepth--;
     afterCritical();
   }
 }

@@ -18,7 +18,7 @@ import {
   markPending,
   notifyThread,
   pending,
-  thread,
+  thisThread,
 } from "./thread_state.ts";
 
 /**
@@ -35,7 +35,10 @@ export interface Source {
   queued: boolean;
   /** Runs the callbacks, if there is anything to run them for. */
   deliver(): void;
-  /** Puts its owner's state in order, after code of the owner's may have been abandoned half-way. */
+  /**
+   * Called after a forced stop (src/scope/force), to put in order whatever state that may have left half
+   * changed.
+   */
   recover?(): void;
 }
 
@@ -99,23 +102,23 @@ function serve(mode: ScopeMode): void {
   if (canRunCallbacks()) {
     deliverReady(true);
   } else {
-    enqueueRaised(native.evint_context_collect(thread.context));
-    thread.deferred = true;
+    enqueueRaised(native.evint_context_collect(thisThread.context));
+    thisThread.deferred = true;
   }
-  checkScopes(thread.criticalDepth > 0 ? "off" : mode);
+  checkScopes(thisThread.criticalDepth > 0 ? "off" : mode);
 }
 
 function deliverReady(mayThrow: boolean): void {
   try {
     if (mayHaveDropped) requeueAll();
-    for (let round = 0; round === 0 || (thread.followUp && round < MAX_ROUNDS); round++) {
-      thread.followUp = false;
-      const first = native.evint_context_collect(thread.context);
-      // This code runs too seldom to be optimised, so a single raised Interrupt skips the queue and its
-      // calls.
+    for (let round = 0; round === 0 || (thisThread.followUp && round < MAX_ROUNDS); round++) {
+      thisThread.followUp = false;
+      const first = native.evint_context_collect(thisThread.context);
+      // This code runs too seldom for the JITs to optimise it, so a single raised Interrupt skips the queue
+      // and its calls.
       const only = first < MORE_RAISED && ready.length === 0 ? sources.get(first) : undefined;
       if (only?.timing === "anywhere") {
-        thread.raises++;
+        thisThread.raises++;
         only.deliver();
       } else {
         enqueueRaised(first);
@@ -136,11 +139,11 @@ function deliverReady(mayThrow: boolean): void {
 
 /** Takes the result of evint_context_collect(), and fetches the rest of what that has gathered. */
 function enqueueRaised(first: number): void {
-  for (let raised = first; raised >= 0; raised = native.evint_context_next(thread.context)) {
+  for (let raised = first; raised >= 0; raised = native.evint_context_next(thisThread.context)) {
     const source = sources.get(raised & ~MORE_RAISED);
     if (!source) continue;
     enqueue(source);
-    if (source.timing !== "turn") thread.raises++;
+    if (source.timing !== "turn") thisThread.raises++;
   }
 }
 
@@ -154,7 +157,7 @@ function deliverQueued(queue: Queue<Source>, mayThrow: boolean): void {
   for (let left = queue.length; left > 0 && queue.length > 0; left--) {
     const source = queue.shift();
     source.queued = false;
-    if (source.timing !== "turn") thread.raises++;
+    if (source.timing !== "turn") thisThread.raises++;
     if (mayThrow || source.timing === "anywhere") source.deliver();
     else enqueue(source);
   }
@@ -176,13 +179,13 @@ export function deliverQuietly(): void {
 
 /** After a callback that ran outside a checkpoint: delivers what that callback raised. */
 export function followUp(): void {
-  if (thread.followUp) deliverQuietly();
+  if (thisThread.followUp) deliverQuietly();
 }
 
 /** Call it once `criticalDepth` has come down. */
 export function afterCritical(): void {
-  if (thread.criticalDepth > 0 || !(thread.deferred || isAnythingPending())) return;
-  thread.deferred = false;
+  if (thisThread.criticalDepth > 0 || !(thisThread.deferred || isAnythingPending())) return;
+  thisThread.deferred = false;
   serve("patient");
 }
 

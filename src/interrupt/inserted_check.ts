@@ -13,13 +13,13 @@ export function publishInsertedCheck(pending: Int32Array, serve: () => void): vo
   const plainPoll = () => {
     if (word[0]) word.serve();
   };
-  const fencedPoll = () => {
+  const storingPoll = () => {
     word[1] = 0;
     if (word[0]) word.serve();
   };
   // Read-only and permanent, which lets the JITs treat them as constants.
   Object.defineProperties(globalThis, {
-    [POLL_GLOBAL]: { value: JIT_HOISTS_READS ? fencedPoll : plainPoll },
+    [POLL_GLOBAL]: { value: JIT_HOISTS_READS ? storingPoll : plainPoll },
     [WORD_GLOBAL]: { value: word },
   });
 }

@@ -31,7 +31,7 @@ function raisable(value: number): number {
 }
 
 /**
- * For scopes and loops, which build on an Interrupt. Only the class can read the field, so it assigns this.
+ * For scopes and loops, which build on an Interrupt. The class's static block defines it.
  */
 export let coreOfInterrupt: (interrupt: Interrupt) => InterruptCore;
 

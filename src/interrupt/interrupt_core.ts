@@ -18,7 +18,7 @@ import type { Listener } from "./listeners.ts";
 import { Receiver } from "./receiver.ts";
 import { hookSignals, type Subscriber, unhookSignals } from "./signals/hooks.ts";
 import { type Sender, takeSender } from "./signals/sender.ts";
-import { afterCallback, canRunCallbacks, thread } from "./thread_state.ts";
+import { afterCallback, canRunCallbacks, thisThread } from "./thread_state.ts";
 import { keepAlive } from "./wakeup.ts";
 
 /**
@@ -96,7 +96,8 @@ export class InterruptCore {
       if (this.blocks.any || !this.#wantsValue()) return;
       const value = native.evint_interrupt_take(this.receiver.handle);
       if (value === 0) return;
-      // Whoever drains the pipe may have done so already, and found the callback's work not yet done.
+      // Without autodrain, a reader may have drained the pipe and looked for the callback's work before this
+      // point. It would never look again, so the pipe is made readable once more.
       if (this.pipe && this.options & OPTION_KEEP_PIPE && !(this.options & OPTION_PIPE_OFF)) {
         this.pipe.makeReadable();
       }
@@ -107,7 +108,7 @@ export class InterruptCore {
   #callBack(value: number): void {
     const { callback, nativeCallback } = this.settings;
     if (this.#subscriber) this.sender = takeSender(this.receiver.handle) ?? this.sender;
-    thread.callbackDepth++;
+    thisThread.callbackDepth++;
     try {
       // Listeners come first: the callback may close the Interrupt, or add one that wants the next raise.
       if (this.#listeners.size > 0) { for (const listener of [...this.#listeners]) listener.onValue(value); }
@@ -116,7 +117,7 @@ export class InterruptCore {
     } catch (error) {
       reportError(error, this.#facade);
     } finally {
-      thread.callbackDepth--;
+      thisThread.callbackDepth--;
       afterCallback();
     }
   }
@@ -127,7 +128,7 @@ export class InterruptCore {
       this.#deliver();
       followUp();
     } else {
-      thread.followUp = true;
+      thisThread.followUp = true;
     }
   }
 

@@ -32,7 +32,7 @@ export class Receiver implements Source {
   }
 
   raise(value: number): void {
-    native.evint_interrupt_signal(this.handle, value);
+    native.evint_interrupt_raise_own(this.handle, value);
   }
 
   /** One pending value, or 0. */

@@ -7,7 +7,7 @@
  */
 import { native } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
-import { markPending, thread } from "./thread_state.ts";
+import { markPending, thisThread } from "./thread_state.ts";
 
 export interface Scope {
   /** When it next needs the thread's attention, on the clock of evint_now(). */
@@ -46,7 +46,7 @@ function arm(now: number): void {
   if (at === armedFor) return;
   // If the old time has come but its thread has not set the word yet, replacing it would lose that.
   if (armedFor <= now) markPending();
-  checked(native.evint_context_set_deadline(thread.context, at), "start the timeout's clock");
+  checked(native.evint_context_set_deadline(thisThread.context, at), "start the timeout's clock");
   armedFor = at;
 }
 
@@ -59,7 +59,7 @@ export function checkScopes(mode: ScopeMode): void {
   arm(now);
   if (mode === "off") return;
   for (const open of stack) {
-    if (open.callbackDepth !== thread.callbackDepth) continue;
+    if (open.callbackDepth !== thisThread.callbackDepth) continue;
     const isFirstThrow = !open.error;
     open.error ??= open.scope.poll(now);
     if (!open.error) continue;
@@ -73,7 +73,12 @@ export function checkScopes(mode: ScopeMode): void {
 /** The thread's context must be open. */
 export function openScope(scope: Scope): OpenScope {
   if (stack.length === MAX_DEPTH) throw new RangeError(`Scopes cannot nest more than ${MAX_DEPTH} deep`);
-  const open: OpenScope = { scope, depth: stack.length, callbackDepth: thread.callbackDepth, thrownAt: 0 };
+  const open: OpenScope = {
+    scope,
+    depth: stack.length,
+    callbackDepth: thisThread.callbackDepth,
+    thrownAt: 0,
+  };
   stack.push(open);
   try {
     arm(native.evint_now());

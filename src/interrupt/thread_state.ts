@@ -9,10 +9,11 @@ import { native } from "../../ffi/mod.ts";
  */
 export const pending: { word: Int32Array } = Object.create({ word: new Int32Array(2) });
 
-export const thread = {
+export const thisThread = {
   /** The handle of the native context, or -1 before openContext(). */
   context: -1,
-  // Whoever raises a depth lowers it in place, since an overflowing stack may have no room for a call.
+  // These two are decremented directly in each `finally`. After a stack overflow there is no room to call a
+  // helper.
   criticalDepth: 0,
   callbackDepth: 0,
   /**
@@ -26,7 +27,7 @@ export const thread = {
 };
 
 export function canRunCallbacks(): boolean {
-  return thread.criticalDepth === 0 && thread.callbackDepth === 0;
+  return thisThread.criticalDepth === 0 && thisThread.callbackDepth === 0;
 }
 
 export function isAnythingPending(): boolean {
@@ -40,12 +41,12 @@ export function markPending(): void {
 
 /** The same, and it also wakes the event loop, in case no checkpoint comes. */
 export function notifyThread(): void {
-  native.evint_context_notify(thread.context);
+  native.evint_context_notify(thisThread.context);
 }
 
 /** Call it once `callbackDepth` has come down. */
 export function afterCallback(): void {
   // A scope that an outer callback has opened may be waiting too, so the flag stays until the outermost ends.
-  if (thread.deferred) markPending();
-  if (thread.callbackDepth === 0 && thread.criticalDepth === 0) thread.deferred = false;
+  if (thisThread.deferred) markPending();
+  if (thisThread.callbackDepth === 0 && thisThread.criticalDepth === 0) thisThread.deferred = false;
 }

@@ -34,7 +34,7 @@ export class BackgroundLoop extends Loop {
   constructor(options: LoopOptions = {}) {
     super(options);
     try {
-      this.#driver = new ThreadDriver(coreOfLoop(this), "background");
+      this.#driver = ThreadDriver.install(coreOfLoop(this), "background");
       this.interrupt = this.#driver.interrupt;
     } catch (error) {
       this.close();

@@ -34,7 +34,7 @@ import { Io } from "./watchers/io.ts";
 import { once } from "./watchers/once.ts";
 import { Periodic, type Schedule } from "./watchers/periodic.ts";
 import { Phase } from "./watchers/phase.ts";
-import { feedSignal, SignalListener } from "./watchers/signal.ts";
+import { feedSignal, PosixSignal } from "./watchers/signal.ts";
 import { type FileStat, Stat } from "./watchers/stat.ts";
 import { Timer } from "./watchers/timer.ts";
 import type { Callback, WatcherOptions } from "./watchers/options.ts";
@@ -79,7 +79,7 @@ export class Loop implements Disposable {
   attach(): this {
     const core = this.#core;
     core.assertOpen();
-    if (!core.driver) new ThreadDriver(core, "attached");
+    if (!core.driver) ThreadDriver.install(core, "attached");
     if (core.driver instanceof ThreadDriver) return this;
     throw new RangeError("Cannot attach a loop that is embedded, as the outer loop runs it");
   }
@@ -140,7 +140,7 @@ export class Loop implements Disposable {
 
   /** Watches for a signal. */
   signal(signal: Signal, callback?: Callback<SignalWatcher>, options?: WatcherOptions): SignalWatcher {
-    return new SignalListener(this.#core, signal).setUp(callback, options);
+    return new PosixSignal(this.#core, signal).setUp(callback, options);
   }
 
   /**
@@ -367,12 +367,13 @@ export interface IoWatcher extends Watcher {
 }
 
 /**
- * Fires after a time on the monotonic clock, and then perhaps again and again. `start()` grants all of it.
+ * Fires after a time on the monotonic clock, and then perhaps again and again. Each `start()` begins the
+ * whole delay anew.
  */
 export interface TimerWatcher extends Watcher {
   /** The time between later ticks, which do not drift. With 0 it fires once and stops. */
   repeat: number;
-  /** The time until it fires; while stopped, the time that `start()` would grant. */
+  /** The time until it fires; while stopped, the delay that `start()` would begin. */
   readonly remaining: number;
   /** Changes both times. `repeat` is 0 by default. */
   set(after: number, repeat?: number): this;

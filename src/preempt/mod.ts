@@ -8,7 +8,7 @@ import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
 import { wrongType } from "../common/validate.ts";
 import { openContext } from "../interrupt/context.ts";
 import { hookBun, isBun } from "./bun/hook.ts";
-import { FENCED_LOOP_CHECK, PLAIN_LOOP_CHECK } from "../instrument/javascript/check.ts";
+import { PLAIN_LOOP_CHECK, STORING_LOOP_CHECK } from "../instrument/javascript/check.ts";
 import { hookDeno } from "./deno/hook.ts";
 import { dialectOf } from "../instrument/javascript/parse.ts";
 import { libraries } from "./libraries.ts";
@@ -42,7 +42,7 @@ export function instrument(source: string, filename: string): string {
   // A checkpoint inside the code that serves checkpoints would recurse for ever.
   if (isOwnModule(filename)) return source;
   try {
-    return transform(source, dialectOf(filename) ?? "js", FENCED_LOOP_CHECK, libraries());
+    return transform(source, dialectOf(filename) ?? "js", STORING_LOOP_CHECK, libraries());
   } catch (cause) {
     if (cause instanceof SyntaxError) throw new SyntaxError(`${filename}: ${cause.message}`, { cause });
     if (cause instanceof RangeError) throw new RangeError(`${filename}: ${cause.message}`, { cause });
@@ -69,7 +69,7 @@ export function install(options: InstallOptions = {}): void {
   const isHooked = reasonToSkip !== undefined;
   reasonToSkip = chosen;
   if (isHooked) return;
-  const loopCheck = JIT_HOISTS_READS ? FENCED_LOOP_CHECK : PLAIN_LOOP_CHECK;
+  const loopCheck = JIT_HOISTS_READS ? STORING_LOOP_CHECK : PLAIN_LOOP_CHECK;
   const hook = isBun ? hookBun : hookDeno;
   hook(new Rewriter(loopCheck, (name) => reasonToSkip!(name)));
 }

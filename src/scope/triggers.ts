@@ -20,7 +20,9 @@ export interface Trigger {
 /** Those of the scopes that are open, innermost last. */
 export const openTriggers: Trigger[] = [];
 
-/** Returns a function that closes the triggers which are opened from now on, and still open then. */
+/**
+ * For a forced stop, which skips the `finally` that closes a trigger. The result closes those opened since.
+ */
 export function saveTriggers(): () => void {
   const { length } = openTriggers;
   return () => {

@@ -33,7 +33,8 @@ export function importGraph(base, files) {
 
 /**
  * A .c file and its header are one unit. It rests on the units that it includes, and on those whose symbols
- * it uses, which finds the calls that go through evint.h too. `objectOf` names a .c file's object file.
+ * it uses, which also finds the calls that go through evint.h or the linker's --wrap. `objectOf` names a .c
+ * file's object file.
  */
 export function nativeGraph(base, objectOf) {
   const unitOf = (file) => file.replace(/\.[ch]$/, "");
@@ -50,7 +51,7 @@ export function nativeGraph(base, objectOf) {
     const included = [...readFileSync(join(base, file), "utf8").matchAll(/^#include "(.+)"/gm)]
       .map(([, name]) => files.includes(name) ? name : `include/${name}`);
     const called = sources.includes(file)
-      ? symbols(file, "--undefined-only").map((name) => definers.get(name))
+      ? symbols(file, "--undefined-only").map((name) => definers.get(name) ?? definers.get(`__wrap_${name}`))
       : [];
     for (const used of [...included, ...called]) {
       if (used && unitOf(used) !== unitOf(file)) graph.get(unitOf(file)).add(unitOf(used));

@@ -29,7 +29,7 @@ const MAY_IMPORT = {
   "src/loop/watchers/": [...BELOW_LOOPS, "src/loop/core/"],
   "src/loop/": [...BELOW_LOOPS, ...LOOPS],
   "src/alarm/": [...BELOW_LOOPS, "src/loop/"],
-  "src/scope/force/": [...BELOW_LOOPS, ...LOOPS, "src/scope/"],
+  "src/scope/force/": [...BELOW_LOOPS, ...LOOPS, "src/scope/outcome.ts", "src/scope/triggers.ts"],
   "src/scope/": [...BELOW_LOOPS, "src/scope/force/mod.ts"],
   "src/preempt/": [...BELOW_LOOPS, "src/instrument/", "src/scope/force/fragile_work.ts"],
 };

@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import process from "node:process";
 import { Alarms, BackgroundLoop, Interrupt, Loop, withTimeout } from "../../mod.ts";
-import { spinUntil } from "../support/helpers.js";
+import { compute, spinUntil } from "../support/helpers.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -92,3 +92,26 @@ test("a forced stop puts back the blocks that the scope began with", () => {
     interrupt.block();
   });
 });
+
+test("a forced stop inside a reschedule function leaves its periodic usable", () => {
+  using loop = new Loop();
+  let calls = 0, hangs = true;
+  const reschedule = (now) => (hangs && compute(1e6), now + 1);
+  const periodic = loop.periodic({ reschedule }, () => ++calls === 3 && periodic.stop(), { start: false });
+  assert.throws(() => withTimeout(1, () => periodic.start(), { grace: 20 }), { forced: true });
+  hangs = false;
+  periodic.stop().start();
+  loop.run();
+  assert.equal(calls, 3);
+});
+
+test("a forced stop inside a signal watcher's callback leaves it hearing the program's last signal", () => {
+  const loop = new Loop();
+  let hangs = true;
+  const watcher = loop.signal("SIGUSR2", () => hangs ? compute(1e6) : console.log("heard"));
+  assert.throws(() => withTimeout(1, () => watcher.invoke(), { grace: 20 }), { forced: true });
+  hangs = false;
+  process.kill(process.pid, "SIGUSR2");
+  // Another thread may run the handler, and needs time for that.
+  compute(200);
+}, { check: ({ code, stdout }) => assert.deepEqual([code, /heard/.test(stdout)], [0, true]) });

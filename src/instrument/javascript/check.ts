@@ -19,5 +19,5 @@ export const ENTRY_CHECK = `typeof ${POLL_GLOBAL}=="function"&&${POLL_GLOBAL}()`
 export const PLAIN_LOOP_CHECK = `typeof ${WORD_GLOBAL}=="object"&&${WORD_GLOBAL}[0]&&${WORD_GLOBAL}.serve()`;
 
 /** For a loop on any engine: the store stops a JIT from moving the read out of the loop. */
-export const FENCED_LOOP_CHECK =
+export const STORING_LOOP_CHECK =
   `typeof ${WORD_GLOBAL}=="object"&&(${WORD_GLOBAL}[1]=0,${WORD_GLOBAL}[0])&&${WORD_GLOBAL}.serve()`;

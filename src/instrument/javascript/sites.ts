@@ -65,7 +65,8 @@ class SiteFinder {
         break;
       case "NewExpression":
         if (caller) this.graph.addCall(caller, node.callee);
-        // An initialiser that is a bare `new` cannot recurse and then return, so it needs no check.
+        // Recursion through a bare `new` has no condition to end it. It overflows at once, and needs no
+        // check.
         if (initialiser && initialiser !== node && !exempt) this.sites.set(initialiser, "entry");
         break;
       case "TaggedTemplateExpression":

@@ -2,8 +2,8 @@
  * Moves the events that libev has reported, from a loop's native batch into its pending queue.
  *
  * One buffer serves every loop of the thread. Its first word counts the entries that are still to be read,
- * and pairs of id and events follow. So a reading that was abandoned half-way can be finished later, and
- * loses nothing.
+ * and pairs of id and events follow. So a reading that a forced stop (src/scope/force) ends can be finished
+ * later.
  */
 import { EVENT_ENDED, EVENT_RESCHEDULE, native } from "../../../ffi/mod.ts";
 import type { CoreWatcher } from "./core_watcher.ts";

@@ -40,7 +40,13 @@ export function coreOfLoop(loop: Facade): LoopCore {
   return core;
 }
 
-/** The state of one loop, shared by its facade, its watchers and its driver. */
+/**
+ * The state of one loop, shared by its facade, its watchers and its driver.
+ *
+ * The native side knows only which watchers are started. What is pending, what keeps the loop running, and
+ * the order of callbacks are all kept here, since callbacks run only after libev has returned. Whoever
+ * advances the loop calls takeBatch() and then invokePending().
+ */
 export class LoopCore {
   /** -1 once closed, which every native call refuses. */
   handle: number;
@@ -62,6 +68,7 @@ export class LoopCore {
   readonly descriptorFeeds = new Map<number, number>();
   /** How many calls of run() are under way. */
   depth = 0;
+  /** What break() has asked for. As in libev, "cancel" means that there is no break. */
   breaking: "one" | "all" | "cancel" = "cancel";
   suspended = false;
 

@@ -2,8 +2,8 @@
  * The pending watchers of a loop, kept the way libev keeps them: a stack for each priority, emptied from
  * the highest. libev's own are empty by the time JavaScript runs, so the pending state has to live here.
  *
- * A watcher is on a stack before it is marked pending, and until after it no longer is. So wherever an
- * operation is abandoned, no watcher is left pending that would never be called.
+ * A watcher is on a stack before it is marked pending, and until after it no longer is. So wherever a forced
+ * stop (src/scope/force) strikes, no watcher is left pending that would never be called.
  */
 
 export const MIN_PRIORITY = -2;
@@ -96,7 +96,7 @@ export class PendingQueue<T extends Pendable> {
         return watcher;
       }
     }
-    // The stacks are empty, so this is right even if an abandoned operation has left the count off.
+    // The stacks are empty, so this is right even if a forced stop has left the count off.
     this.count = 0;
     return undefined;
   }

@@ -5,7 +5,7 @@
  */
 import { native, STEP_BLOCK, STEP_INTERRUPTED, STEP_PREPARED } from "../../../ffi/mod.ts";
 import { checkpoint } from "../../interrupt/dispatch.ts";
-import { thread } from "../../interrupt/thread_state.ts";
+import { thisThread } from "../../interrupt/thread_state.ts";
 import type { LoopCore } from "./loop_core.ts";
 import { pollAgain } from "./late_poll.ts";
 
@@ -38,7 +38,7 @@ class Run {
   readonly #core: LoopCore;
   readonly #mode: RunMode;
   readonly #progress: number;
-  readonly #raises = thread.raises;
+  readonly #raises = thisThread.raises;
   #wasInterrupted = false;
 
   constructor(core: LoopCore, mode: RunMode) {
@@ -51,7 +51,7 @@ class Run {
     const core = this.#core;
     if (this.#mode === "nowait" || core.refCount === 0) return false;
     if (this.#mode === "default") return true;
-    return core.progress === this.#progress && thread.raises === this.#raises && !this.#wasInterrupted;
+    return core.progress === this.#progress && thisThread.raises === this.#raises && !this.#wasInterrupted;
   }
 
   /** Returns whether it has stopped short of the poll, for prepare callbacks. */
@@ -103,7 +103,7 @@ function endRun({ core, outerDepth }: ActiveRun): void {
   if (outerDepth === 0) core.driver?.endRun();
 }
 
-/** Returns a function that ends the runs which are begun from now on, and still under way then. */
+/** For a forced stop, which skips the `finally` in run(). The result ends the runs that have begun since. */
 export function saveRuns(): () => void {
   const { length } = activeRuns;
   return () => {

@@ -11,10 +11,17 @@ import { Events } from "./events.ts";
 import { dropPhases, pollAgain } from "./late_poll.ts";
 
 /**
- * Has a native thread wait for the loop, and calls back on this one when it raises `interrupt`.
+ * Has a native thread wait for the loop, and calls back on this thread.
  *
- * For a background loop that is an Interrupt like any other. For an attached one it is delivered only at
- * event-loop turns, and its callbacks are ordinary code, which interrupts can reach.
+ * The two take turns. The native thread stops at its first batch and raises `interrupt`. #dispatch() calls
+ * the watchers, and only then resumes it: polling sooner would report a ready descriptor again before it was
+ * read.
+ *
+ * For a background loop, `interrupt` is delivered like any other, and so reaches busy code. For an attached
+ * loop it is delivered only from the event loop, and the callbacks are ordinary code, which interrupts can
+ * reach.
+ *
+ * An attached loop can still be run(). The thread is then paused from beginRun() until endRun().
  */
 export class ThreadDriver implements Driver {
   readonly interrupt: Interrupt;
@@ -26,7 +33,12 @@ export class ThreadDriver implements Driver {
   #keepsAlive = false;
   #dispatching = false;
 
-  constructor(core: LoopCore, kind: "attached" | "background") {
+  /** Starts the thread, and becomes the core's driver. */
+  static install(core: LoopCore, kind: "attached" | "background"): ThreadDriver {
+    return new ThreadDriver(core, kind);
+  }
+
+  private constructor(core: LoopCore, kind: "attached" | "background") {
     this.#core = core;
     this.#attached = kind === "attached";
     this.interrupt = new Interrupt({ callback: () => this.#dispatch() });
@@ -145,6 +157,7 @@ export class ThreadDriver implements Driver {
     return native.evint_thread_hold(this.#core.handle, this.#locks.size);
   }
 
+  /** After a forced stop. That has undone the blocks taken inside it, and with them their locks. */
   #recover(): void {
     const { blocks } = coreOfInterrupt(this.interrupt);
     for (const block of this.#locks) if (!blocks.hasScoped(block)) this.#locks.delete(block);

@@ -72,6 +72,6 @@ export class Async extends BaseWatcher {
 
   send(): void {
     this.core.assertOpen();
-    native.evint_interrupt_signal(this.#handle, 1);
+    native.evint_interrupt_raise_own(this.#handle, 1);
   }
 }

@@ -14,15 +14,27 @@ const STOPPED = -1;
 
 /** The watcher that is in the middle of start() or stop(), and so neither started nor stopped. */
 const changing: { watcher: BaseWatcher | undefined } = { watcher: undefined };
+/** The watchers that are inside whileBusy(), innermost last. */
+const busy: BaseWatcher[] = [];
 
-/** If a start() or a stop() was abandoned half-way, its watcher ends up stopped. */
-export function stopHalfChangedWatcher(): void {
-  changing.watcher?.stop().core.recountRefs();
+/**
+ * For a forced stop (src/scope/force). Afterwards, a watcher whose start() or stop() it has cut short is
+ * stopped.
+ */
+export function saveWatchers(): () => void {
+  const { length } = busy;
+  return () => {
+    busy.length = length;
+    changing.watcher?.stop().core.recountRefs();
+  };
 }
 
 /**
- * All that the kinds of watcher share; `Watcher` in loop.ts documents the public members. A kind supplies
- * `startNative()`, and perhaps `stopNative()`.
+ * All that the kinds of watcher share; `Watcher` in loop.ts documents the public members.
+ *
+ * A watcher has a native side only while it is active, under an id from its loop. So a kind keeps its
+ * settings in its own fields, passes them on in `startNative()`, and sets them through `change()`, which
+ * restarts it.
  */
 export abstract class BaseWatcher implements CoreWatcher, Iterated {
   pendingEvents: number | undefined = undefined;
@@ -111,7 +123,10 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
     if (events !== undefined) this.core.pending.feed(this, events);
   }
 
-  /** Whether a restart loses nothing. It does for a kind whose events come only once, or on a schedule. */
+  /**
+   * Whether a change of priority may restart it. A kind whose events come only once, or on a schedule, would
+   * lose one that way, and returns false.
+   */
   protected canRestart(): boolean {
     return true;
   }
@@ -178,6 +193,20 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
     const { observers, abortSignal } = this.#extras;
     abortSignal?.removeEventListener("abort", this);
     for (const observer of [...observers ?? []]) if (observers!.delete(observer)) observer.onEnd(how);
+  }
+
+  /** For a kind that must know when the program calls back into it: `isBusy` is true while `action` runs. */
+  protected whileBusy<T>(action: () => T): T {
+    const outer = busy.push(this) - 1;
+    try {
+      return action();
+    } finally {
+      busy.length = outer;
+    }
+  }
+
+  protected get isBusy(): boolean {
+    return busy.includes(this);
   }
 
   /** False for a kind that never keeps its loop running. */
@@ -286,7 +315,7 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
 
   resumeEvents(): void {}
 
-  abandoned(): void {
+  iterationLeft(): void {
     if (this.#callback === undefined && this.#extras.observers?.size === 0) this.stop();
     else this.resumeEvents();
   }

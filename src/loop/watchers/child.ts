@@ -7,7 +7,7 @@ import { Events } from "../core/events.ts";
 import { BaseWatcher } from "./base.ts";
 import { ChildChanges, type ChildStatus, hasEnded } from "./child_changes.ts";
 import { Reaper } from "./reaper.ts";
-import { SignalListener } from "./signal.ts";
+import { PosixSignal } from "./signal.ts";
 import { Timer } from "./timer.ts";
 
 interface Target {
@@ -55,7 +55,7 @@ class Pidfd extends BaseWatcher {
 export class Child extends BaseWatcher {
   readonly #reaper: Reaper | undefined;
   #target: Target;
-  #helpers: { pidfd: Pidfd; sigchld: SignalListener; poll: Timer } | undefined;
+  #helpers: { pidfd: Pidfd; sigchld: PosixSignal; poll: Timer } | undefined;
   #asked = false;
   #unreported = new Queue<ChildStatus>();
   #status: ChildStatus | null = null;
@@ -75,7 +75,7 @@ export class Child extends BaseWatcher {
     const { pid, trace } = this.#target;
     const changes = new ChildChanges(pid, trace);
     const pidfd = new Pidfd(core, pid);
-    const sigchld = new SignalListener(core, SIGCHLD);
+    const sigchld = new PosixSignal(core, SIGCHLD);
     const look = (ended: boolean): void => {
       for (const status of changes.read(pidfd.active ? pidfd.fd : -1, ended)) this.#unreported.push(status);
       this.#reaper?.forgetPidfds();

@@ -4,6 +4,11 @@ import type { LoopCore } from "../core/loop_core.ts";
 import { Events, IO_EVENTS, ioEvents } from "../core/events.ts";
 import { BaseWatcher } from "./base.ts";
 
+/**
+ * Most of this class serves `for await`. A descriptor stays ready until it is read, but the body that reads
+ * it runs only later, in a microtask. So the watcher pauses while the body is busy, and asks the kernel again
+ * before it yields. Events that the program has fed skip both, since the kernel would not confirm them.
+ */
 export class Io extends BaseWatcher {
   #target: { fd: number; events: number };
   #heldBack = false;

@@ -16,7 +16,7 @@ export interface Iterated {
   /** Someone is waiting again. */
   resumeEvents(): void;
   /** The iteration was left early. */
-  abandoned(): void;
+  iterationLeft(): void;
 }
 
 export function iterateEvents(watcher: Iterated): AsyncIterator<number> {
@@ -50,7 +50,7 @@ export function iterateEvents(watcher: Iterated): AsyncIterator<number> {
     },
     return(): Promise<IteratorResult<number>> {
       stopObserving();
-      if (!done) watcher.abandoned();
+      if (!done) watcher.iterationLeft();
       onEnd("stopped");
       return Promise.resolve({ done: true, value: undefined });
     },

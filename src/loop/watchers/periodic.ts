@@ -41,7 +41,6 @@ function toPlan(schedule: Schedule): Plan {
 export class Periodic extends BaseWatcher {
   #plan: Plan;
   #lastAt = NaN;
-  #asking = false;
 
   constructor(core: LoopCore, schedule: Schedule) {
     super(core);
@@ -74,10 +73,12 @@ export class Periodic extends BaseWatcher {
   }
 
   #ask(reschedule: (now: number) => number): number | undefined {
-    if (this.#asking) throw new RangeError("reschedule must not restart its own watcher");
+    if (this.isBusy) throw new RangeError("reschedule must not restart its own watcher");
     this.core.checked(native.evint_loop_control(this.core.handle, CONTROL_UPDATE_NOW, 0), "read the clock");
-    const now = this.core.fact(FACT_NOW);
-    this.#asking = true;
+    return this.whileBusy(() => this.#nextTime(reschedule, this.core.fact(FACT_NOW)));
+  }
+
+  #nextTime(reschedule: (now: number) => number, now: number): number | undefined {
     try {
       const at: unknown = reschedule(now);
       if (typeof at === "number" && at >= now) return at;
@@ -89,13 +90,11 @@ export class Periodic extends BaseWatcher {
       this.ended();
       this.finishIfOver();
       this.report(error);
-    } finally {
-      this.#asking = false;
     }
   }
 
   reschedule(): void {
-    if (this.active && this.#plan.reschedule && !this.#asking) this.startNative();
+    if (this.active && this.#plan.reschedule && !this.isBusy) this.startNative();
   }
 
   #readAt(): number {

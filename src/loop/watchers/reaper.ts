@@ -3,7 +3,8 @@
  * an error or dies, and it may not get to look for a long time: while its thread is busy, or inside run().
  *
  * So a child is left alone while there is a sign of another waiter. Both runtimes hold a pidfd for each child
- * that they wait for. Any other wait is a blocking call, in which only another thread than this one can be.
+ * that they wait for. Anyone else waits in a blocking call, and so on another thread, whose children get
+ * time.
  */
 import { setImmediate, setTimeout } from "node:timers";
 import { native } from "../../../ffi/mod.ts";

@@ -7,7 +7,7 @@ import type { LoopCore } from "../core/loop_core.ts";
 import { Events } from "../core/events.ts";
 import { BaseWatcher } from "./base.ts";
 
-const activeOn = new WeakMap<LoopCore, Set<SignalListener>>();
+const activeOn = new WeakMap<LoopCore, Set<PosixSignal>>();
 
 export function feedSignal(core: LoopCore, signal: Signal): void {
   const name = signalName(catchableSignal(signal));
@@ -16,12 +16,11 @@ export function feedSignal(core: LoopCore, signal: Signal): void {
 }
 
 /** The signal raises a native async handle, which feeds the watcher. */
-export class SignalListener extends BaseWatcher {
+export class PosixSignal extends BaseWatcher {
   #number: number;
   #handle = -1;
   #unhook: (() => void) | undefined;
   #sender: Sender | undefined;
-  #isFiring = false;
 
   constructor(core: LoopCore, signal: Signal) {
     super(core);
@@ -68,19 +67,14 @@ export class SignalListener extends BaseWatcher {
 
   /** For when the program ends before the loop runs again. The signal is in the async handle, or pending. */
   #fireIfArrived(): void {
-    if (!this.active || this.#isFiring || !canRunCallbacks()) return;
+    if (!this.active || this.isBusy || !canRunCallbacks()) return;
     const events = (native.evint_interrupt_take(this.#handle) ? Events.SIGNAL : 0) | this.clearPending();
     if (events !== 0) this.fire(events);
   }
 
   override fire(events: number): void {
     this.#sender = takeSender(this.#handle) ?? this.#sender;
-    this.#isFiring = true;
-    try {
-      super.fire(events);
-    } finally {
-      this.#isFiring = false;
-    }
+    this.whileBusy(() => super.fire(events));
   }
 
   get sender(): Sender | undefined {

@@ -26,7 +26,7 @@ export class Timer extends BaseWatcher {
     if (result < 0) this.core.checked(result, "start a timer");
   }
 
-  // A restart would grant it its whole time again.
+  // A restart would begin its whole delay anew.
   protected override canRestart(): boolean {
     return false;
   }

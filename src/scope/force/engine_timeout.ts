@@ -1,9 +1,15 @@
 /*
- * Calls a function under node:vm's timeout.
+ * Calls a function under node:vm's timeout, the one way to have the engine terminate code and then carry on.
  *
- * Deno lifts a termination only if the script has noticed it. One that comes as the script ends, or during
- * a last native call, goes on to terminate the whole program. So a function that ends late waits to be
- * terminated, and what still slips through, when the thread stalls on its way out, is caught in a trap.
+ * A termination is a request that V8 acts on when it next runs JavaScript. Deno withdraws it only if it has
+ * ended the script. One that comes just as the script ends, or during a last native call, stays, and then
+ * terminates the whole program. There are two defences:
+ *
+ * - A function that ends after its time waits inside the script, to be terminated there.
+ * - If the thread stalls on its way out, a termination can still come too late. That one is led into the
+ *   trap: an FFI callback, where Deno withdraws a termination that has ended the callback. evint_retry()
+ *   calls it from C until a call gets through.
+ *
  * The trap rests on undocumented behaviour of Deno 2.9 and V8, which test/scope/late_stop_test.js pins.
  */
 import process from "node:process";
@@ -14,7 +20,7 @@ import { native, type Pointer, runtime } from "../../../ffi/mod.ts";
 const PATIENCE = 10;
 const TIMED_OUT = "ERR_SCRIPT_EXECUTION_TIMEOUT";
 
-/** Passed as arguments, these take four times the stack that Deno needs to lift a termination. */
+/** Passed as arguments, these take four times the stack that Deno needs to withdraw a termination. */
 const STACK_ROOM = new Array<number>(4096).fill(0);
 const nothing = (): void => {};
 
@@ -69,7 +75,8 @@ function runWithTrap(fn: () => void, timeout: number, progress: Progress): void 
   // Only native functions may be called on the way here: entering one in JavaScript sets off the termination.
   if (native.evint_now() < due) return;
   native.evint_retry(trap);
-  // V8 has noted the termination in the script around this function, and only an exception overwrites that.
+  // V8 has also marked the script around this function as terminated. Throwing an ordinary error replaces
+  // that mark.
   throw Object.assign(new Error("The script ended late"), { code: TIMED_OUT });
 }
 

@@ -7,28 +7,29 @@
  */
 import { saveBlocks } from "../../interrupt/blocks.ts";
 import { requeueAll, sources } from "../../interrupt/dispatch.ts";
-import { thread } from "../../interrupt/thread_state.ts";
+import { thisThread } from "../../interrupt/thread_state.ts";
 import { applyKeepAlive } from "../../interrupt/wakeup.ts";
 import { finishReadingBatch } from "../../loop/core/batch.ts";
 import { saveRuns } from "../../loop/core/run.ts";
-import { stopHalfChangedWatcher } from "../../loop/watchers/base.ts";
+import { saveWatchers } from "../../loop/watchers/base.ts";
 import { saveTriggers } from "../triggers.ts";
 
 /** Call it before code that may be terminated, and call the result if it was. */
 export function savepoint(): () => void {
-  const { criticalDepth, callbackDepth } = thread;
+  const { criticalDepth, callbackDepth } = thisThread;
   const restoreBlocks = saveBlocks();
   const closeTriggers = saveTriggers();
   const endRuns = saveRuns();
+  const recoverWatchers = saveWatchers();
   return () => {
     // First, what the skipped `finally` blocks would have done.
-    Object.assign(thread, { criticalDepth, callbackDepth });
+    Object.assign(thisThread, { criticalDepth, callbackDepth });
     restoreBlocks();
     closeTriggers();
     endRuns();
     // Then, whatever evint itself was in the middle of.
     finishReadingBatch();
-    stopHalfChangedWatcher();
+    recoverWatchers();
     for (const source of sources.values()) source.recover?.();
     applyKeepAlive();
     requeueAll();

@@ -1,5 +1,5 @@
 /* Looks at child processes without taking their status from whoever else is waiting for it. */
-#include "watcher/child.h"
+#include "base/children.h"
 
 #include <dirent.h>
 #include <fcntl.h>
@@ -11,6 +11,7 @@
 #include <unistd.h>
 
 #include "base/handle.h"
+#include "base/unwrapped.h"
 #include "evint.h"
 
 /* The kernel's interface since Linux 5.4 and 6.15, which older headers lack. */
@@ -30,7 +31,10 @@ static int report(int32_t *change, int pid, int code, int status) {
   return 1;
 }
 
-/* A pidfd remembers the status of a process that someone else has reaped. While they are at it, it does not yet. */
+/*
+ * A pidfd remembers the status of a process that someone else has reaped. During the reaping it has none yet, so this
+ * asks again for up to 5 ms.
+ */
 static int recall_exit(int pid, int pidfd, int32_t *change) {
   for (int tries = 0; pidfd >= 0 && tries < 50; tries++) {
     struct pidfd_facts facts = {.mask = INFO_HAS_EXIT};
@@ -59,7 +63,7 @@ int32_t evint_child_peek(int32_t pid, int32_t pidfd, int32_t trace, int32_t *cha
 #define OUR_MARK O_APPEND
 
 int child_open_pidfd(int pid) {
-  int fd = (int)syscall(SYS_pidfd_open, (long)pid, 0L, 0L, 0L, 0L, 0L);
+  int fd = (int)__real_syscall(SYS_pidfd_open, (long)pid, 0L, 0L, 0L, 0L, 0L);
   if (fd < 0) return fail("pidfd_open");
   /* If this fails, the child passes for awaited, and is reaped only once the pidfd has been closed. */
   fcntl(fd, F_SETFL, OUR_MARK);
@@ -74,7 +78,7 @@ static int peek_at_end(idtype_t type, int id, int options) {
 
 int32_t evint_child_has_pidfds(void) {
   /* The runtimes ask for nonblocking ones, which came with Linux 5.10. */
-  int probe = (int)syscall(SYS_pidfd_open, (long)getpid(), (long)O_NONBLOCK, 0L, 0L, 0L, 0L);
+  int probe = (int)__real_syscall(SYS_pidfd_open, (long)getpid(), (long)O_NONBLOCK, 0L, 0L, 0L, 0L);
   return probe >= 0 && close(probe) == 0;
 }
 
