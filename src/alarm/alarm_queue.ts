@@ -137,9 +137,9 @@ export class AlarmQueue {
     const waiting = this.list.length > 0;
     keepAlive(this, waiting && this.#ref);
     if (waiting) return;
+    this.#timer?.stop();
     const receiver = this.#receiver;
     this.#receiver = undefined;
     receiver?.close();
-    this.#timer?.stop();
   }
 }

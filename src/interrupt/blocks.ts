@@ -1,24 +1,28 @@
-// A block() is undone in a `finally`, which a forced stop skips, and the Interrupt would then be deaf for
-// good. So src/scope/force saves the blocks beforehand. To keep that cheap, it looks only at Interrupts that
-// have any.
 import { native, STATE_BLOCKS, STATE_OWN_BALANCE } from "../../ffi/mod.ts";
 import type { Receiver } from "./receiver.ts";
 
-interface Snapshot {
-  readonly balance: number;
-  readonly scoped: readonly Disposable[];
+/** For each open saveBlocks(): how to put back the blocks of each Interrupt that has been changed since. */
+const undoLogs: Array<Map<Blocks, () => void>> = [];
+
+/**
+ * For a forced stop (src/scope/force), which skips the `finally` that undoes a block, and so would leave an
+ * Interrupt deaf for good. Call the result in any case, saying whether to put all blocks back as they are
+ * now.
+ */
+export function saveBlocks(): (restore: boolean) => void {
+  const log = new Map<Blocks, () => void>();
+  const outer = undoLogs.push(log) - 1;
+  return (restore) => {
+    undoLogs.length = outer;
+    if (restore) { for (const undo of log.values()) undo(); }
+  };
 }
-
-const UNBLOCKED: Snapshot = { balance: 0, scoped: [] };
-
-/** Those that JavaScript has changed and not yet changed back. There are seldom more than a few. */
-const inUse = new Set<Blocks>();
 
 /** What holds an Interrupt back: the count that it shares with C code, and open scopeBlock()s. */
 export class Blocks {
   readonly #receiver: Receiver;
   readonly #words: Int32Array;
-  readonly #scoped = new Set<Disposable>();
+  #scoped = new Set<Disposable>();
 
   /** `words` are those of evint_interrupt_state(). */
   constructor(receiver: Receiver, words: Int32Array) {
@@ -32,21 +36,13 @@ export class Blocks {
 
   /** Adds or removes a block, and returns the count from before. */
   change(by: 1 | -1): number {
-    inUse.add(this);
-    const before = native.evint_interrupt_add_blocks(this.#receiver.handle, by);
-    this.updateInUse();
-    return before;
+    this.#logUndo();
+    return native.evint_interrupt_add_blocks(this.#receiver.handle, by);
   }
 
   addScoped(onDisposed: () => void): Disposable {
-    const block: Disposable = {
-      [Symbol.dispose]: (): void => {
-        if (!this.#scoped.delete(block)) return;
-        this.updateInUse();
-        onDisposed();
-      },
-    };
-    inUse.add(this);
+    const block = { [Symbol.dispose]: (): void => void (this.#scoped.delete(block) && onDisposed()) };
+    this.#logUndo();
     this.#scoped.add(block);
     return block;
   }
@@ -55,31 +51,23 @@ export class Blocks {
     return this.#scoped.has(block);
   }
 
-  /** Call it too once the Interrupt is closed. */
-  updateInUse(): void {
-    const isUsed = this.#words[STATE_OWN_BALANCE] !== 0 || this.#scoped.size > 0;
-    if (isUsed && this.#receiver.handle >= 0) inUse.add(this);
-    else inUse.delete(this);
+  #logUndo(): void {
+    for (const log of undoLogs) if (!log.has(this)) log.set(this, this.#snapshot());
   }
 
-  snapshot(): Snapshot {
-    return { balance: this.#words[STATE_OWN_BALANCE], scoped: [...this.#scoped] };
+  /**
+   * The native call itself keeps JavaScript's share of the count, so undoing that spares the blocks of C
+   * code.
+   */
+  #snapshot(): () => void {
+    const balance = this.#words[STATE_OWN_BALANCE];
+    const scoped = new Set(this.#scoped);
+    return () => {
+      const excess = this.#words[STATE_OWN_BALANCE] - balance;
+      for (let left = Math.abs(excess); left > 0; left--) {
+        native.evint_interrupt_add_blocks(this.#receiver.handle, -Math.sign(excess));
+      }
+      this.#scoped = this.#scoped.intersection(scoped);
+    };
   }
-
-  /** Undoes what JavaScript has done to the count since, which leaves the blocks of C code as they are. */
-  restore({ balance, scoped }: Snapshot): void {
-    const excess = this.#receiver.handle < 0 ? 0 : this.#words[STATE_OWN_BALANCE] - balance;
-    for (let left = Math.abs(excess); left > 0; left--) this.change(excess > 0 ? -1 : 1);
-    for (const block of this.#scoped.difference(new Set(scoped))) this.#scoped.delete(block);
-    this.updateInUse();
-  }
-}
-
-/** Returns a function that puts every Interrupt's blocks back as they are now. It runs no callback. */
-export function saveBlocks(): () => void {
-  const snapshots = new Map<Blocks, Snapshot>();
-  for (const blocks of inUse) snapshots.set(blocks, blocks.snapshot());
-  return () => {
-    for (const blocks of inUse.union(snapshots)) blocks.restore(snapshots.get(blocks) ?? UNBLOCKED);
-  };
 }

@@ -181,7 +181,6 @@ export class InterruptCore {
     // The callback may have closed it.
     if (this.receiver.handle < 0) return;
     this.receiver.close();
-    this.blocks.updateInUse();
     this.pipe?.release();
     keepAlive(this, false);
     for (const listener of [...this.#listeners]) listener.onClose();

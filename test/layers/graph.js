@@ -46,10 +46,18 @@ export function nativeGraph(base, objectOf) {
     sources.flatMap((file) => symbols(file, "--defined-only").map((name) => [name, file])),
   );
 
+  function resolveInclude(file, name) {
+    const found = [dirname(file), ".", "include"].map((folder) => join(folder, name)).find((path) =>
+      files.includes(path)
+    );
+    if (!found) throw new Error(`${file} includes ${name}, which is not in ${base}`);
+    return found;
+  }
+
   const graph = new Map(files.map((file) => [unitOf(file), new Set()]));
   for (const file of files) {
     const included = [...readFileSync(join(base, file), "utf8").matchAll(/^#include "(.+)"/gm)]
-      .map(([, name]) => files.includes(name) ? name : `include/${name}`);
+      .map(([, name]) => resolveInclude(file, name));
     const called = sources.includes(file)
       ? symbols(file, "--undefined-only").map((name) => definers.get(name) ?? definers.get(`__wrap_${name}`))
       : [];

@@ -72,7 +72,11 @@ test("mod.ts loads no package, and the transform nothing of the runtime's but Bu
   };
   assert.deepEqual(outsideOf("mod.ts").filter((name) => !name.startsWith("node:")), []);
   const transform = outsideOf(...filesIn(root, "src/instrument", /\.ts$/));
-  assert.deepEqual(transform.filter((name) => name.startsWith("node:")), ["node:buffer"]);
+  assert.deepEqual(transform.sort(), ["@babel/parser", "@babel/types", "magic-string", "node:buffer"]);
+});
+
+test("the preload loads neither scopes nor loops", () => {
+  assert.deepEqual([...graphOf("src").get("src/scope/force/fragile_work.ts")], []);
 });
 
 function folderWith(files) {

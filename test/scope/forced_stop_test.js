@@ -115,3 +115,13 @@ test("a forced stop inside a signal watcher's callback leaves it hearing the pro
   // Another thread may run the handler, and needs time for that.
   compute(200);
 }, { check: ({ code, stdout }) => assert.deepEqual([code, /heard/.test(stdout)], [0, true]) });
+
+test("a forced stop inside detach() does not keep the process running", () => {
+  using loop = new Loop().attach();
+  loop.timer(1e9);
+  const { close } = Interrupt.prototype;
+  // The driver's last act is to close its Interrupt, so this makes the stop strike just there.
+  Interrupt.prototype.close = () => compute(1e6);
+  assert.throws(() => withTimeout(1, () => loop.detach(), { grace: 20 }), { forced: true });
+  Interrupt.prototype.close = close;
+});

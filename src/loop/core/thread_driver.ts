@@ -163,7 +163,8 @@ export class ThreadDriver implements Driver {
     for (const block of this.#locks) if (!blocks.hasScoped(block)) this.#locks.delete(block);
     this.#applyLocks();
     this.#dispatching = false;
-    keepAlive(this, this.#keepsAlive);
+    // The stop may have struck while this driver was being closed.
+    keepAlive(this, this.#keepsAlive && this.#core.driver === this);
     this.#requestDispatch();
   }
 

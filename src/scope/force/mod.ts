@@ -54,7 +54,7 @@ export function attemptWithin<T>(ms: number, fn: () => T): Outcome<T> | undefine
 
   let outcome: Outcome<T> | undefined;
   let stopped = false;
-  const recover = savepoint();
+  const finish = savepoint();
   const leave = enterForcible();
   try {
     nearestLimit = now + timeout;
@@ -63,7 +63,10 @@ export function attemptWithin<T>(ms: number, fn: () => T): Outcome<T> | undefine
     outcome = { error };
   }
   nearestLimit = outerLimit;
-  if (stopped) recover();
-  leave();
+  try {
+    finish(stopped);
+  } finally {
+    leave();
+  }
   return stopped ? undefined : outcome;
 }

@@ -14,20 +14,21 @@ import { saveRuns } from "../../loop/core/run.ts";
 import { saveWatchers } from "../../loop/watchers/base.ts";
 import { saveTriggers } from "../triggers.ts";
 
-/** Call it before code that may be terminated, and call the result if it was. */
-export function savepoint(): () => void {
+/** Call it before code that may be terminated, and call the result afterwards, saying whether it was. */
+export function savepoint(): (terminated: boolean) => void {
   const { criticalDepth, callbackDepth } = thisThread;
   const restoreBlocks = saveBlocks();
   const closeTriggers = saveTriggers();
   const endRuns = saveRuns();
   const recoverWatchers = saveWatchers();
-  return () => {
-    // First, what the skipped `finally` blocks would have done.
+  return (terminated) => {
+    restoreBlocks(terminated);
+    if (!terminated) return;
+    // The rest of what the skipped `finally` blocks would have done.
     Object.assign(thisThread, { criticalDepth, callbackDepth });
-    restoreBlocks();
     closeTriggers();
     endRuns();
-    // Then, whatever evint itself was in the middle of.
+    // Whatever evint itself was in the middle of.
     finishReadingBatch();
     recoverWatchers();
     for (const source of sources.values()) source.recover?.();
