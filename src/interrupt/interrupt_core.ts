@@ -84,16 +84,16 @@ export class InterruptCore {
     return this.receiver.handle >= 0 && !this.blocks.any;
   }
 
-  /** If nobody wants a value, it stays pending. */
-  #wantsValue(): boolean {
-    return this.hasCallback || this.#listeners.values().some((listener) => listener.wantsValue());
+  /** Without a callback, a value is taken only if a listener wants it. Otherwise it stays pending. */
+  #isAwaited(): boolean {
+    return this.#listeners.values().some((listener) => listener.wantsValue());
   }
 
   /** What dispatch.ts calls after a raise. */
   readonly #deliver = (): void => {
     // There can be one value for each signal, and one plain raise. Any more have come since, and must wait.
     for (let left = this.settings.signals.length; left >= 0; left--) {
-      if (this.blocks.any || !this.#wantsValue()) return;
+      if (this.blocks.any || !(this.hasCallback || this.#isAwaited())) return;
       const value = native.evint_interrupt_take(this.receiver.handle);
       if (value === 0) return;
       // Without autodrain, a reader may have drained the pipe and looked for the callback's work before this
@@ -138,7 +138,7 @@ export class InterruptCore {
   }
 
   raise(value: number): void {
-    const runsNow = canRunCallbacks() && !this.blocks.any && this.#wantsValue();
+    const runsNow = canRunCallbacks() && !this.blocks.any && (this.hasCallback || this.#isAwaited());
     // With nothing to merge with and no pipe to write to, the value need not pass through the native side.
     if (runsNow && this.words[STATE_VALUE] === 0 && !this.pipe) {
       this.#callBack(value);
@@ -168,7 +168,7 @@ export class InterruptCore {
   /** Catching a signal has kept it from its usual effect. So even at the very end, it gets its callback. */
   #deliverSignals(): void {
     for (let left = this.settings.signals.length; left > 0; left--) {
-      if (!canRunCallbacks() || !this.isDeliverable || !this.#wantsValue()) return;
+      if (!canRunCallbacks() || !this.isDeliverable || !(this.hasCallback || this.#isAwaited())) return;
       const number = native.evint_interrupt_take_signal(this.receiver.handle);
       if (number !== 0) this.#callBack(number);
     }

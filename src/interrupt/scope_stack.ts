@@ -50,8 +50,12 @@ function arm(now: number): void {
   armedFor = at;
 }
 
+// As one function, V8 would spend its inlining on this rather than on the delivery, which slows every raise.
 export function checkScopes(mode: ScopeMode): void {
-  if (stack.length === 0) return;
+  if (stack.length > 0) checkOpenScopes(mode);
+}
+
+function checkOpenScopes(mode: ScopeMode): void {
   const now = native.evint_now();
   // By a rounding error, the deadline may have fired just before `now` says that it is due. It is then set
   // anew.
