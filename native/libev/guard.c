@@ -6,37 +6,28 @@
 #include <stdlib.h>
 #include <string.h>
 
-#include "base/system.h"
+THREAD_LOCAL struct guard_frame *current_frame;
 
-static THREAD_LOCAL struct guard_frame *current;
-
-void guard_enter(struct guard_frame *frame, struct guard *guard) {
-  frame->guard = guard;
-  current = frame;
+int guard_leave_failed(void) {
+  const struct guard *guard = current_frame->guard;
+  return guard_leave(fail_with(guard->failed_call, guard->failure));
 }
 
-int guard_leave(int result) {
-  current = NULL;
-  return result;
-}
-
-int guard_leave_failed(void) { return guard_leave(fail_with(current->guard->failed_call, current->guard->failure)); }
-
-struct guard *guard_current(void) { return current ? current->guard : NULL; }
+struct guard *guard_current(void) { return current_frame ? current_frame->guard : NULL; }
 
 _Noreturn void guard_escape(const char *call, int error) {
-  current->guard->failure = error;
-  current->guard->failed_call = call;
-  _longjmp(current->escape, 1);
+  current_frame->guard->failure = error;
+  current_frame->guard->failed_call = call;
+  _longjmp(current_frame->escape, 1);
 }
 
 void guard_escape_if_failed(void) {
-  if (current->guard->failure) _longjmp(current->escape, 1);
+  if (current_frame->guard->failure) _longjmp(current_frame->escape, 1);
 }
 
 /* Each block begins with a link. After a failure libev's own frees are ignored, as its pointers may be stale. */
 static void *reallocate(void *pointer, long size) {
-  struct guard *guard = current->guard;
+  struct guard *guard = current_frame->guard;
   if (size == 0 && (!pointer || guard->failure)) return NULL;
   struct link *block = pointer ? (struct link *)pointer - 1 : NULL;
   if (block) list_remove(block);

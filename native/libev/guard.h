@@ -10,6 +10,7 @@
 #include <setjmp.h>
 
 #include "base/list.h"
+#include "base/system.h"
 
 /* One for each loop. */
 struct guard {
@@ -35,8 +36,19 @@ struct guard_frame {
     outcome;                                                   \
   })
 
-void guard_enter(struct guard_frame *frame, struct guard *guard);
-int guard_leave(int result);
+/* Every call into a loop passes through these two, so they are inline. */
+extern THREAD_LOCAL struct guard_frame *current_frame;
+
+static inline void guard_enter(struct guard_frame *frame, struct guard *guard) {
+  frame->guard = guard;
+  current_frame = frame;
+}
+
+static inline int guard_leave(int result) {
+  current_frame = NULL;
+  return result;
+}
+
 int guard_leave_failed(void);
 
 /* The guard that this thread is under, or NULL. */

@@ -78,14 +78,8 @@ int loop_enter(int32_t handle, struct loop **entered) {
  * The loop's thread may be waiting in the kernel, for what was wanted before this call. A new descriptor needs
  * it to wake and poll anew. For an earlier time it is enough to set the timerfd that it is already waiting on.
  */
-int loop_tell_thread(struct loop *loop, int result) {
-  if (!loop->is_locked || !loop->thread.waiting) return result;
+void loop_tell_thread(struct loop *loop) {
+  if (!loop->thread.waiting) return;
   if (loop->core.watchers.clock.needs_arming) step_arm_clock(&loop->core);
   if (loop->core.watchers.needs_repoll) thread_wake(&loop->thread);
-  return result;
-}
-
-int loop_leave(struct loop *loop, int result) {
-  if (loop->is_locked) pthread_mutex_unlock(&loop->thread.mutex);
-  return result;
 }

@@ -25,14 +25,20 @@ struct loop {
  *   3. loop_tell_thread() passes what has changed to the loop's thread, if that is waiting in the kernel.
  *   4. loop_leave() unlocks.
  */
-#define RETURN_WITH_LOOP(handle, operation)     \
-  struct loop *loop;                            \
-  int refusal = loop_enter((handle), &loop);    \
-  if (refusal < 0) return refusal;              \
-  return loop_leave(loop, GUARDED(&loop->core.guard, loop_tell_thread(loop, (operation))))
+#define RETURN_WITH_LOOP(handle, operation)              \
+  struct loop *loop;                                     \
+  int refusal = loop_enter((handle), &loop);             \
+  if (refusal < 0) return refusal;                       \
+  return loop_leave(loop, GUARDED(&loop->core.guard, ({  \
+    int result = (operation);                            \
+    if (loop->is_locked) loop_tell_thread(loop);         \
+    result;                                              \
+  })))
 
 int loop_enter(int32_t handle, struct loop **loop);
+void loop_tell_thread(struct loop *loop);
 
-/* These two return `result`. */
-int loop_tell_thread(struct loop *loop, int result);
-int loop_leave(struct loop *loop, int result);
+static inline int loop_leave(struct loop *loop, int result) {
+  if (loop->is_locked) pthread_mutex_unlock(&loop->thread.mutex);
+  return result;
+}
