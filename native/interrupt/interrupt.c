@@ -3,7 +3,7 @@
 #include "evint.h"
 #include "interrupt/eventpipe.h"
 
-/* Set in `raised` when that only shows a bit of `signals`, so that the signal is not taken twice. */
+/* Marks `raised` as a copy of a signal that is pending in `signals`, so that the signal is not taken twice. */
 #define MIRRORS_SIGNAL (UINT64_C(1) << 32)
 
 _Static_assert(sizeof(struct interrupt) <= SLOT_PAYLOAD_SIZE, "an interrupt lives in its slot");

@@ -9,6 +9,7 @@ static int step_on_owner(struct loop *loop, int32_t flags) {
   loop->thread.has_polled = false;
   if (!(flags & EVINT_STEP_BLOCK)) return step(&loop->core, flags);
 
+  /* As its waiter, the thread names the loop's eventfd, which is among the descriptors that it will wait on. */
   struct raise_queue *owner = &loop->context->queue;
   atomic_store(&owner->waiter, loop->core.async.queue.wakeup);
   int result = step(&loop->core, atomic_load(&owner->pending) ? flags & ~EVINT_STEP_BLOCK : flags);

@@ -28,7 +28,7 @@ static void drive(void *argument) {
 
     thread->running = false;
     thread->has_polled = !core->phases.stopped_to_prepare;
-    /* A busy owner answers within nanoseconds, and would go to sleep on a mutex that was still held. */
+    /* Unlock before raising: a busy owner calls in within nanoseconds, and would go to sleep on the mutex. */
     uint64_t owner = thread->owner;
     pthread_mutex_unlock(&thread->mutex);
     evint_interrupt_raise((void *)(uintptr_t)owner, 1);

@@ -40,7 +40,7 @@ int timer_start(struct watcher_set *set, struct watcher_spec spec, double after,
   ev_timer *timer = &watcher->ev.timer;
   watcher_init(watcher, &kind, spec.priority);
   if (repeat) ev_set_cb(timer, on_repeat);
-  /* A negative delay is kept, since it orders the overdue timers. A repeating one would tick to make up for it. */
+  /* A negative delay orders the overdue timers. But a repeating timer would fire extra ticks to catch up with it. */
   double earliest = repeat ? 0 : LONG_AGO;
   ev_timer_set(timer, after > earliest ? after : earliest, repeat);
   /* libev counts from its cached time, which is as old as the last iteration, and so would fire early. */

@@ -7,7 +7,7 @@
  * them.
  *
  * Delivering until nothing is left would let a flood of raises stall the running code for good. So a delivery
- * handles only what was raised when it began. Whatever is left sets the pending word again.
+ * collects once, and again only for what its own callbacks have raised. The rest sets the pending word again.
  */
 import { JIT_HOISTS_READS, MORE_RAISED, native } from "../../ffi/mod.ts";
 import { Queue } from "../common/queue.ts";
@@ -114,8 +114,8 @@ function deliverReady(mayThrow: boolean): void {
     for (let round = 0; round === 0 || (thisThread.followUp && round < MAX_ROUNDS); round++) {
       thisThread.followUp = false;
       const first = native.evint_context_collect(thisThread.context);
-      // This code runs too seldom for the JITs to optimise it, so a single raised Interrupt skips the queue
-      // and its calls.
+      // The usual case is one raised Interrupt. It skips `ready`, since in a program with few raises this
+      // code stays unoptimised, and each call counts.
       const only = first < MORE_RAISED && ready.length === 0 ? sources.get(first) : undefined;
       if (only?.timing === "anywhere") {
         thisThread.raises++;

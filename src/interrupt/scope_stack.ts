@@ -50,7 +50,8 @@ function arm(now: number): void {
   armedFor = at;
 }
 
-// As one function, V8 would spend its inlining on this rather than on the delivery, which slows every raise.
+// This is kept apart from checkOpenScopes() so that it is small. Where raises are frequent enough for V8 to
+// optimise serve(), it would otherwise inline the scopes' code there instead of the delivery.
 export function checkScopes(mode: ScopeMode): void {
   if (stack.length > 0) checkOpenScopes(mode);
 }

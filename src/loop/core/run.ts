@@ -6,33 +6,63 @@
 import { native, STEP_BLOCK, STEP_INTERRUPTED, STEP_PREPARED } from "../../../ffi/mod.ts";
 import { checkpoint } from "../../interrupt/dispatch.ts";
 import { thisThread } from "../../interrupt/thread_state.ts";
-import type { LoopCore } from "./loop_core.ts";
 import { pollAgain } from "./late_poll.ts";
+import type { LoopCore } from "./loop_core.ts";
 
 export type RunMode = "default" | "once" | "nowait";
 
 const MAX_DEPTH = 256;
 
-/** Calls back until nothing is pending. */
-export function invokeAll(core: LoopCore): void {
-  core.takeBatch();
-  for (core.invokePending(); core.pending.count > 0; core.invokePending()) checkpoint();
+interface ActiveRun {
+  readonly core: LoopCore;
+  readonly outerDepth: number;
+}
+
+/** The calls of run() that are under way on this thread, innermost last. */
+const activeRuns: ActiveRun[] = [];
+
+export function run(core: LoopCore, mode: RunMode): boolean {
+  core.assertOpen();
+  if (core.suspended) throw new RangeError("Cannot run a loop that is suspended: call resume() first");
+  const { depth } = core;
+  if (depth === MAX_DEPTH) throw new RangeError(`run() cannot nest more than ${MAX_DEPTH} deep`);
+  const index = activeRuns.push({ core, outerDepth: depth }) - 1;
+  try {
+    core.depth++;
+    core.breaking = "cancel";
+    runIterations(core, mode, depth === 0 && core.driver?.beginRun() === true);
+  } finally {
+    // endRun() does this too, but an overflowing stack may have no room for that call.
+    core.depth = depth;
+    endRun(activeRuns[index]);
+    activeRuns.length = index;
+  }
+  return core.refCount > 0;
+}
+
+/** `hasBegun` says that the loop's thread has polled already, so that the first iteration is half done. */
+function runIterations(core: LoopCore, mode: RunMode, hasBegun: boolean): void {
+  // A nested run first finishes what the outer one has begun. As in libev, that is no iteration.
+  if (!hasBegun) invokeAll(core);
+  const run = new Run(core, mode);
+  if (hasBegun) {
+    pollAgain(core);
+    invokeAfterPoll(core);
+  } else {
+    // If the pending word were still set from earlier, the first poll would not wait.
+    if (mode === "once") checkpoint();
+    if (!isOver(core)) run.iterate();
+  }
+  while (!isOver(core) && run.wantsMore) run.iterate();
 }
 
 function isOver(core: LoopCore): boolean {
   return core.closed || core.suspended || core.breaking !== "cancel";
 }
 
-/** The callbacks of Interrupts run before those of watchers, which may look for what they have done. */
-function invokeAfterPoll(core: LoopCore): void {
-  core.takeBatch();
-  checkpoint();
-  invokeAll(core);
-}
-
 /**
- * One call of run(). A wait is also ended by evint's own affairs, such as a hand-over from the loop's
- * thread. So "once" goes on until something has happened that the program could be waiting for.
+ * One call of run(). A step can return with nothing for the program, so "once" repeats until a watcher has
+ * fired, an Interrupt was raised or a signal has come.
  */
 class Run {
   readonly #core: LoopCore;
@@ -54,48 +84,37 @@ class Run {
     return core.progress === this.#progress && thisThread.raises === this.#raises && !this.#wasInterrupted;
   }
 
-  /** Returns whether it has stopped short of the poll, for prepare callbacks. */
-  #step(flags: number): boolean {
-    const core = this.#core;
-    if (this.wantsMore) flags |= STEP_BLOCK | STEP_INTERRUPTED;
-    const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
-    this.#wasInterrupted ||= (result & STEP_INTERRUPTED) !== 0;
-    invokeAfterPoll(core);
-    return (result & STEP_PREPARED) !== 0;
-  }
-
   iterate(): void {
     const core = this.#core;
     if (this.#step(0) && !isOver(core)) this.#step(STEP_PREPARED);
     checkpoint();
     if (core.pending.count > 0) invokeAll(core);
   }
-}
 
-/** `hasBegun` says that the loop's thread has polled already, so that the first iteration is half done. */
-function runIterations(core: LoopCore, mode: RunMode, hasBegun: boolean): void {
-  // A nested run first finishes what the outer one has begun. As in libev, that is no iteration.
-  if (!hasBegun) invokeAll(core);
-  const run = new Run(core, mode);
-  if (hasBegun) {
-    pollAgain(core);
+  /** Returns whether it has stopped short of the poll, for prepare callbacks. */
+  #step(flags: number): boolean {
+    const core = this.#core;
+    // The second flag asks to be told if a signal ends the wait.
+    if (this.wantsMore) flags |= STEP_BLOCK | STEP_INTERRUPTED;
+    const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
+    this.#wasInterrupted ||= (result & STEP_INTERRUPTED) !== 0;
     invokeAfterPoll(core);
-  } else {
-    // A pending word that is still set from earlier would keep the first poll from waiting, so it is served
-    // now.
-    if (mode === "once") checkpoint();
-    if (!isOver(core)) run.iterate();
+    return (result & STEP_PREPARED) !== 0;
   }
-  while (!isOver(core) && run.wantsMore) run.iterate();
 }
 
-interface ActiveRun {
-  readonly core: LoopCore;
-  readonly outerDepth: number;
+/** The callbacks of Interrupts run before those of watchers, which may look for what they have done. */
+function invokeAfterPoll(core: LoopCore): void {
+  core.takeBatch();
+  checkpoint();
+  invokeAll(core);
 }
 
-/** The calls of run() that are under way on this thread, innermost last. */
-const activeRuns: ActiveRun[] = [];
+/** Calls back until nothing is pending. */
+export function invokeAll(core: LoopCore): void {
+  core.takeBatch();
+  for (core.invokePending(); core.pending.count > 0; core.invokePending()) checkpoint();
+}
 
 function endRun({ core, outerDepth }: ActiveRun): void {
   core.depth = outerDepth;
@@ -109,23 +128,4 @@ export function saveRuns(): () => void {
   return () => {
     for (; activeRuns.length > length; activeRuns.pop()) endRun(activeRuns.at(-1)!);
   };
-}
-
-export function run(core: LoopCore, mode: RunMode): boolean {
-  core.assertOpen();
-  if (core.suspended) throw new RangeError("Cannot run a loop that is suspended: call resume() first");
-  const { depth } = core;
-  if (depth === MAX_DEPTH) throw new RangeError(`run() cannot nest more than ${MAX_DEPTH} deep`);
-  const index = activeRuns.push({ core, outerDepth: depth }) - 1;
-  try {
-    core.depth++;
-    core.breaking = "cancel";
-    runIterations(core, mode, depth === 0 && core.driver?.beginRun() === true);
-  } finally {
-    // endRun() does this too, but an overflowing stack may have no room for that call.
-    core.depth = depth;
-    endRun(activeRuns[index]);
-    activeRuns.length = index;
-  }
-  return core.refCount > 0;
 }

@@ -72,7 +72,7 @@ export class ThreadDriver implements Driver {
     core.checked(native.evint_thread_resume(core.handle, this.#receiver.handle), "run the loop's thread");
   }
 
-  /** No call from the program is under way that a failure of the loop could be thrown into. */
+  /** Runs `action`, and gives any error to the error handler, since there is no caller to throw it to. */
   #reporting(action: () => void): void {
     try {
       action();
