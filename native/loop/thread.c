@@ -10,6 +10,7 @@ static bool is_held(const struct loop_thread *thread) {
 
 static int guarded_step(struct loop_core *core, int32_t flags) { return GUARDED(&core->guard, step(core, flags)); }
 
+/* The body of the thread: it steps while it is `running`, and stops running when it has a batch to report. */
 static void drive(void *argument) {
   struct loop_thread *thread = argument;
   struct loop_core *core = thread->core;

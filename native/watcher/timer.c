@@ -40,7 +40,10 @@ int timer_start(struct watcher_set *set, struct watcher_spec spec, double after,
   ev_timer *timer = &watcher->ev.timer;
   watcher_init(watcher, &kind, spec.priority);
   if (repeat) ev_set_cb(timer, on_repeat);
-  /* A negative delay orders the overdue timers. But a repeating timer would fire extra ticks to catch up with it. */
+  /*
+   * A negative delay is kept, so that overdue timers fire in the order of their times. For a repeating timer it
+   * counts as 0, or that would fire extra ticks to catch up.
+   */
   double earliest = repeat ? 0 : LONG_AGO;
   ev_timer_set(timer, after > earliest ? after : earliest, repeat);
   /* libev counts from its cached time, which is as old as the last iteration, and so would fire early. */

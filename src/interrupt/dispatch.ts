@@ -126,8 +126,8 @@ function deliverReady(mayThrow: boolean): void {
       }
     }
   } catch (error) {
-    // A stack overflow can strike between collecting a source and queueing it. There is no room for a call
-    // here.
+    // A stack overflow can strike between collecting a source and queueing it. The stack may still be full,
+    // so this only sets a flag.
     if (error instanceof RangeError) mayHaveDropped = true;
     // Collecting has cleared the word, and the scopes have not been checked.
     shared.word[0] = 1;

@@ -52,8 +52,7 @@ export class InterruptCore {
       const { handle } = receiver;
       this.words = new Int32Array(runtime.view(native.evint_interrupt_state(handle), 4 * STATE_WORDS));
       this.blocks = new Blocks(receiver, this.words);
-      // A receiver can be delivered as soon as it exists, so it gets this only once all that it uses is
-      // there.
+      // A receiver can be delivered as soon as it exists, and #deliver needs `words` and `blocks`.
       receiver.deliver = this.#deliver;
       this.configure();
       if (signals.length > 0) {

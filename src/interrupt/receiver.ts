@@ -14,7 +14,8 @@ export class Receiver implements Source {
   recover: (() => void) | undefined;
 
   /**
-   * `onRaise` is called after every raise. It must also bear being called for nothing, even after `close()`.
+   * `onRaise` is called after one or more raises. It must also bear being called for nothing, even after
+   * `close()`.
    */
   constructor(timing: Timing, onRaise: () => void, recover?: () => void) {
     openWakeup();

@@ -86,6 +86,7 @@ class Run {
 
   iterate(): void {
     const core = this.#core;
+    // Only a prepare or fork watcher stops a step short of its poll. A second step then goes on from there.
     if (this.#step(0) && !isOver(core)) this.#step(STEP_PREPARED);
     checkpoint();
     if (core.pending.count > 0) invokeAll(core);
@@ -94,7 +95,7 @@ class Run {
   /** Returns whether it has stopped short of the poll, for prepare callbacks. */
   #step(flags: number): boolean {
     const core = this.#core;
-    // The second flag asks to be told if a signal ends the wait.
+    // STEP_INTERRUPTED asks to be told if a signal ends the wait.
     if (this.wantsMore) flags |= STEP_BLOCK | STEP_INTERRUPTED;
     const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
     this.#wasInterrupted ||= (result & STEP_INTERRUPTED) !== 0;
@@ -110,7 +111,7 @@ function invokeAfterPoll(core: LoopCore): void {
   invokeAll(core);
 }
 
-/** Calls back until nothing is pending. */
+/** Calls back until nothing is pending, be it in the queue or still in the native batch. */
 export function invokeAll(core: LoopCore): void {
   core.takeBatch();
   for (core.invokePending(); core.pending.count > 0; core.invokePending()) checkpoint();

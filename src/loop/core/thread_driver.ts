@@ -83,8 +83,8 @@ export class ThreadDriver implements Driver {
 
   /**
    * Whether to poll again before calling back (see late_poll.ts). A background loop is usually dispatched at
-   * once, when a second poll would only add to the latency, so it gets one only if a timer has fallen due
-   * since.
+   * once, when a second poll would only add to the latency, so it gets one only if a timer or an audit has
+   * fallen due since.
    */
   #isLate(): boolean {
     const { handle } = this.#core;
@@ -111,7 +111,9 @@ export class ThreadDriver implements Driver {
     else this.#reporting(() => this.#resume());
   }
 
-  /** A run() may have resumed the thread meanwhile. What that has found since is to be called back first. */
+  /**
+   * A run() may have resumed the thread meanwhile. If it has found events since, they are dispatched first.
+   */
   readonly #resumeUnlessLate = (): void =>
     this.#isLate() ? this.#requestDispatch() : this.#reporting(() => this.#resume());
 
