@@ -38,8 +38,8 @@ static void after_poll(struct loop_core *core) {
 
 /*
  * A wait that ended only for an audit, or for a timer that has since been stopped, goes on. And if a descriptor
- * was added during the wait, it is polled before the step ends,
- * since a timer could otherwise be reported ahead of a descriptor that is already ready.
+ * was added during the wait, it is polled before the step ends, since a timer could otherwise be reported ahead
+ * of a descriptor that is already ready.
  */
 static bool needs_another_poll(const struct loop_core *core) {
   return core->watchers.batch.count ? core->io.has_unpolled : !core->async.woken && !core->backend.interrupted;
