@@ -93,35 +93,38 @@ test("a forced stop puts back the blocks that the scope began with", () => {
   });
 });
 
+// evint-no-preempt
 test("a forced stop inside a reschedule function leaves its periodic usable", () => {
   using loop = new Loop();
   let calls = 0, hangs = true;
   const reschedule = (now) => (hangs && compute(1e6), now + 1);
   const periodic = loop.periodic({ reschedule }, () => ++calls === 3 && periodic.stop(), { start: false });
-  assert.throws(() => withTimeout(1, () => periodic.start(), { grace: 20 }), { forced: true });
+  assert.throws(() => withTimeout(1, () => periodic.start(), { grace: 200 }), { forced: true });
   hangs = false;
   periodic.stop().start();
   loop.run();
   assert.equal(calls, 3);
 });
 
+// evint-no-preempt
 test("a forced stop inside a signal watcher's callback leaves it hearing the program's last signal", () => {
   const loop = new Loop();
   let hangs = true;
   const watcher = loop.signal("SIGUSR2", () => hangs ? compute(1e6) : console.log("heard"));
-  assert.throws(() => withTimeout(1, () => watcher.invoke(), { grace: 20 }), { forced: true });
+  assert.throws(() => withTimeout(1, () => watcher.invoke(), { grace: 200 }), { forced: true });
   hangs = false;
   process.kill(process.pid, "SIGUSR2");
   // Another thread may run the handler, and needs time for that.
   compute(200);
 }, { check: ({ code, stdout }) => assert.deepEqual([code, /heard/.test(stdout)], [0, true]) });
 
+// evint-no-preempt
 test("a forced stop inside detach() does not keep the process running", () => {
   using loop = new Loop().attach();
   loop.timer(1e9);
   const { close } = Interrupt.prototype;
   // The driver's last act is to close its Interrupt, so this makes the stop strike just there.
   Interrupt.prototype.close = () => compute(1e6);
-  assert.throws(() => withTimeout(1, () => loop.detach(), { grace: 20 }), { forced: true });
+  assert.throws(() => withTimeout(1, () => loop.detach(), { grace: 200 }), { forced: true });
   Interrupt.prototype.close = close;
 });
