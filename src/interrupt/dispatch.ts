@@ -39,7 +39,7 @@ export interface Source {
    * Called after a forced stop (src/scope/force), to put in order whatever state that may have left half
    * changed.
    */
-  recover?(): void;
+  readonly recover: (() => void) | undefined;
 }
 
 // Bounds how often callbacks that raise one another are followed up within one delivery.

@@ -144,7 +144,9 @@ if (runtime === "deno") {
         `import { defaultLoop, Interrupt } from "${root}mod.ts";
         new Interrupt({ on: "SIGTERM", callback: () => console.log("interrupt ${version}") });
         defaultLoop().signal("SIGTERM", () => console.log("watcher ${version}"));
-        console.log("run ${version}");`,
+        console.log("run ${version}");
+        // The real SIGTERM comes during this pause, before the first microtask.
+        if (${version} === 1) Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 300);`,
       );
     save(1);
     const child = spawn(process.execPath, ["run", "-A", "--quiet", "--watch", file]);

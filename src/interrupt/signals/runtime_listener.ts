@@ -54,10 +54,6 @@ export class RuntimeListener {
     return !wasSeen && (!restartNotice || native.evint_has_thread(cString(restartNotice.thread)) === 1);
   }
 
-  #watchForMissed(): void {
-    this.#passedOn = native.evint_signal_shared_count(this.#number);
-  }
-
   /**
    * The `process` listener. Delivering from it runs evint's callbacks before the listeners that were added
    * later.
@@ -82,7 +78,10 @@ export class RuntimeListener {
     // A listener that is added while Deno reports a signal gets that report too, which must not pass for a
     // restart.
     if (!this.#wasAdded && this.#name === runtime.restartNotice?.signal) {
-      queueMicrotask(() => this.#watchForMissed());
+      // The count is read now, so that a signal which comes before the microtask does not pass for one
+      // either.
+      const passedOn = native.evint_signal_shared_count(this.#number);
+      queueMicrotask(() => this.#passedOn = passedOn);
     }
     this.#wasAdded = true;
     events.on(this.#name, this.heldByEvint);
@@ -100,7 +99,7 @@ export class RuntimeListener {
   }
 
   #holdAsFirst(): void {
-    if (!this.#wasAdded) this.#watchForMissed();
+    if (!this.#wasAdded) this.#passedOn = native.evint_signal_shared_count(this.#number);
     this.hold();
   }
 
