@@ -8,12 +8,13 @@
 
 THREAD_LOCAL struct guard_frame *current_frame;
 
-int guard_leave_failed(void) {
-  const struct guard *guard = current_frame->guard;
-  return guard_leave(fail_with(guard->failed_call, guard->failure));
+int guard_failure(const struct guard *guard) {
+  return guard->failure ? fail_with(guard->failed_call, guard->failure) : 0;
 }
 
-struct guard *guard_current(void) { return current_frame ? current_frame->guard : NULL; }
+int guard_leave_failed(void) { return guard_leave(guard_failure(current_frame->guard)); }
+
+struct guard *guard_current(void) { return current_frame->guard; }
 
 _Noreturn void guard_escape(const char *call, int error) {
   current_frame->guard->failure = error;

@@ -51,7 +51,10 @@ static inline int guard_leave(int result) {
 
 int guard_leave_failed(void);
 
-/* The guard that this thread is under, or NULL. */
+/* The failure as a result, or 0 if libev has not failed. */
+int guard_failure(const struct guard *guard);
+
+/* The guard that this thread is under. There must be one. */
 struct guard *guard_current(void);
 
 /* Marks the current guard's loop as failed, and jumps out of its GUARDED(). */

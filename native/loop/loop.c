@@ -43,10 +43,6 @@ int32_t evint_loop_close(int32_t handle) {
   return 0;
 }
 
-static int failure_of(const struct guard *guard) {
-  return guard->failure ? fail_with(guard->failed_call, guard->failure) : 0;
-}
-
 static int renew(struct loop *loop) {
   loop->fork_epoch = fork_epoch;
   int result = core_renew(&loop->core);
@@ -59,7 +55,7 @@ static int renew(struct loop *loop) {
 
 /* The child must not go on with the parent's descriptors, whether or not it thinks to call postFork(). */
 static int leave_parent(struct loop *loop) {
-  int result = failure_of(&loop->core.guard);
+  int result = guard_failure(&loop->core.guard);
   return result < 0 ? result : GUARDED(&loop->core.guard, renew(loop));
 }
 
@@ -70,7 +66,7 @@ int loop_enter(int32_t handle, struct loop **entered) {
   loop->is_locked = loop->thread.started;
   if (loop->is_locked) pthread_mutex_lock(&loop->thread.mutex);
   loop->core.watchers.needs_repoll = loop->core.watchers.clock.needs_arming = false;
-  result = failure_of(&loop->core.guard);
+  result = guard_failure(&loop->core.guard);
   return result < 0 ? loop_leave(loop, result) : 0;
 }
 

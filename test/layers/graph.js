@@ -68,13 +68,18 @@ export function nativeGraph(base, objectOf) {
   return graph;
 }
 
+/** The units given, and all that they rest on, directly or not. */
+export function reachableFrom(graph, units) {
+  const reached = new Set(units);
+  for (const unit of reached) for (const used of graph.get(unit) ?? []) reached.add(used);
+  return reached;
+}
+
 /** Each group of units that all rest on one another, directly or not. */
 export function circlesIn(graph) {
-  const reach = new Map([...graph].map(([unit, used]) => {
-    const reached = new Set(used);
-    for (const next of reached) for (const further of graph.get(next) ?? []) reached.add(further);
-    return [unit, reached];
-  }));
-  const circleOf = (unit) => [...reach.get(unit)].filter((other) => reach.get(other)?.has(unit)).sort();
-  return [...graph.keys()].map(circleOf).filter((circle, i) => circle[0] === [...graph.keys()][i]);
+  const reach = new Map([...graph].map(([unit, used]) => [unit, reachableFrom(graph, used)]));
+  return [...graph.keys()].flatMap((unit) => {
+    const circle = [...reach.get(unit)].filter((other) => reach.get(other)?.has(unit)).sort();
+    return circle[0] === unit ? [circle] : [];
+  });
 }

@@ -5,7 +5,7 @@ import { writeFileSync } from "node:fs";
 import { temporaryFolder } from "../support/helpers.js";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { circlesIn, filesIn, importGraph, nativeGraph } from "./graph.js";
+import { circlesIn, filesIn, importGraph, nativeGraph, reachableFrom } from "./graph.js";
 
 const test = suite(import.meta.url);
 
@@ -65,18 +65,15 @@ test("the folders of the native library rest on one another in one order", () =>
 
 test("mod.ts loads no package, and the transform nothing of the runtime's but Buffer", () => {
   const graph = graphOf("src", "ffi");
-  const outsideOf = (...files) => {
-    const reached = new Set(files);
-    for (const file of reached) for (const target of graph.get(file) ?? []) reached.add(target);
-    return [...reached].filter((target) => !graph.has(target));
-  };
+  const outsideOf = (...files) => [...reachableFrom(graph, files)].filter((target) => !graph.has(target));
   assert.deepEqual(outsideOf("mod.ts").filter((name) => !name.startsWith("node:")), []);
   const transform = outsideOf(...filesIn(root, "src/instrument", /\.ts$/));
   assert.deepEqual(transform.sort(), ["@babel/parser", "@babel/types", "magic-string", "node:buffer"]);
 });
 
 test("the preload loads neither scopes nor loops", () => {
-  assert.deepEqual([...graphOf("src").get("src/scope/force/fragile_work.ts")], []);
+  const file = "src/scope/force/fragile_work.ts";
+  assert.deepEqual([...importGraph(root, [file]).get(file)], []);
 });
 
 function folderWith(files) {
