@@ -14,6 +14,9 @@
 #define SKIPS_STOPS ((uintptr_t)1 << 59) /* SA_NOCLDSTOP */
 #define ADDRESS (SKIPS_STOPS - 1)
 
+/* Seconds. Far longer than a thread needs from restoring a signal's default action to raising it. */
+#define DYING_TIME 0.1
+
 /* The displaced handler that this thread is inside. `depth` counts from the newest. */
 static THREAD_LOCAL struct call {
   struct delivery delivery;
@@ -89,6 +92,30 @@ static uintptr_t handler_at(struct signal_chain *chain, int depth) {
   return position < 0 ? (uintptr_t)SIG_IGN : atomic_load(&chain->handlers[position]);
 }
 
+/*
+ * Deno dies of a signal on a thread of its own: that restores the default action, raises the signal, and aborts if
+ * it is still alive. Nothing else of Deno's takes its handler away, so finding the default action is the warning.
+ */
+static bool may_be_dying(struct signal_chain *chain, const struct sigaction *found) {
+  return chain->runtime_stays && found->sa_handler == SIG_DFL && chain_starts_with_runtime(chain);
+}
+
+/* If the process outlives this, it was a library that restored the default action. */
+static void let_runtime_die(void) {
+  pause_for(DYING_TIME);
+  let_other_threads_run();
+}
+
+/* The runtime may begin to die after any look at the action, so only the one that this call replaces counts. */
+static int set_action(struct signal_chain *chain, int number, const struct sigaction *action) {
+  struct sigaction replaced;
+  if (sigaction(number, action, &replaced) < 0) return -1;
+  if (!may_be_dying(chain, &replaced)) return 0;
+  sigaction(number, &replaced, NULL);
+  let_runtime_die();
+  return sigaction(number, action, NULL);
+}
+
 static int put_in_front(struct signal_chain *chain, int number, signal_handler ours) {
   /* Ours copies the flags of the newest handler. If that is the runtime's, it copies those of the one before. */
   int position = atomic_load(&chain->length) - 1;
@@ -113,7 +140,7 @@ static int put_in_front(struct signal_chain *chain, int number, signal_handler o
   if (number == SIGCHLD && (behind.sa_handler == SIG_IGN || behind.sa_flags & SA_NOCLDWAIT)) {
     action.sa_flags |= SA_NOCLDWAIT;
   }
-  return sigaction(number, &action, NULL) < 0 ? fail("sigaction") : 0;
+  return set_action(chain, number, &action) < 0 ? fail("sigaction") : 0;
 }
 
 static struct sigaction installed_action(int number) {
@@ -123,10 +150,9 @@ static struct sigaction installed_action(int number) {
 }
 
 int chain_install(struct signal_chain *chain, int number, signal_handler ours, bool was_in_use) {
-  /* Deno dies of a signal by restoring the default action and raising it, and aborts if that is caught. */
-  if (chain_starts_with_runtime(chain) && installed_action(number).sa_handler == SIG_DFL) let_other_threads_run();
   struct sigaction found;
   if (sigaction(number, NULL, &found) < 0) return fail("sigaction");
+  if (may_be_dying(chain, &found)) let_runtime_die();
   if (found.sa_sigaction != ours) remember(chain, &found, was_in_use);
   /* A library that saves and restores a handler with signal() drops its flags. */
   else if (found.sa_flags & SA_SIGINFO) return 0;
@@ -139,7 +165,7 @@ void chain_uninstall(struct signal_chain *chain, int number, signal_handler ours
   /* Someone who displaced ours keeps the signal, and reaches the older handlers through us. */
   if (!length || installed_action(number).sa_sigaction != ours) return;
   struct sigaction newest = action_at(chain, length - 1);
-  sigaction(number, &newest, NULL);
+  set_action(chain, number, &newest);
   /* The last entry is kept, since another thread may be in our handler and about to go on to it. */
   if (length > 1) atomic_store(&chain->length, length - 1);
 }

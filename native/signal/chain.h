@@ -24,7 +24,8 @@ struct signal_chain {
   _Atomic uintptr_t handlers[CHAIN_LENGTH]; /* the same in one word each, for signal handlers to read */
   _Atomic int length;
   atomic_bool bypass_runtime;  /* call no handler that belongs to the executable itself */
-  struct sigaction forgotten; /* the runtime's, for chain_recall_runtime() */
+  bool runtime_stays;          /* the runtime never removes its handler, unless it is dying of the signal */
+  struct sigaction forgotten;  /* the runtime's, for chain_recall_runtime() */
 };
 
 /* One call of our handler. */

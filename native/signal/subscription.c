@@ -78,6 +78,7 @@ static int subscribe(struct signal_entry *entry, int number, struct interrupt *i
   atomic_store(&subscription->interrupt, interrupt);
   count_user(entry, subscription, 1);
 
+  entry->chain.runtime_stays = flags & EVINT_SUBSCRIBE_RUNTIME_STAYS;
   bool is_first = atomic_load(&entry->users) == 1;
   int result = chain_install(&entry->chain, number, handle_signal, !is_first);
   if (result < 0) {
@@ -110,13 +111,12 @@ int32_t evint_signal_subscribe(int32_t handle, int32_t number, int32_t flags) {
  * stays in front of Deno's, where with no subscriber it only passes the signal on. That would not do on Bun,
  * which gives the default action back only if it finds its own handler installed.
  */
-static void give_up(struct signal_entry *entry, const struct subscription *last) {
+static void give_up(struct signal_entry *entry, int number) {
   double before = entry->last_given_up;
   entry->last_given_up = monotonic_now();
-  bool stays = atomic_load(&last->flags) & EVINT_SUBSCRIBE_RUNTIME_STAYS &&
-               entry->last_given_up - before < SERIES_INTERVAL && chain_starts_with_runtime(&entry->chain) &&
-               !atomic_load(&entry->chain.bypass_runtime);
-  if (!stays) chain_uninstall(&entry->chain, last->number, handle_signal);
+  bool stays = entry->chain.runtime_stays && entry->last_given_up - before < SERIES_INTERVAL &&
+               chain_starts_with_runtime(&entry->chain) && !atomic_load(&entry->chain.bypass_runtime);
+  if (!stays) chain_uninstall(&entry->chain, number, handle_signal);
 }
 
 void subscriptions_end(struct interrupt *interrupt) {
@@ -127,7 +127,7 @@ void subscriptions_end(struct interrupt *interrupt) {
      * The terminal must stop sending the signal before our handler goes, or a key could kill a program that reads it.
      */
     if (atomic_load(&each->flags) & EVINT_SUBSCRIBE_EXCLUSIVE) terminal_want_key(each->number, -1);
-    if (atomic_load(&entry->users) == 1) give_up(entry, each);
+    if (atomic_load(&entry->users) == 1) give_up(entry, each->number);
     count_user(entry, each, -1);
     recycle(entry, each);
     unlock_entry(entry);

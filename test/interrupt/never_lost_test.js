@@ -14,21 +14,28 @@ import { suite } from "../support/suite.js";
 const test = suite(import.meta.url);
 const [SIGINT, SIGUSR2, SIGTERM] = [2, 12, 15];
 
+/** Sends one SIGINT to a process that runs short jobs, once for each of the `delays`. */
+async function assertHandledOrFatal(kind, delays, env) {
+  const outcomes = new Set();
+  for (const ms of delays) {
+    const command = [...scriptCommand(`${root}test/fixtures/short_jobs.js`), kind];
+    const onStart = (child) => child.stdout.once("data", () => setTimeout(kill, ms, child.pid, SIGINT));
+    const { code, signal, stderr } = await run(command, { env, onStart });
+    outcomes.add(`${signal ?? code}${stderr}`);
+  }
+  assert.deepEqual([...outcomes].filter((outcome) => outcome !== "42" && outcome !== "SIGINT"), []);
+}
+
 for (const kind of ["scopes", "hooks"]) {
   test(`one SIGINT into a series of short ${kind} is handled or fatal`, async () => {
-    const outcomes = new Set();
-    for (let round = 0; round < 16; round++) {
-      const { code, signal, stderr } = await run([
-        ...scriptCommand(`${root}test/fixtures/short_jobs.js`),
-        kind,
-      ], {
-        onStart: (child) => child.stdout.once("data", () => setTimeout(kill, 5 + round, child.pid, SIGINT)),
-      });
-      outcomes.add(`${signal ?? code}${stderr}`);
-    }
-    assert.deepEqual([...outcomes].filter((outcome) => outcome !== "42" && outcome !== "SIGINT"), []);
+    await assertHandledOrFatal(kind, Array.from({ length: 16 }, (_, round) => 5 + round));
   }, { slow: true });
 }
+
+test("a scope that starts or ends while the runtime dies of SIGINT does not make it abort", async () => {
+  const env = { LD_PRELOAD: `${root}build/libevint_slow_signals.so` };
+  await assertHandledOrFatal("scopes", Array.from({ length: 12 }, (_, round) => 5 + 6 * round), env);
+}, { slow: true });
 
 const HOOKS = {
   Interrupt: (callback) => new Interrupt({ on: SIGTERM, callback }),

@@ -13,11 +13,14 @@ target_link_libraries(evint_faults PRIVATE evint_objects ${CMAKE_DL_LIBS})
 target_link_options(evint_faults PRIVATE
   LINKER:--exclude-libs,ALL LINKER:--version-script=${CMAKE_SOURCE_DIR}/native/exports.map)
 
+add_library(evint_slow_signals SHARED slow_signals.c)
+target_link_libraries(evint_slow_signals PRIVATE ${CMAKE_DL_LIBS})
+
 add_library(evint_oracle SHARED oracle.c)
 target_link_libraries(evint_oracle PRIVATE ev)
 
 foreach(library evint_fixtures evint_faults)
   target_link_options(${library} PRIVATE LINKER:-z,nodelete)
 endforeach()
-set_target_properties(native_tests evint_fixtures evint_faults evint_oracle PROPERTIES
+set_target_properties(native_tests evint_fixtures evint_faults evint_slow_signals evint_oracle PROPERTIES
   RUNTIME_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR} LIBRARY_OUTPUT_DIRECTORY ${CMAKE_BINARY_DIR})
