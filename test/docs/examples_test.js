@@ -2,25 +2,20 @@
 // "ts run" is also run, and one fenced as "ts preload" is run under evint/preempt. So is each examples/*.ts,
 // under the preload if its opening comment mentions --preload.
 import assert from "node:assert/strict";
-import { existsSync, mkdirSync, readdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import process from "node:process";
-import { temporaryFolder } from "../support/helpers.js";
+import { filesIn, temporaryFolder } from "../support/helpers.js";
 import { PRELOAD, root, run, runtime, scriptCommand } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { examplesIn } from "./extract.js";
 
 const test = suite(import.meta.url);
 
-function filesIn(folder, extension, options) {
-  const names = existsSync(root + folder) ? readdirSync(root + folder, options) : [];
-  return names.filter((name) => name.endsWith(extension)).sort().map((name) => `${folder}/${name}`);
-}
-
 const examples = [
   "README.md",
-  ...filesIn("docs", ".md"),
+  ...filesIn(root, "docs", /\.md$/),
   "mod.ts",
-  ...filesIn("src", ".ts", { recursive: true }),
+  ...filesIn(root, "src", /\.ts$/),
 ].flatMap((path) => examplesIn(path));
 const scripts = examples.filter(({ language }) => language === "ts" || language === "js");
 
@@ -54,7 +49,7 @@ for (const example of scripts.filter(({ mode }) => mode !== "check")) {
   });
 }
 
-for (const path of filesIn("examples", ".ts")) {
+for (const path of filesIn(root, "examples", /^[^/]+\.ts$/)) {
   test(`${path} runs`, async () => {
     const [openingComment] = /^(\/\/.*\n|\/\*[^]*?\*\/\n)*/.exec(readFileSync(root + path, "utf8"));
     assertSucceeded(

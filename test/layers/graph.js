@@ -1,14 +1,10 @@
 // Who rests on whom. A graph maps each unit, as a path from the folder given, to the set of those that it
 // uses.
 import { execFileSync } from "node:child_process";
-import { readdirSync, readFileSync } from "node:fs";
+import { readFileSync } from "node:fs";
 import { dirname, join } from "node:path";
 import { parse } from "@babel/parser";
-
-export function filesIn(base, folder, pattern) {
-  const names = readdirSync(join(base, folder), { recursive: true }).filter((name) => pattern.test(name));
-  return names.sort().map((name) => join(folder, name));
-}
+import { filesIn } from "../support/helpers.js";
 
 const IMPORTING = /^(ImportDeclaration|Export(Named|All)Declaration|ImportExpression|TSImportType)$/;
 

@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { writeFileSync } from "node:fs";
-import { temporaryFolder } from "../support/helpers.js";
+import { filesIn, temporaryFolder } from "../support/helpers.js";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { circlesIn, filesIn, importGraph, nativeGraph, reachableFrom } from "./graph.js";
+import { circlesIn, importGraph, nativeGraph, reachableFrom } from "./graph.js";
 
 const test = suite(import.meta.url);
 

@@ -1,6 +1,7 @@
 import assert from "node:assert/strict";
 import { mkdtempSync, readdirSync, readFileSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
+import { join } from "node:path";
 import process from "node:process";
 import { checkpoint, setErrorHandler } from "../../mod.ts";
 
@@ -107,3 +108,9 @@ export function startWorker(body, data) {
 
 export const killedBy = (signal) => (result) =>
   assert.equal(result.signal, signal, result.stdout + result.stderr);
+
+/** The files under `folder`, at any depth, whose path from there matches. They are named from `base`. */
+export function filesIn(base, folder, pattern) {
+  const names = readdirSync(join(base, folder), { recursive: true }).filter((name) => pattern.test(name));
+  return names.sort().map((name) => join(folder, name));
+}
