@@ -16,6 +16,7 @@
  *
  * @module
  */
+import { surviveHotReloads } from "./src/common/hot_reload.ts";
 
 export type { Pointer } from "./ffi/mod.ts";
 export { ClosedError, InterruptedError, SystemError, TimeoutError } from "./src/common/errors.ts";
@@ -60,3 +61,5 @@ export type { Schedule } from "./src/loop/watchers/periodic.ts";
 export type { FileStat } from "./src/loop/watchers/stat.ts";
 
 export { type Alarm, type AlarmHandler, Alarms } from "./src/alarm/alarms.ts";
+
+surviveHotReloads();

@@ -1,3 +1,4 @@
+import { ABI } from "./constants.ts";
 import type { Functions, Pointer, Runtime, SymbolTable } from "./runtime.ts";
 
 // Declared here, since a Bun project that installs from git type-checks this file without Deno's types.
@@ -13,6 +14,8 @@ declare const Deno: {
     getCString(pointer: Pointer): string;
   };
 };
+
+const SEEN = Symbol.for(`evint.seen.${ABI}`);
 
 export const deno: Runtime = {
   // node:worker_threads takes a web Worker for the main thread.
@@ -57,6 +60,8 @@ export const deno: Runtime = {
     };
   },
   terminationTrap: (body) => new Deno.UnsafeCallback({ parameters: ["i32"], result: "i32" }, body).pointer,
+  // The mark is on `Deno` because a node:vm context has its own globals, but has to borrow that object.
+  isNewProgram: () => !(SEEN in Deno) && Reflect.defineProperty(Deno, SEEN, { value: true }),
 
   hoistsReads: false,
   // Deno.exit() gives `process` no "exit", and a program that ends by an uncaught error gets no "unload".

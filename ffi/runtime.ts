@@ -55,6 +55,11 @@ export interface Runtime {
    * returns 0 if it is terminated. Calling that again withdraws the termination.
    */
   terminationTrap?(body: (argument: number) => number): Pointer;
+  /**
+   * Only where one thread runs programs one after another, each in an engine of its own. True at the first
+   * call in a program, whichever copy of evint makes it.
+   */
+  isNewProgram?(): boolean;
 
   /** Whether the JIT may lift a plain read of native memory out of a loop that stores to no typed array. */
   readonly hoistsReads: boolean;

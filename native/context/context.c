@@ -62,6 +62,12 @@ int32_t evint_context_open(void) {
   return handle;
 }
 
+void evint_context_close_all(void) {
+  if (key_error) return;
+  close_with_thread(pthread_getspecific(newest_context));
+  pthread_setspecific(newest_context, NULL);
+}
+
 void *evint_context_pending(int32_t handle) {
   struct context *context = context_find(handle);
   return context ? &context->queue.pending : NULL;

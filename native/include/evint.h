@@ -18,7 +18,7 @@
 
 #define EVINT_API __attribute__((visibility("default")))
 
-#define EVINT_ABI 3
+#define EVINT_ABI 4
 #define EVINT_MAX_HANDLES 0x100000
 #define EVINT_MAX_WATCHERS 0x1000000
 
@@ -42,6 +42,8 @@ EVINT_API int32_t evint_may_be_function(void *address);
 EVINT_API int32_t evint_has_thread(const char *prefix);
 /* [thread-safe] Fails unless two more descriptors can be opened. */
 EVINT_API int32_t evint_probe_descriptors(void);
+/* [thread-safe] 0 if the process has been asked about this text before, and otherwise 1. */
+EVINT_API int32_t evint_is_first_notice(const char *text);
 
 /* ---- Contexts: one for each JavaScript thread, closed with all that it owns when the thread ends */
 
@@ -49,6 +51,8 @@ EVINT_API int32_t evint_probe_descriptors(void);
 
 /* [thread-safe] */
 EVINT_API int32_t evint_context_open(void);
+/* [thread-safe] Closes the contexts that this thread has opened, as its end would. */
+EVINT_API void evint_context_close_all(void);
 /* [owner] Two int32_t: the first is non-zero when there is something to collect, the second is scratch. */
 EVINT_API void *evint_context_pending(int32_t context);
 /* [owner] A socket that gets one byte when there is something to collect, and no more until acknowledged. */

@@ -1,4 +1,4 @@
-import { load, native, type NativeLibrary, runtime } from "../../ffi/mod.ts";
+import { load, native, runtime } from "../../ffi/mod.ts";
 import { SystemError } from "../common/errors.ts";
 import { checked } from "../common/system_result.ts";
 import { serveInserted } from "./dispatch.ts";
@@ -8,9 +8,9 @@ import { pending, thisThread } from "./thread_state.ts";
 const PENDING_BYTES = 8;
 
 /** Running out of descriptors would otherwise be reported as a library that is missing or broken. */
-function loadOrExplain(): NativeLibrary {
+function loadOrExplain(): void {
   try {
-    return load();
+    load();
   } catch (cause) {
     if (!/Too many open files/.test((cause as Error).message)) throw cause;
     const message = "Cannot load evint's native library: open: Too many open files (EMFILE)";
@@ -21,7 +21,10 @@ function loadOrExplain(): NativeLibrary {
 /** The handle of this thread's native context. The first call loads the library. */
 export function openContext(): number {
   if (thisThread.context < 0) {
-    thisThread.context = checked(loadOrExplain().evint_context_open(), "set up evint for this thread");
+    loadOrExplain();
+    // `deno run --watch` and `deno test` keep a thread for the next program, so its end has not cleaned up.
+    if (runtime.isNewProgram?.()) native.evint_context_close_all();
+    thisThread.context = checked(native.evint_context_open(), "set up evint for this thread");
     pending.word = new Int32Array(
       runtime.view(native.evint_context_pending(thisThread.context), PENDING_BYTES),
     );
