@@ -1,6 +1,6 @@
 // Finds the library of a checkout or of an install from git, and builds it if it is not there.
 import { fileURLToPath } from "node:url";
-import { cString, exists, failure, libc } from "./libc.ts";
+import { cString, exists, failure, libc, readAll } from "./libc.ts";
 import { loadError } from "./load_error.ts";
 
 /** Returns the script's stdout. Its exit status is no use, since the runtime may ignore SIGCHLD. */
@@ -8,12 +8,7 @@ function runScript(path: string): string {
   const { popen, fread, pclose } = libc();
   const stream = popen(cString(`sh '${path.replaceAll("'", "'\\''")}' </dev/null`), cString("re"));
   if (!stream) throw failure("popen");
-  const decoder = new TextDecoder();
-  const chunk = new Uint8Array(4096);
-  let output = "";
-  for (let length; (length = fread(chunk, 1n, BigInt(chunk.length), stream)) > 0;) {
-    output += decoder.decode(chunk.subarray(0, length), { stream: true });
-  }
+  const output = readAll((chunk) => fread(chunk, 1n, BigInt(chunk.length), stream));
   pclose(stream);
   return output.trim();
 }

@@ -18,6 +18,7 @@ const LIBC = {
   open: { parameters: ["buffer", "i32"], result: "i32" },
   pclose: { parameters: ["pointer"], result: "i32" },
   popen: { parameters: ["buffer", "buffer"], result: "pointer" },
+  read: { parameters: ["i32", "buffer", "u64"], result: "i32" },
   strerror: { parameters: ["i32"], result: "pointer" },
   syscall: { parameters: ["u64", "buffer", "u64"], result: "i32" },
   unlink: { parameters: ["buffer"], result: "i32" },
@@ -62,4 +63,25 @@ export function environmentVariable(name: string): string | undefined {
 
 export function exists(path: string): boolean {
   return libc().access(cString(path), 0) === 0;
+}
+
+/** The arguments that the process was started with, the runtime's own included. None without /proc. */
+export function commandLine(): string[] {
+  const { open, read, close } = libc();
+  const fd = open(cString("/proc/self/cmdline"), O_CLOEXEC);
+  if (fd < 0) return [];
+  const text = readAll((chunk) => read(fd, chunk, BigInt(chunk.length)));
+  close(fd);
+  return text.split("\0").slice(1, -1);
+}
+
+/** `read` fills a chunk and returns the length, until that is 0 or an error. */
+export function readAll(read: (chunk: Uint8Array) => number): string {
+  const decoder = new TextDecoder();
+  const chunk = new Uint8Array(4096);
+  let text = "";
+  for (let length; (length = read(chunk)) > 0;) {
+    text += decoder.decode(chunk.subarray(0, length), { stream: true });
+  }
+  return text;
 }

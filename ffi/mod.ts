@@ -3,7 +3,7 @@ import { loadLibrary } from "./loader.ts";
 import type { NativeLibrary } from "./runtime.ts";
 
 export * from "./constants.ts";
-export { cString } from "./libc.ts";
+export { commandLine, cString, environmentVariable as realEnvironmentVariable } from "./libc.ts";
 export type { NativeLibrary, Pointer } from "./runtime.ts";
 export { runtime };
 

@@ -1,19 +1,40 @@
-// The parts of the process that a runtime may keep from us. Asking here never prompts the user.
+// What the preload takes from the process. Asking here never prompts the user.
+//
+// The hooks run in the middle of tests, which replace functions with spies and mocks. A test must neither see
+// evint's calls nor break them, so every function is taken now, before any test has run.
 import process from "node:process";
 
-const deno = (globalThis as { Deno?: typeof Deno }).Deno;
+export const deno: typeof Deno | undefined = (globalThis as { Deno?: typeof Deno }).Deno;
+
+/** Importing a built-in module would evaluate all its lazy exports, which costs several milliseconds. */
+export const builtIn: typeof process.getBuiltinModule = process.getBuiltinModule;
+
+export const { dirname, extname, resolve } = builtIn("node:path");
+export const { fileURLToPath, pathToFileURL } = builtIn("node:url");
+export const { setImmediate } = builtIn("node:timers");
+export const soon: (callback: () => void) => void = queueMicrotask;
+export const printError: (text: string) => void = console.error.bind(console);
+export const wallClock: () => number = Date.now;
+
+const { createHash, randomUUID } = builtIn("node:crypto");
+export { randomUUID };
+
+const queryPermission = deno?.permissions.querySync.bind(deno.permissions);
 
 export function isGranted(permission: Deno.PermissionDescriptor): boolean {
   // Bun has no permissions.
-  return deno === undefined || deno.permissions.querySync(permission).state === "granted";
+  return queryPermission === undefined || queryPermission(permission).state === "granted";
 }
 
 export function mayRead(path: string): boolean {
   return isGranted({ name: "read", path });
 }
 
+// Deno's `process.env` calls whatever `Deno.env.get` is at the time.
+const getVariable = deno?.env.get.bind(deno.env) ?? ((name: string) => process.env[name]);
+
 export function environmentVariable(variable: string): string | undefined {
-  return isGranted({ name: "env", variable }) ? process.env[variable] : undefined;
+  return isGranted({ name: "env", variable }) ? getVariable(variable) : undefined;
 }
 
 export function userCacheFolder(): string | undefined {
@@ -21,18 +42,6 @@ export function userCacheFolder(): string | undefined {
   return environmentVariable("XDG_CACHE_HOME") || (home && `${home}/.cache`);
 }
 
-/** Deno's own function decodes faster, and spares a warm start the loading of node:fs. */
-export function readText(path: string): string {
-  return deno ? deno.readTextFileSync(path) : process.getBuiltinModule("node:fs").readFileSync(path, "utf8");
-}
-
-export function exists(path: string): boolean {
-  return process.getBuiltinModule("node:fs").existsSync(path);
-}
-
-// Importing this would evaluate all its lazy exports, which costs start-up several milliseconds.
-export const crypto: typeof import("node:crypto") = process.getBuiltinModule("node:crypto");
-
 export function sha256(...texts: string[]): string {
-  return texts.reduce((hash, text) => hash.update(text), crypto.createHash("sha256")).digest("hex");
+  return texts.reduce((hash, text) => hash.update(text), createHash("sha256")).digest("hex");
 }

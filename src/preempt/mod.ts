@@ -5,16 +5,20 @@
  * @module
  */
 import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
+import { surviveHotReloads } from "../common/hot_reload.ts";
+import { isOwnModule } from "../common/own_modules.ts";
 import { wrongType } from "../common/validate.ts";
-import { openContext } from "../interrupt/context.ts";
-import { hookBun, isBun } from "./bun/hook.ts";
 import { PLAIN_LOOP_CHECK, STORING_LOOP_CHECK } from "../instrument/javascript/check.ts";
-import { hookDeno } from "./deno/hook.ts";
 import { dialectOf } from "../instrument/javascript/parse.ts";
-import { libraries } from "./libraries.ts";
-import { Rewriter } from "./rewriter.ts";
-import { type InstallOptions, isOwnModule, selection } from "./selection.ts";
 import { transform } from "../instrument/javascript/transform.ts";
+import { openContext } from "../interrupt/context.ts";
+import { bun } from "./bun/api.ts";
+import { hookBun } from "./bun/hook.ts";
+import { hookDeno } from "./deno/hook.ts";
+import { parser } from "./parser.ts";
+import { Rewriter } from "./rewriter.ts";
+import { type InstallOptions, selection } from "./selection.ts";
+import { standAsideForTools } from "./tools.ts";
 
 export type { InstallOptions, ModulePattern } from "./selection.ts";
 
@@ -42,7 +46,11 @@ export function instrument(source: string, filename: string): string {
   // A checkpoint inside the code that serves checkpoints would recurse for ever.
   if (isOwnModule(filename)) return source;
   try {
-    return transform(source, dialectOf(filename) ?? "js", STORING_LOOP_CHECK, libraries());
+    return transform(
+      source,
+      { dialect: dialectOf(filename) ?? "js", loopCheck: STORING_LOOP_CHECK },
+      parser(),
+    );
   } catch (cause) {
     if (cause instanceof SyntaxError) throw new SyntaxError(`${filename}: ${cause.message}`, { cause });
     if (cause instanceof RangeError) throw new RangeError(`${filename}: ${cause.message}`, { cause });
@@ -70,6 +78,9 @@ export function install(options: InstallOptions = {}): void {
   reasonToSkip = chosen;
   if (isHooked) return;
   const loopCheck = JIT_HOISTS_READS ? STORING_LOOP_CHECK : PLAIN_LOOP_CHECK;
-  const hook = isBun ? hookBun : hookDeno;
-  hook(new Rewriter(loopCheck, (name) => reasonToSkip!(name)));
+  const reasonOfTool = standAsideForTools();
+  const hook = bun ? hookBun : hookDeno;
+  hook(new Rewriter(loopCheck, (name) => reasonToSkip!(name) ?? reasonOfTool(name)));
 }
+
+surviveHotReloads();

@@ -1,10 +1,13 @@
-// What the two runtimes' hooks share: choosing, caching, transforming and reporting.
-import { resolve } from "node:path";
+// What the two runtimes' hooks share: choosing, caching and transforming.
+import { assertWithinLimit } from "../instrument/javascript/parse.ts";
+import { transform, TRANSFORM_VERSION, type TransformOptions } from "../instrument/javascript/transform.ts";
+import { excuse } from "../scope/force/allowance.ts";
+import { postponePastForce } from "../scope/force/fragile_work.ts";
 import { Cache } from "./cache.ts";
-import { environmentVariable, isGranted, mayRead, userCacheFolder } from "./host.ts";
-import { isLoadingLibraries, libraries } from "./libraries.ts";
-import { assertWithinLimit, type Dialect } from "../instrument/javascript/parse.ts";
-import { transform, TRANSFORM_VERSION } from "../instrument/javascript/transform.ts";
+import { attempt } from "./files.ts";
+import { environmentVariable, isGranted, mayRead, resolve, setImmediate, userCacheFolder } from "./host.ts";
+import { noteSkipped, noteTransformed, warnOfFile, warnOfFirstFile } from "./notices.ts";
+import { parser } from "./parser.ts";
 
 function openCache(): Cache | undefined {
   const base = userCacheFolder();
@@ -19,67 +22,62 @@ export interface Preparation {
   apply(): string;
 }
 
+export interface RewriteOptions extends Omit<TransformOptions, "loopCheck"> {
+  preparation?: Preparation;
+}
+
 export class Rewriter {
-  readonly debugging: boolean;
   readonly #loopCheck: string;
-  readonly #cache: Cache | undefined;
+  readonly #cache = openCache();
   readonly #reasonToSkip: (name: string) => string | undefined;
   readonly #seen = new Set<string>();
-  readonly #warned = new Set<string>();
 
   constructor(loopCheck: string, reasonToSkip: (name: string) => string | undefined) {
-    this.debugging = !["", "0"].includes(environmentVariable("EVINT_DEBUG") ?? "");
     this.#loopCheck = loopCheck;
-    this.#cache = openCache();
     this.#reasonToSkip = reasonToSkip;
   }
 
   wants(name: string): boolean {
-    if (isLoadingLibraries()) return false;
     this.#seen.add(name);
     const reason = this.#reasonToSkip(name);
-    if (reason) this.noteSkipped(name, reason);
+    if (reason) noteSkipped(name, reason);
     return !reason;
-  }
-
-  /** The source with checkpoints, or undefined if it is to run as it is. Never throws. */
-  rewrite(name: string, source: string, dialect: Dialect, preparation?: Preparation): string | undefined {
-    let cached = true;
-    const compute = () => {
-      cached = false;
-      const prepared = preparation?.apply() ?? source;
-      const result = transform(prepared, dialect, this.#loopCheck, libraries());
-      return result === prepared ? source : result;
-    };
-    try {
-      assertWithinLimit(source);
-      const recipe = `${TRANSFORM_VERSION} ${dialect} ${this.#loopCheck} ${preparation?.key ?? ""}`;
-      const result = this.#cache ? this.#cache.through(recipe, source, compute) : compute();
-      if (result !== source) {
-        this.#report(`transformed ${name}${cached ? " (cached)" : ""}`);
-        return result;
-      }
-      this.noteSkipped(name, "nothing to add");
-    } catch (error) {
-      this.warn(name, error instanceof Error ? error.message : String(error));
-    }
-  }
-
-  noteSkipped(name: string, reason: string): void {
-    this.#report(`skipped ${name} (${reason})`);
   }
 
   hasSeen(name: string): boolean {
     return this.#seen.has(name);
   }
 
-  warn(name: string, reason: string): void {
-    if (this.#warned.has(name)) return;
-    this.#warned.add(name);
-    console.error(`evint: warning: ${name} runs without checkpoints: ${reason}`);
+  /** The source with checkpoints, or undefined if it is to run as it is. Never throws. */
+  rewrite(name: string, source: string, options: RewriteOptions): string | undefined {
+    try {
+      // No decoder here could be trusted to agree with the runtime's, which may also refuse the file.
+      if (source.startsWith("\uFFFD\uFFFD")) throw new Error("it is not saved as UTF-8");
+      assertWithinLimit(source);
+      return this.#rewrite(name, source, options);
+    } catch (error) {
+      warnOfFile(name, error instanceof Error ? error.message : String(error));
+    }
   }
 
-  #report(text: string): void {
-    if (this.debugging) console.error(`evint: ${text}`);
+  #rewrite(name: string, source: string, { preparation, ...rest }: RewriteOptions): string | undefined {
+    const options = { ...rest, loopCheck: this.#loopCheck };
+    const entry = this.#cache?.entry(JSON.stringify([TRANSFORM_VERSION, options, preparation?.key]), source);
+    const compute = (): string => {
+      const prepared = preparation?.apply() ?? source;
+      const result = transform(prepared, options, parser());
+      return result === prepared ? source : result;
+    };
+    const cached = entry?.read();
+    const result = cached ?? excuse(compute);
+    if (result === undefined) {
+      // So that the next start finds it.
+      if (entry) postponePastForce(() => setImmediate(() => attempt(() => entry.write(compute()))));
+      return void warnOfFirstFile(name, "a timeout left no time to transform it");
+    }
+    if (cached === undefined) entry?.write(result);
+    if (result === source) return void noteSkipped(name, "nothing to add");
+    noteTransformed(name, cached !== undefined);
+    return result;
   }
 }

@@ -1,6 +1,7 @@
 // Decides which modules get checkpoints. A module's name is its absolute path or, if it is remote, its URL.
-import { fileURLToPath } from "node:url";
+import { isOwnModule } from "../common/own_modules.ts";
 import { oneOf, record, wrongType } from "../common/validate.ts";
+import { fileURLToPath } from "./host.ts";
 
 /** A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. */
 export type ModulePattern = string | RegExp;
@@ -17,12 +18,11 @@ export function moduleName(url: string): string {
   return url.startsWith("file:") ? fileURLToPath(url) : url;
 }
 
-// Relative to this file, so it holds in a checkout, in node_modules and on a registry alike.
-const OWN_ROOT = moduleName(new URL("../../", import.meta.url).href);
-const OWN_MODULE = /^(src\/|ffi\/|mod\.[jt]s$)/;
+// Without a node_modules folder, Deno keeps packages under npm/REGISTRY/NAME/VERSION in its cache.
+const PACKAGE_PATH = /\/node_modules\/|\/npm\/[^/]+\/(@[^/]+\/)?[^/]+\/\d+\.\d+\.\d+[^/]*\//;
 
-export function isOwnModule(name: string): boolean {
-  return name.startsWith(OWN_ROOT) && OWN_MODULE.test(name.slice(OWN_ROOT.length));
+export function isInPackage(name: string): boolean {
+  return name.startsWith("/") && PACKAGE_PATH.test(name);
 }
 
 function matcher(option: string, given: ModulePattern | readonly ModulePattern[]): (name: string) => boolean {

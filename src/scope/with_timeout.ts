@@ -5,6 +5,7 @@ import { openContext } from "../interrupt/context.ts";
 import { markPending } from "../interrupt/thread_state.ts";
 import { conclude } from "./outcome.ts";
 import { closeScope, DEFAULT_CLEAN_UP_TIME, openScope } from "../interrupt/scope_stack.ts";
+import { excusedTime } from "./force/allowance.ts";
 import { attemptWithin, prepareToTerminate } from "./force/mod.ts";
 
 const DEFAULT_GRACE = 200;
@@ -12,6 +13,9 @@ const DEFAULT_GRACE = 200;
 // The engine cannot terminate a thread that sleeps in a call of ours. Once the grace is over, it is woken
 // this often.
 const NUDGE_INTERVAL = 5;
+
+// A long timeout is better off giving this share of its time to the transform than running without checkpoints.
+const SPARE_SHARE = 0.1;
 
 /**
  * Runs the synchronous `fn`, and returns what it returns. After `ms`, checkpoints throw a TimeoutError,
@@ -43,18 +47,21 @@ export function withTimeout<T>(ms: number, fn: () => T, options: { grace?: numbe
 
   openContext();
   prepareToTerminate(ms + grace);
-  const deadline = native.evint_now() + ms;
+  const due = native.evint_now() + ms;
+  const excusedBefore = excusedTime();
+  // The engine's limit cannot be moved, so what is added here comes out of the grace.
+  const deadline = (): number => due + Math.min(excusedTime() - excusedBefore, grace / 2);
   const open = openScope({
-    wakeAt: (now) =>
-      now < deadline ? deadline : now < deadline + grace ? deadline + grace : now + NUDGE_INTERVAL,
-    poll: (now) => now < deadline ? undefined : new TimeoutError(`Timed out after ${ms} ms`, { timeout: ms }),
+    wakeAt: (now) => now < deadline() ? deadline() : now < due + grace ? due + grace : now + NUDGE_INTERVAL,
+    poll: (now) =>
+      now < deadline() ? undefined : new TimeoutError(`Timed out after ${ms} ms`, { timeout: ms }),
     cleanUpTime: grace < Infinity ? grace / 2 : DEFAULT_CLEAN_UP_TIME,
   });
   // The deadline may have passed before it could be set.
-  if (native.evint_now() >= deadline) markPending();
+  if (native.evint_now() >= due) markPending();
   let outcome;
   try {
-    outcome = attemptWithin(ms + grace, fn);
+    outcome = attemptWithin(ms + grace, fn, Math.max(grace / 2, ms * SPARE_SHARE));
   } finally {
     closeScope(open);
   }

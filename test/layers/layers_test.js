@@ -18,6 +18,7 @@ const edgesOf = (graph) => [...graph].flatMap(([unit, used]) => [...used].map((t
 
 const BELOW_LOOPS = ["ffi/", "src/common/", "src/interrupt/"];
 const LOOPS = ["src/loop/core/", "src/loop/watchers/", "src/loop/"];
+const [ALLOWANCE, FRAGILE_WORK] = ["src/scope/force/allowance.ts", "src/scope/force/fragile_work.ts"];
 
 /** What each folder may import besides its own files. Of two folders that hold a file, the first counts. */
 const MAY_IMPORT = {
@@ -30,8 +31,8 @@ const MAY_IMPORT = {
   "src/loop/": [...BELOW_LOOPS, ...LOOPS],
   "src/alarm/": [...BELOW_LOOPS, "src/loop/"],
   "src/scope/force/": [...BELOW_LOOPS, ...LOOPS, "src/scope/outcome.ts", "src/scope/triggers.ts"],
-  "src/scope/": [...BELOW_LOOPS, "src/scope/force/mod.ts"],
-  "src/preempt/": [...BELOW_LOOPS, "src/instrument/", "src/scope/force/fragile_work.ts"],
+  "src/scope/": [...BELOW_LOOPS, "src/scope/force/mod.ts", ALLOWANCE],
+  "src/preempt/": [...BELOW_LOOPS, "src/instrument/", ALLOWANCE, FRAGILE_WORK],
 };
 
 /** Each may use only itself and those before it. */
@@ -68,12 +69,13 @@ test("mod.ts loads no package, and the transform nothing of the runtime's but Bu
   const outsideOf = (...files) => [...reachableFrom(graph, files)].filter((target) => !graph.has(target));
   assert.deepEqual(outsideOf("mod.ts").filter((name) => !name.startsWith("node:")), []);
   const transform = outsideOf(...filesIn(root, "src/instrument", /\.ts$/));
-  assert.deepEqual(transform.sort(), ["@babel/parser", "@babel/types", "magic-string", "node:buffer"]);
+  assert.deepEqual(transform.sort(), ["@babel/parser", "@babel/types", "node:buffer"]);
 });
 
 test("the preload loads neither scopes nor loops", () => {
-  const file = "src/scope/force/fragile_work.ts";
-  assert.deepEqual([...importGraph(root, [file]).get(file)], []);
+  for (const file of [ALLOWANCE, FRAGILE_WORK]) {
+    assert.deepEqual([...importGraph(root, [file]).get(file)], []);
+  }
 });
 
 function folderWith(files) {

@@ -47,7 +47,7 @@ test("old entries are removed, and nothing else", () => {
   const { folder } = project({ [old]: "", [recent]: "", [foreign]: "" });
   for (const name of [old, foreign]) utimesSync(`${folder}/${name}`, 1, 1);
   const cache = new Cache(folder);
-  for (let i = 0; i < 100; i++) cache.through("recipe", String(i), () => "result");
+  for (let i = 0; i < 100; i++) cache.entry("recipe", String(i)).write("result");
   assert.deepEqual([old, recent, foreign].map((name) => existsSync(`${folder}/${name}`)), [
     false,
     true,

@@ -142,7 +142,7 @@ test("the cache's version follows the transform's output", () => {
   const digest = createHash("sha256").update(instrument(sample, "a.js")).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "5 5d413a9eb495",
+    "6 5d413a9eb495",
     "raise TRANSFORM_VERSION, then update this",
   );
 });
@@ -164,6 +164,37 @@ test("bad input is refused with a clear error", () => {
   assert.throws(() => instrument(" ".repeat(MAX_SOURCE_LENGTH + 1), "a.js"), /RangeError.*limit is 16777216/);
   for (const opening of ["[", "(", "{", "()=>", "for(;;)"]) {
     assert.throws(() => instrument(opening.repeat(200_000), "a.ts"), /RangeError.*nested too deeply/);
+  }
+});
+
+test("code that is invalid is not made valid", () => {
+  const loops = ["while (x)", "for (;;)", "for (a in b)", "for (a of b)"];
+  const declarations = [
+    "class A {}",
+    "function f() {}",
+    "function* f() {}",
+    "async function f() {}",
+    "let a = 1;",
+    "let [a] = b;",
+    "const a = 1;",
+    "using a = b;",
+    "l: function f() {}",
+    "l: m: function f() {}",
+  ];
+  const sources = [
+    ...loops.flatMap((loop) => [...declarations, "a b"].map((body) => `${loop} ${body}`)),
+    ...declarations.map((body) => `do ${body} while (x);`),
+    "do a while (x);",
+    'function f() { "use strict" g(); }',
+  ];
+  for (const source of sources) {
+    assert.throws(() => instrument(source, "a.js"), SyntaxError, source);
+    // JavaScriptCore lets a few of them pass.
+    if (globalThis.Deno) assert.throws(() => new Function(source), SyntaxError, source);
+  }
+  for (const source of ["while (x) var a;", "while (x) l: a;", "while (x) a\nb", "while (x) let\na = 1"]) {
+    assert.equal(countChecks(source), 1, source);
+    new Function(instrument(source, "a.js"));
   }
 });
 

@@ -170,52 +170,6 @@ test("a Worker gets checkpoints by importing the preload before its job", async 
   assert.deepEqual(out, ["ended"]);
 });
 
-// The first run caches the entry, so that the second starts with neither the parser nor a write to the cache.
-async function runWarm(app, entry) {
-  await app.run(entry);
-  return await app.run(entry, { env: { WARM: "1" } });
-}
-
-test("modules still get checkpoints after a forced stop in the first require() that needs the parser", async () => {
-  const long = "function f() { for (;;); }\n".repeat(10_000) + "for (;;);";
-  const app = project({
-    "4.cjs": long,
-    "8.cjs": long,
-    "late.cjs": COMMONJS,
-    "main.js": `import { createRequire } from "node:module";
-      import { withTimeout } from ${EVINT};
-      const require = createRequire(import.meta.url);
-      require("./package.json");
-      withTimeout(1000, () => {});
-      if (process.env.WARM) {
-        for (const ms of [4, 8]) {
-          try { withTimeout(ms, () => require("./" + ms + ".cjs"), { grace: 0 }); } catch (error) { console.log(error.name); }
-        }
-        { ${report('{ late: require("./late.cjs") }')} }
-      }`,
-  });
-  assert.deepEqual(await runWarm(app, "main.js"), {
-    out: ["TimeoutError", "TimeoutError", "late stopped"],
-    err: [],
-  });
-});
-
-test("the cache loads no built-in module where a forced stop could strike", async () => {
-  const app = project({
-    "late.cjs": COMMONJS,
-    "main.js": `import { createRequire } from "node:module";
-      import { withTimeout } from ${EVINT};
-      const asked = new Set(), { getBuiltinModule } = process;
-      process.getBuiltinModule = (name) => (asked.add(name), getBuiltinModule(name));
-      withTimeout(30_000, () => {
-        const before = new Set(asked);
-        if (process.env.WARM) createRequire(import.meta.url)("./late.cjs");
-        console.log(JSON.stringify([asked.has("node:fs"), ...asked.difference(before)]));
-      });`,
-  });
-  assert.deepEqual((await runWarm(app, "main.js")).out, ["[true]"]);
-});
-
 if (runtime === "bun") {
   test("one line in bunfig.toml is enough, and a script can still be imported as a file", async () => {
     const { out } = await project({

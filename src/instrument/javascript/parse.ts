@@ -1,13 +1,9 @@
 // The parser is plain JavaScript on purpose: it needs no permission and no binary, and input that is
 // nested too deeply makes it throw, where a native one would overflow the process's stack.
-import type { ParserPlugin } from "@babel/parser";
-import type { File } from "@babel/types";
+import type { ParseResult, ParserPlugin } from "@babel/parser";
 
-/** The third-party code that the transform needs. The caller loads it, and so decides when that happens. */
-export interface Libraries {
-  parser: typeof import("@babel/parser");
-  editor: typeof import("magic-string");
-}
+/** The caller loads the parser, and so decides when that happens. */
+export type Parser = Pick<typeof import("@babel/parser"), "parse">;
 
 /**
  * The longest source that is transformed, in UTF-16 code units: nearly twice the TypeScript compiler. The
@@ -33,7 +29,7 @@ const PLUGINS: Record<Dialect, ParserPlugin[]> = {
 /** The dialect that a file's name announces, if it is the name of a script. */
 export function dialectOf(filename: string): Dialect | undefined {
   // Bundlers and URLs may put a query after the extension.
-  const extension = /\.([cm]?[jt]s|[jt]sx)(?:[?#][^/]*)?$/.exec(filename)?.[1];
+  const extension = /\.([cm]?[jt]s|[jt]sx)(?:[?#][^/]*)?$/i.exec(filename)?.[1].toLowerCase();
   if (!extension) return undefined;
   return extension === "tsx" ? "tsx" : extension.endsWith("ts") ? "ts" : "js";
 }
@@ -49,7 +45,7 @@ export function assertWithinLimit({ length }: string): void {
   }
 }
 
-export function parseSource(source: string, dialect: Dialect, { parser }: Libraries): File {
+export function parseSource(source: string, dialect: Dialect, parser: Parser): ParseResult {
   assertWithinLimit(source);
   try {
     // The parser accepts a shebang only at the very start. As a comment it has the same length.

@@ -12,7 +12,7 @@ export interface Insertion {
 export interface SourceMap {
   mappings: string;
   sources: string[];
-  sourcesContent?: string[];
+  sourcesContent?: Array<string | null>;
 }
 
 const MAP_COMMENT = "//# sourceMappingURL=";
@@ -40,11 +40,12 @@ export function readInlineMap(source: string): SourceMap | undefined {
   }
 }
 
-/** Replaces the source map comment, which `source` must have. */
+/** Replaces the source map comment, or adds one. */
 export function withInlineMap(source: string, map: SourceMap): string {
   const data = Buffer.from(JSON.stringify(map)).toString("base64");
   const ending = source.slice(source.trimEnd().length);
-  return `${splitMapComment(source)!.code}${MAP_COMMENT}data:application/json;base64,${data}${ending}`;
+  const code = splitMapComment(source)?.code ?? `${source}\n`;
+  return `${code}${MAP_COMMENT}data:application/json;base64,${data}${ending}`;
 }
 
 function decode(digits: string): number {

@@ -1,13 +1,22 @@
 // Writes the checkpoints into a source. It only ever inserts text into the code, and never a line break.
-import type { File, Node } from "@babel/types";
+import type { Node } from "@babel/types";
 import { CHECK_PREFIX, ENTRY_CHECK } from "./check.ts";
 import { findExemptions } from "./exemptions.ts";
-import { type Dialect, type Libraries, parseSource } from "./parse.ts";
+import { type Dialect, type Parser, parseSource } from "./parse.ts";
 import { findSites } from "./sites.ts";
 import { type Insertion, withShiftedMap } from "./source_map.ts";
+import { assertNothingToRepair } from "./validity.ts";
 
 /** Part of every cache key: raise it whenever the same input would give another output. */
-export const TRANSFORM_VERSION = 5;
+export const TRANSFORM_VERSION = 6;
+
+export interface TransformOptions {
+  dialect: Dialect;
+  /** One of the loop checks in check.ts. */
+  loopCheck: string;
+  /** A check is left out if any of its text would go into one of these, whose ends count too. */
+  spared?: ReadonlyArray<{ start: number; end: number }>;
+}
 
 function isChecked(body: Node, source: string): boolean {
   const first = body.type === "BlockStatement" ? body.body[0] : body;
@@ -29,20 +38,28 @@ function insertionsFor(body: Node, check: string, source: string): Insertion[] {
   return [{ offset: body.start!, text: `${check}?0:` }];
 }
 
-function findInsertions(file: File, source: string, loopCheck: string): Insertion[] {
+function findInsertions(source: string, options: TransformOptions, parser: Parser): Insertion[] {
+  const { dialect, loopCheck, spared = [] } = options;
+  const file = parseSource(source, dialect, parser);
   const exemptions = findExemptions(file, source);
   if (exemptions.wholeFile) return [];
-  return [...findSites(file.program, exemptions.starts)]
-    .filter(([body]) => !isChecked(body, source))
-    .flatMap(([body, kind]) => insertionsFor(body, kind === "loop" ? loopCheck : ENTRY_CHECK, source))
+  const sites = [...findSites(file.program, exemptions.starts)].filter(([body]) => !isChecked(body, source));
+  assertNothingToRepair(file, sites.map(([body]) => body), source);
+  const isSpared = ({ offset }: Insertion) =>
+    spared.some(({ start, end }) => start <= offset && offset <= end);
+  return sites
+    .map(([body, kind]) => insertionsFor(body, kind === "loop" ? loopCheck : ENTRY_CHECK, source))
+    .filter((insertions) => !insertions.some(isSpared))
+    .flat()
     .sort((a, b) => a.offset - b.offset);
 }
 
 /** Throws if the source cannot be parsed, or is too long or too deep. */
-export function transform(source: string, dialect: Dialect, loopCheck: string, libraries: Libraries): string {
-  const insertions = findInsertions(parseSource(source, dialect, libraries), source, loopCheck);
+export function transform(source: string, options: TransformOptions, parser: Parser): string {
+  const insertions = findInsertions(source, options, parser);
   if (insertions.length === 0) return source;
-  const editor = new libraries.editor.default(source);
-  for (const { offset, text } of insertions) editor.appendLeft(offset, text);
-  return withShiftedMap(editor.toString(), source, insertions);
+  const pieces = insertions.map(({ offset, text }, i) =>
+    source.slice(insertions[i - 1]?.offset, offset) + text
+  );
+  return withShiftedMap(pieces.join("") + source.slice(insertions.at(-1)!.offset), source, insertions);
 }

@@ -1,19 +1,21 @@
 // Deno gives a load hook no source for a remote module (jsr: included), although it has just downloaded
 // it. This reads it back from Deno's cache. The layout is Deno's own business, so anything unexpected means
 // "not available", and Deno then loads the module itself.
-import { dirname } from "node:path";
 import { withGuard } from "./guard.ts";
 import { compileTypeScript } from "./typescript.ts";
-import { environmentVariable, exists, mayRead, readText, sha256, userCacheFolder } from "../host.ts";
+import { exists, files } from "../files.ts";
+import { deno, dirname, environmentVariable, mayRead, sha256, userCacheFolder } from "../host.ts";
 import { dialectOf, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
 import { moduleName } from "../selection.ts";
+
+const workingFolder = deno?.cwd;
 
 const METADATA = "\n// denoCacheMetadata=";
 
 /** A vendored module may have been edited, and Deno's cache would then hold another version of it. */
 function isVendored({ hostname, port }: URL): boolean {
   const starts = Deno.mainModule?.startsWith("file:") ? [dirname(moduleName(Deno.mainModule))] : [];
-  if (mayRead(".")) starts.push(Deno.cwd());
+  if (mayRead(".")) starts.push(workingFolder!());
   return starts.some((start) => {
     for (let folder = start;; folder = dirname(folder)) {
       const vendored = `${folder}/vendor/${port ? `http_${hostname}_${port}` : hostname}`;
@@ -30,7 +32,7 @@ function readCacheEntry(url: URL): { written: string; headers: Record<string, st
   if (!mayRead(path)) throw new Error("no permission to read Deno's cache");
   if (Deno.build.standalone || !exists(path)) throw new Error("not in Deno's cache");
   if (isVendored(url)) throw new Error("vendored");
-  const entry = readText(path);
+  const entry = files.read(path);
   const end = entry.lastIndexOf(METADATA);
   if (end < 0) throw new Error("Deno's cache has an unknown format");
   const { headers } = JSON.parse(entry.slice(end + METADATA.length));

@@ -1,15 +1,17 @@
 /*
  * The forced stop: the engine terminates code that overstays its time and reaches no checkpoint.
  *
- * withTimeout() uses the two functions here, and the module hooks use two from fragile_work.ts. Nothing else
- * imports this folder. engine_timeout.ts gets the engine to terminate, and savepoint.ts cleans up after it.
+ * withTimeout() uses the two functions here. It shares allowance.ts with the module hooks, which also use
+ * fragile_work.ts. Nothing else imports this folder. engine_timeout.ts gets the engine to terminate, and savepoint.ts cleans up after it.
  */
 import process from "node:process";
 import { native } from "../../../ffi/mod.ts";
 import { openWakeup } from "../../interrupt/wakeup.ts";
 import { attempt, type Outcome } from "../outcome.ts";
+import { limitAllowance } from "./allowance.ts";
 import { callWithin, prepareEngineTimeout } from "./engine_timeout.ts";
 import { doBeforeForce, doEarlyWork, enterForcible } from "./fragile_work.ts";
+import { trackRequires } from "./requires.ts";
 import { savepoint } from "./savepoint.ts";
 
 const LONGEST_LIMIT = 0x7fffffff;
@@ -20,7 +22,7 @@ const SAME_LIMIT = 2;
 let nearestLimit = Infinity;
 
 // Deno panics if it is terminated while it loads a built-in module, so those that evint needs come first.
-doBeforeForce(() => [openWakeup(), process.getBuiltinModule("node:os"), asyncHooks()]);
+doBeforeForce(() => [openWakeup(), process.getBuiltinModule("node:os"), asyncHooks(), trackRequires()]);
 
 function asyncHooks(): typeof import("node:async_hooks") {
   return process.getBuiltinModule("node:async_hooks");
@@ -43,8 +45,11 @@ export function prepareToTerminate(ms: number): void {
   doEarlyWork();
 }
 
-/** Runs `fn`. The result is `undefined` if it was terminated, after no less than `ms`. */
-export function attemptWithin<T>(ms: number, fn: () => T): Outcome<T> | undefined {
+/**
+ * Runs `fn`. The result is `undefined` if it was terminated, after no less than `ms`. Of that time, evint's own
+ * work may take `allowance`.
+ */
+export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcome<T> | undefined {
   if (ms >= LONGEST_LIMIT) return attempt(fn);
   const timeout = Math.floor(ms) + 1;
   const now = native.evint_now();
@@ -56,6 +61,7 @@ export function attemptWithin<T>(ms: number, fn: () => T): Outcome<T> | undefine
   let stopped = false;
   const finish = savepoint();
   const leave = enterForcible();
+  const liftLimit = limitAllowance(allowance, attemptWithin);
   try {
     nearestLimit = now + timeout;
     stopped = keepingAsyncContext(() => callWithin(timeout, () => outcome = attempt(fn)));
@@ -63,6 +69,7 @@ export function attemptWithin<T>(ms: number, fn: () => T): Outcome<T> | undefine
     outcome = { error };
   }
   nearestLimit = outerLimit;
+  liftLimit();
   try {
     finish(stopped);
   } finally {

@@ -13,6 +13,7 @@ import { finishReadingBatch } from "../../loop/core/batch.ts";
 import { saveRuns } from "../../loop/core/run.ts";
 import { saveWatchers } from "../../loop/watchers/base.ts";
 import { saveTriggers } from "../triggers.ts";
+import { saveRequires } from "./requires.ts";
 
 /** Call it before code that may be terminated, and call the result afterwards, saying whether it was. */
 export function savepoint(): (terminated: boolean) => void {
@@ -21,8 +22,10 @@ export function savepoint(): (terminated: boolean) => void {
   const closeTriggers = saveTriggers();
   const endRuns = saveRuns();
   const recoverWatchers = saveWatchers();
+  const endRequires = saveRequires();
   return (terminated) => {
     restoreBlocks(terminated);
+    endRequires(terminated);
     if (!terminated) return;
     // The rest of what the skipped `finally` blocks would have done.
     Object.assign(thisThread, { criticalDepth, callbackDepth });

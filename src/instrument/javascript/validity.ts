@@ -1,0 +1,30 @@
+// The parser forgives many errors, which are left for the runtime to judge. But the braces and semicolons that
+// come with a check would repair some, and code that the runtime must refuse would then run.
+import type { ParseResult } from "@babel/parser";
+import type { Node } from "@babel/types";
+
+/** Whether it may stand only in a block, and so not as the body of a loop. */
+function needsBlock(statement: Node): boolean {
+  while (statement.type === "LabeledStatement") statement = statement.body;
+  if (statement.type === "VariableDeclaration") return statement.kind !== "var";
+  return statement.type.endsWith("Declaration");
+}
+
+/** Where the inserted text can end a statement. */
+function endOfEdit(body: Node): number | null | undefined {
+  return body.type === "BlockStatement" ? body.directives.at(-1)?.end : body.end;
+}
+
+/** Throws a SyntaxError if checks in these bodies could make an invalid source valid. */
+export function assertNothingToRepair({ errors }: ParseResult, bodies: Node[], source: string): void {
+  for (const error of errors ?? []) {
+    if (error.reasonCode !== "MissingSemicolon") continue;
+    if (bodies.some((body) => endOfEdit(body) === error.pos)) throw error;
+  }
+  const declaration = bodies.find(needsBlock);
+  if (!declaration) return;
+  const lines = source.slice(0, declaration.start!).split("\n");
+  throw new SyntaxError(
+    `A declaration cannot be the body of a loop. (${lines.length}:${lines.at(-1)!.length})`,
+  );
+}

@@ -1,0 +1,22 @@
+// The settings of Bun's that the hook has to respect. Bun offers no way to ask for them.
+import { runtimeArguments } from "../command_line.ts";
+import { attempt, files } from "../files.ts";
+import { bun } from "./api.ts";
+
+interface Bunfig {
+  loader?: Record<string, string>;
+  test?: { coverage?: boolean; coverageSkipTestFiles?: boolean };
+}
+
+let found: Bunfig | undefined;
+
+export function bunfig(): Bunfig {
+  const path = runtimeArguments().map((word) => /^(?:--config|-c)=(.+)/.exec(word)?.[1]).find(Boolean);
+  return found ??= attempt(() => bun!.TOML.parse(files.read(path ?? "bunfig.toml"))) ?? {};
+}
+
+/** The loader that the user has chosen for each extension, such as `{ ".js": "text" }`. */
+export function chosenLoaders(): Record<string, string> {
+  const flags = runtimeArguments().map((word) => /^(?:--loader=|-l=?)?(\.\w+):(\w+)$/.exec(word)?.slice(1));
+  return { ...bunfig().loader, ...Object.fromEntries(flags.filter((pair) => pair !== undefined)) };
+}

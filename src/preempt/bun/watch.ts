@@ -1,0 +1,14 @@
+// Bun watches only the files that it has opened itself, and it does not open one that a plugin supplies.
+import { hasFlag } from "../command_line.ts";
+import { attempt } from "../files.ts";
+import { builtIn } from "../host.ts";
+
+/** In watch mode, has Bun open the file all the same. */
+export function keepWatching(path: string): void {
+  // Bun does not watch packages in any case.
+  if (path.includes("/node_modules/") || !hasFlag("--watch", "--hot")) return;
+  const require = builtIn("node:module").createRequire(path);
+  const asText = `${path}?raw`;
+  attempt(() => require(asText));
+  delete require.cache[asText];
+}

@@ -1,0 +1,20 @@
+// The parts of Deno's require() that the hook uses. Node has the same, and documents them as little.
+import Module from "node:module";
+
+interface CommonJsModule {
+  load(filename: string): void;
+  _compile(source: string, filename: string, format?: string, ...rest: unknown[]): unknown;
+}
+
+type Reader = (module: Pick<CommonJsModule, "_compile">, filename: string) => void;
+
+export const commonJs = Module.prototype as unknown as CommonJsModule;
+
+const readScript = (Module as unknown as { _extensions: Record<string, Reader> })._extensions[".cjs"];
+
+/** What Deno gives the innermost load hook for this file. Throws the reason if that is nothing. */
+export function readAsDenoDoes(path: string): string {
+  let text = "";
+  readScript({ _compile: (source) => text = source }, path);
+  return text;
+}

@@ -1,0 +1,58 @@
+// The file system, by functions that no test can replace any more (see host.ts). On Deno they cannot be those
+// of node:fs, which call whatever the `Deno` object holds at the time.
+import { builtIn, deno } from "./host.ts";
+
+/** All of these throw on failure. */
+interface Files {
+  read(path: string): string;
+  /** For its owner alone. It must not exist yet. */
+  create(path: string, text: string): void;
+  /** For its owner alone, with its parents. It may exist. */
+  createFolder(path: string): void;
+  rename(from: string, to: string): void;
+  remove(path: string): void;
+  list(folder: string): string[];
+  stat(path: string): { size: number; mtime: Date | null };
+}
+
+function filesOfDeno(api: typeof Deno): Files {
+  const { readTextFileSync, writeTextFileSync, mkdirSync, renameSync, removeSync, readDirSync, statSync } =
+    api;
+  return {
+    read: readTextFileSync,
+    create: (path, text) => writeTextFileSync(path, text, { createNew: true, mode: 0o600 }),
+    createFolder: (path) => mkdirSync(path, { recursive: true, mode: 0o700 }),
+    rename: renameSync,
+    remove: removeSync,
+    list: (folder) => Array.from(readDirSync(folder), ({ name }) => name),
+    stat: statSync,
+  };
+}
+
+function filesOfNode(api: typeof import("node:fs")): Files {
+  const { readFileSync, writeFileSync, mkdirSync, renameSync, unlinkSync, readdirSync, statSync } = api;
+  return {
+    read: (path) => readFileSync(path, "utf8"),
+    create: (path, text) => writeFileSync(path, text, { flag: "wx", mode: 0o600 }),
+    createFolder: (path) => mkdirSync(path, { recursive: true, mode: 0o700 }),
+    rename: renameSync,
+    remove: unlinkSync,
+    list: readdirSync,
+    stat: statSync,
+  };
+}
+
+export const files: Files = deno ? filesOfDeno(deno) : filesOfNode(builtIn("node:fs"));
+
+/** The result of `action`, or undefined if it throws. */
+export function attempt<T>(action: () => T): T | undefined {
+  try {
+    return action();
+  } catch {
+    return undefined;
+  }
+}
+
+export function exists(path: string): boolean {
+  return attempt(() => files.stat(path)) !== undefined;
+}

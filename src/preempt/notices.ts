@@ -1,0 +1,28 @@
+// What the preload says on stderr.
+import { cString, native } from "../../ffi/mod.ts";
+import { environmentVariable, printError } from "./host.ts";
+
+export const isDebugging: boolean = !["", "0"].includes(environmentVariable("EVINT_DEBUG") ?? "");
+
+/** Said once in the process, as is all that has the same `topic`. */
+export function warn(text: string, topic = text): void {
+  if (native.evint_is_first_notice(cString(topic))) printError(`evint: warning: ${text}`);
+}
+
+export function warnOfFile(name: string, reason: string): void {
+  warn(`${name} runs without checkpoints: ${reason}`);
+}
+
+/** For a reason that may hold for hundreds of files. */
+export function warnOfFirstFile(name: string, reason: string): void {
+  noteSkipped(name, reason);
+  warn(`${name} runs without checkpoints: ${reason}. EVINT_DEBUG=1 lists any others`, reason);
+}
+
+export function noteSkipped(name: string, reason: string): void {
+  if (isDebugging) printError(`evint: skipped ${name} (${reason})`);
+}
+
+export function noteTransformed(name: string, cached: boolean): void {
+  if (isDebugging) printError(`evint: transformed ${name}${cached ? " (cached)" : ""}`);
+}

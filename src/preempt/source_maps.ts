@@ -1,0 +1,62 @@
+/*
+ * Keeps the checks from putting a file out of step with its source map.
+ *
+ * No line moves, but columns do. Where the runtime takes a module's map from the source that we give it, the
+ * map follows the inserted text; one from a file of its own is moved into the source for that. Elsewhere the
+ * map stays as it is. That spoils little, unless the file is minified and so has nothing but columns.
+ */
+import { MAX_SOURCE_LENGTH } from "../instrument/javascript/parse.ts";
+import { type SourceMap, splitMapComment, withInlineMap } from "../instrument/javascript/source_map.ts";
+import { attempt, exists, files } from "./files.ts";
+import { fileURLToPath, mayRead, pathToFileURL } from "./host.ts";
+import type { Preparation } from "./rewriter.ts";
+
+const LONG_LINE = 200;
+
+export const MINIFIED =
+  "it is minified, and its source map would no longer fit; use instrument() when bundling";
+
+export function hasInlineMap(source: string): boolean {
+  return splitMapComment(source)?.url.startsWith("data:") ?? false;
+}
+
+/** Whether nothing is indented, or the lines are long on average. Comments and strings may be indented anyway. */
+function isMinified(code: string): boolean {
+  if (!/^[ \t]+[^ \t*]/m.test(code)) return true;
+  let end = -1;
+  for (let lines = 1; lines * LONG_LINE < code.length; lines++) {
+    if ((end = code.indexOf("\n", end + 1)) < 0) return true;
+  }
+  return false;
+}
+
+export function isMinifiedWithMap(path: string, source: string): boolean {
+  const comment = splitMapComment(source);
+  if (!isMinified(comment?.code ?? source)) return false;
+  // Bundlers also write maps that no comment points to, for error trackers.
+  return comment !== undefined || (mayRead(`${path}.map`) && exists(`${path}.map`));
+}
+
+/** The path that the comment at the end of the file at `path` names. */
+export function linkedMapPath(path: string, source: string): string | undefined {
+  const url = splitMapComment(source)?.url;
+  if (!url || url.startsWith("data:")) return undefined;
+  return attempt(() => fileURLToPath(new URL(url, pathToFileURL(path))));
+}
+
+function inlineMap(source: string, path: string): string {
+  const map: SourceMap | undefined = attempt(() => JSON.parse(files.read(path)));
+  if (!Array.isArray(map?.sources)) return source;
+  // The sources' text is most of a map, and every start would have to read it.
+  const inlined = withInlineMap(source, { ...map, sourcesContent: map.sources.map(() => null) });
+  if (inlined.length > MAX_SOURCE_LENGTH) throw new RangeError("its source map is too large to adjust");
+  return inlined;
+}
+
+/** Moves the map at `path` into the source. One that we may not read is unlinked, lest it give wrong lines. */
+export function takeInMap(source: string, path: string): Preparation | undefined {
+  if (!mayRead(path)) return { key: "no map", apply: () => splitMapComment(source)!.code };
+  const stat = attempt(() => files.stat(path));
+  return stat &&
+    { key: `${path} ${stat.size} ${stat.mtime?.getTime()}`, apply: () => inlineMap(source, path) };
+}
