@@ -1,7 +1,7 @@
 # The steps of `./dev test`: each is a function named step_NAME. test_runner.sh runs and times them.
 
 QUICK_STEPS='format lint types native deno bun'
-STEPS='format lint types native asan tsan valgrind deno bun preload ubsan soak package arm64'
+STEPS='format lint types native asan tsan valgrind deno bun preload ubsan soak package tooling arm64'
 
 step_format() { deno fmt --check --quiet; }
 step_lint() { deno lint --quiet; }
@@ -60,6 +60,11 @@ step_package() {
   need nodejs have node
   pack >/dev/null || return
   step_deno test/package/npm.js test/package/jsr.js test/package/git.js test/package/binary.js
+}
+
+step_tooling() {
+  pack >/dev/null || return
+  step_deno $(find test/tooling -name '*.js' ! -name app.js)
 }
 
 step_arm64() {

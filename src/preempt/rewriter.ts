@@ -9,6 +9,8 @@ import { environmentVariable, isGranted, mayRead, resolve, setImmediate, userCac
 import { noteSkipped, noteTransformed, warnOfFile, warnOfFirstFile } from "./notices.ts";
 import { parser } from "./parser.ts";
 
+export const NOT_UTF8 = "it is not saved as UTF-8";
+
 function openCache(): Cache | undefined {
   const base = userCacheFolder();
   const path = environmentVariable("EVINT_CACHE_DIR") ?? (base && `${base}/evint`);
@@ -52,7 +54,7 @@ export class Rewriter {
   rewrite(name: string, source: string, options: RewriteOptions): string | undefined {
     try {
       // No decoder here could be trusted to agree with the runtime's, which may also refuse the file.
-      if (source.startsWith("\uFFFD\uFFFD")) throw new Error("it is not saved as UTF-8");
+      if (source.startsWith("\uFFFD\uFFFD")) throw new Error(NOT_UTF8);
       assertWithinLimit(source);
       return this.#rewrite(name, source, options);
     } catch (error) {

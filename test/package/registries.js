@@ -13,12 +13,14 @@ export const { version } = readJson(`${root}package.json`);
 export const tarball = `${root}dist/evint-${version}.tgz`;
 
 function serve(answer) {
+  const requests = [];
   const server = Deno.serve({ hostname: "127.0.0.1", port: 0, onListen() {} }, (request) => {
     const { origin, pathname } = new URL(request.url);
+    requests.push(pathname);
     return answer(decodeURIComponent(pathname.slice(1)), origin, request);
   });
   server.unref();
-  return { url: `http://127.0.0.1:${server.addr.port}/`, stop: () => server.shutdown() };
+  return { url: `http://127.0.0.1:${server.addr.port}/`, requests, stop: () => server.shutdown() };
 }
 
 function npmPackage(name) {

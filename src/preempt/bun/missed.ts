@@ -1,37 +1,76 @@
-// Says which files Bun has kept from the hook: an entry with no extension, and those that other plugins load.
+/*
+ * Says which files other plugins have kept from the hook.
+ *
+ * Such a file shows when Bun resolves its imports, which is before it runs. One that imports nothing shows only
+ * afterwards, among the loaded modules. But mocks are there too, so that list is believed only where a plugin
+ * is known to have been in the way.
+ */
 import process from "node:process";
-import { builtIn, extname, setImmediate } from "../host.ts";
-import { warnOfFile, warnOfFirstFile } from "../notices.ts";
+import { isOwnModule } from "../../common/own_modules.ts";
+import { builtIn, setImmediate } from "../host.ts";
+import { warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
-import { bun, SCRIPT, withoutQuery } from "./api.ts";
+import { type Resolution, SCRIPT, withoutQuery } from "./api.ts";
 
-/** Those that have run, or are CommonJS and running. */
-export function loadedScripts(): string[] {
-  return Object.keys(builtIn("node:module").createRequire("/").cache).filter((path) => SCRIPT.test(path));
+const { cache } = builtIn("node:module").createRequire("/");
+
+interface Evidence {
+  /** Reads a module that the hook has not been given, and returns whether it may add a plugin. */
+  inspect(path: string): boolean;
+  /** Whether a plugin that was registered after ours has taken the file. */
+  isTakenLater(path: string): boolean;
 }
 
-export function warnIfEntryIsMissed(rewriter: Rewriter): void {
-  if (bun!.isMainThread && !extname(bun!.main) && rewriter.wants(bun!.main)) {
-    warnOfFile(bun!.main, "Bun hides a script with no extension from plugins");
+export class MissedFiles {
+  readonly #rewriter: Rewriter;
+  readonly #evidence: Evidence;
+  /** The modules that were loaded before the hook was there. They are counted once the preload has run. */
+  #early: Set<string> | undefined;
+  #hasEarlierPlugin = false;
+  #isLookDue = false;
+  #isWatchingExit = false;
+
+  constructor(rewriter: Rewriter, evidence: Evidence) {
+    this.#rewriter = rewriter;
+    this.#evidence = evidence;
   }
-}
 
-export function warnOfTaken(rewriter: Rewriter, path: string): void {
-  const name = withoutQuery(path);
-  if (!rewriter.hasSeen(name) && rewriter.wants(name)) warnOfFirstFile(name, "another plugin loads it");
-}
-
-/** Returns a function that has `isTaken` asked about all loaded scripts soon, or else when the process ends. */
-export function watchForTaken(rewriter: Rewriter, isTaken: (path: string) => boolean): () => void {
-  let isDue = false;
-  let isWatchingExit = false;
-  function look(): void {
-    isDue = false;
-    for (const path of loadedScripts()) if (isTaken(path)) warnOfTaken(rewriter, path);
+  noteResolution({ importer, kind }: Resolution): void {
+    if (importer === "bun:main") return this.#countEarly([]);
+    if (!this.#isUnseen(importer)) return;
+    if (kind !== "import-statement") return this.#countEarly([importer]);
+    this.#evidence.inspect(importer);
+    this.#report(importer);
   }
-  return () => {
-    if (!isDue) setImmediate(look);
-    if (!isWatchingExit) process.on("exit", look);
-    isDue = isWatchingExit = true;
+
+  /** Goes through the loaded modules in the next turn, or when the process ends. */
+  lookSoon(): void {
+    if (!this.#isLookDue) setImmediate(this.#look);
+    if (!this.#isWatchingExit) process.on("exit", this.#look);
+    this.#isLookDue = this.#isWatchingExit = true;
+  }
+
+  readonly #look = (): void => {
+    this.#isLookDue = false;
+    for (const path of Object.keys(cache)) {
+      const isSuspect = this.#evidence.isTakenLater(path) ||
+        (this.#hasEarlierPlugin && !this.#early!.has(path));
+      if (isSuspect && this.#isUnseen(path)) this.#report(path);
+    }
   };
+
+  #isUnseen(path: string): boolean {
+    return SCRIPT.test(path) && !this.#rewriter.hasSeen(withoutQuery(path)) && !isOwnModule(path);
+  }
+
+  #countEarly(running: string[]): void {
+    if (this.#early) return;
+    this.#early = new Set([...Object.keys(cache), ...running].filter((path) => this.#isUnseen(path)));
+    for (const path of this.#early) if (this.#evidence.inspect(path)) this.#hasEarlierPlugin = true;
+  }
+
+  #report(path: string): void {
+    const name = withoutQuery(path);
+    if (this.#rewriter.wants(name)) warnOfFirstFile(name, "another plugin loads it");
+  }
 }

@@ -10,19 +10,24 @@
  */
 import { bun, type OnLoad, type PluginBuilder, type Resolution, SCRIPT } from "./api.ts";
 
+interface Callbacks {
+  onLoad: OnLoad;
+  onResolve(resolution: Resolution): void;
+  /** Bun may be about to load a file, and there may be other plugins. */
+  onContest(): void;
+}
+
 export class Plugin {
-  readonly #onLoad: OnLoad;
-  readonly #onResolve: (resolution: Resolution) => void;
-  /** The files that have been offered to us, each with the registration that is to act on it. */
+  readonly #callbacks: Callbacks;
+  /** The files that are on their way through the plugins, each with the registration that is to act on it. */
   readonly #offered = new Map<string, number>();
   readonly #requests = new Set<string>();
   #build!: PluginBuilder;
   #latest = 0;
-  #hasCompany = false;
+  #expectsOthers = false;
 
-  constructor(onLoad: OnLoad, onResolve: (resolution: Resolution) => void) {
-    this.#onLoad = onLoad;
-    this.#onResolve = onResolve;
+  constructor(callbacks: Callbacks) {
+    this.#callbacks = callbacks;
     this.#register();
     // A test may call this to get rid of a plugin of its own.
     const { clearAll } = bun!.plugin;
@@ -32,19 +37,14 @@ export class Plugin {
     };
   }
 
-  /** Whether there may be other plugins. */
-  get hasCompany(): boolean {
-    return this.#hasCompany;
-  }
-
   /** Call it with the source of each module, before that runs. Returns whether it may add a plugin. */
-  lookForCompany(source: string): boolean {
+  lookForOthers(source: string): boolean {
     const found = source.includes("onLoad") && /\bonLoad\s*\(/.test(source);
-    this.#hasCompany ||= found;
+    this.#expectsOthers ||= found;
     return found;
   }
 
-  /** Whether Bun has offered the file to us and has not come back: a later plugin has it. */
+  /** Whether the file has gone past our first registration, and has not reached our last. */
   hasPassedOn(path: string): boolean {
     return this.#offered.has(path);
   }
@@ -54,20 +54,22 @@ export class Plugin {
       this.#build = build;
       // Bun takes a copy of the list when a load begins, so what counts is the latest registration by then.
       build.onLoad({ filter: SCRIPT }, ({ path }) => void this.#offered.set(path, this.#latest));
-      build.onResolve({ filter: /./ }, (resolution) => {
-        this.#onResolve(resolution);
-        if (this.#hasCompany && this.#mayFollowNewPlugin(resolution)) this.#moveLast();
-      });
+      build.onResolve({ filter: /./ }, (resolution) => this.#onResolve(resolution));
       this.#moveLast();
     };
     bun!.plugin({ name: "evint", setup });
   }
 
-  #mayFollowNewPlugin({ path, importer, kind }: Resolution): boolean {
-    // No code runs while a module's static imports are loaded.
-    if (kind === "import-statement") return importer === "bun:main";
+  #onResolve(resolution: Resolution): void {
+    this.#callbacks.onResolve(resolution);
+    if (!this.#expectsOthers) return;
+    const { path, importer, kind } = resolution;
+    const isStatic = kind === "import-statement";
     // A request that is repeated loads nothing, and may come a million times.
-    return this.#requests.size < this.#requests.add(`${importer}\0${path}`).size;
+    if (!isStatic && this.#requests.size === this.#requests.add(`${importer}\0${path}`).size) return;
+    // No code runs while a module's static imports are loaded.
+    if (!isStatic || importer === "bun:main") this.#moveLast();
+    this.#callbacks.onContest();
   }
 
   #moveLast(): void {
@@ -75,7 +77,7 @@ export class Plugin {
     this.#build.onLoad({ filter: SCRIPT }, (module) => {
       if (this.#offered.get(module.path) !== own) return undefined;
       this.#offered.delete(module.path);
-      return this.#onLoad(module);
+      return this.#callbacks.onLoad(module);
     });
   }
 }

@@ -1,5 +1,7 @@
 // The parts of Deno's require() that the hook uses. Node has the same, and documents them as little.
 import Module from "node:module";
+import { attempt } from "../files.ts";
+import { moduleName } from "../selection.ts";
 
 interface CommonJsModule {
   load(filename: string): void;
@@ -17,4 +19,9 @@ export function readAsDenoDoes(path: string): string {
   let text = "";
   readScript({ _compile: (source) => text = source }, path);
   return text;
+}
+
+/** Whether a hook inside ours has supplied or changed the source. */
+export function isFromOtherHook(url: string, source: string): boolean {
+  return !url.startsWith("file:") || attempt(() => readAsDenoDoes(moduleName(url))) !== source;
 }

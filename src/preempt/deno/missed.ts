@@ -34,44 +34,34 @@ export function isEsModule(source: string, dialect: Dialect): boolean {
   }
 }
 
-let entryWatch: { deregister(): void } | undefined;
+/**
+ * Warns if the entry is missed, which must come before it runs, since it may never give the thread back. Returns
+ * what to call when the entry reaches the hook.
+ */
+export function watchEntry(rewriter: Rewriter): () => void {
+  const url = Deno.mainModule ?? "";
+  if ("WorkerGlobalScope" in globalThis || !/^file:.*\.(m?[jt]s|[jt]sx)$/i.test(url)) return () => {};
+  const entry = moduleName(url);
+  const isReadable = mayRead(entry);
+  if (isReadable && !exists(entry)) return () => {};
+  const isHidden = isReadable && /\.[jt]sx?$/i.test(entry) && couldBeCommonJs(entry);
+  if (isHidden && isEsModule(files.read(entry), dialectOf(entry)!) && rewriter.wants(entry)) {
+    warnOfFile(entry, HIDDEN);
+  }
+  // Without the flag it is the entry that has imported evint, as its author knows.
+  if (isHidden || (isReadable && !hasFlag("--preload", "--import"))) return () => {};
 
-/** If the entry's imports come up before the entry itself, it was missed. */
-function watchImportsOfEntry(rewriter: Rewriter, reason: string): void {
-  const entry = moduleName(Deno.mainModule);
-  stopWatchingEntry();
-  entryWatch = observeImports((specifier, _url, parentUrl) => {
+  const reason = `it was loaded before evint/preempt, or by a later load hook${
+    isReadable ? "" : `, or ${HIDDEN}`
+  }`;
+  const watch = observeImports((specifier, _url, parentUrl) => {
     // Deno's wrapper around a CommonJS entry imports node:module.
-    if (parentUrl !== Deno.mainModule || specifier === "node:module") return;
-    soon(stopWatchingEntry);
+    if (parentUrl !== url || specifier === "node:module") return;
+    soon(watch.deregister);
+    // Its imports have come up before the entry itself.
     if (!rewriter.hasSeen(entry) && rewriter.wants(entry)) warnOfFile(entry, reason);
   });
-}
-
-const hasLocalEntry = (): boolean =>
-  !("WorkerGlobalScope" in globalThis) && /^file:/.test(Deno.mainModule ?? "");
-
-/** A hook that is preloaded after ours gets the entry first, and need not pass it on. */
-export function watchEntryForOtherHooks(rewriter: Rewriter): void {
-  if (!hasLocalEntry() || rewriter.hasSeen(moduleName(Deno.mainModule))) return;
-  if (!hasFlag("--preload", "--import", "--require")) return;
-  watchImportsOfEntry(rewriter, "another load hook supplies it; preload evint after that hook");
-}
-
-export function stopWatchingEntry(): void {
-  entryWatch?.deregister();
-  entryWatch = undefined;
-}
-
-/** The warning must come before the entry module runs, since that may never give the thread back. */
-export function warnIfEntryIsMissed(rewriter: Rewriter): void {
-  if (!hasLocalEntry() || !/\.[jt]sx?$/i.test(Deno.mainModule)) return;
-  const entry = moduleName(Deno.mainModule);
-  if (!mayRead(entry)) {
-    return watchImportsOfEntry(rewriter, `it was loaded before evint/preempt, or ${HIDDEN}`);
-  }
-  if (!couldBeCommonJs(entry) || !exists(entry)) return;
-  if (isEsModule(files.read(entry), dialectOf(entry)!) && rewriter.wants(entry)) warnOfFile(entry, HIDDEN);
+  return watch.deregister;
 }
 
 export function listMissedAtExit(rewriter: Rewriter): void {

@@ -3,8 +3,8 @@
  *
  * The latest hook is the outermost, and ours should be that: the others then see each source as it is written,
  * and whatever they make of it gets checkpoints. Deno does not announce a new hook, so ours is registered anew
- * wherever one may have come. Only the entry can slip through, as nothing runs between the last preload and
- * its load.
+ * wherever one may have come. Only the entry can slip through, if a preload waits for something and then
+ * registers a hook: Deno loads the entry straight after, and resolves nothing first.
  *
  * While any load hook is registered, require() compiles JSON and native addons as JavaScript, ignores
  * require.extensions, and fails on an ES module that has imports. So ours steps aside for it.
@@ -13,11 +13,18 @@ import Module, { type LoadHookSync } from "node:module";
 import { postponePastForce } from "../../scope/force/fragile_work.ts";
 import { setImmediate, soon } from "../host.ts";
 import { commonJs } from "./common_js.ts";
+import { observeImports } from "./imports.ts";
+
+/** Whether the caller, a load hook, has been called by another. That is the name of Deno's `nextLoad` there. */
+export function isInsideOtherHook(): boolean {
+  return new Error().stack?.includes("wrappedNext") ?? false;
+}
 
 export class Registration {
   readonly #load: LoadHookSync;
   #handle: { deregister(): void };
   #isAside = false;
+  #expectsOthers = false;
 
   constructor(load: LoadHookSync) {
     this.#load = load;
@@ -32,6 +39,13 @@ export class Registration {
     this.#handle.deregister();
     this.#handle = Module.registerHooks({ load: this.#load });
   };
+
+  /** Call it with a module's source before that runs, to be ahead of any hook that it registers. */
+  lookForOthers(source: string): void {
+    if (this.#expectsOthers || !source.includes("registerHooks")) return;
+    this.#expectsOthers = true;
+    soon(() => observeImports(() => soon(this.moveLast)));
+  }
 
   #stepAsideForRequire(): void {
     const comeBack = (): void => {

@@ -1,15 +1,19 @@
 // Puts checkpoints into what Deno gives its hooks. It has already turned TypeScript and JSX into JavaScript by
 // then, with a source map that still fits, since no line moves.
 import { EXEMPT_FILE, findExemptions } from "../../instrument/javascript/exemptions.ts";
-import { type Dialect, dialectOf, parseSource } from "../../instrument/javascript/parse.ts";
+import { dialectOf, parseSource, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
 import { readInlineMap } from "../../instrument/javascript/source_map.ts";
 import { attempt } from "../files.ts";
+import { extname } from "../host.ts";
 import { isDebugging, noteSkipped, warnOfFile } from "../notices.ts";
 import { parser } from "../parser.ts";
-import type { Rewriter } from "../rewriter.ts";
-import { isInPackage } from "../selection.ts";
+import { NOT_UTF8, type Rewriter } from "../rewriter.ts";
+import { isInPackage, moduleName } from "../selection.ts";
 import { hasInlineMap, isMinifiedWithMap, linkedMapPath, MINIFIED, takeInMap } from "../source_maps.ts";
+import { isFromOtherHook, readAsDenoDoes } from "./common_js.ts";
 import { isEsModule } from "./missed.ts";
+import { loadRemote } from "./remote.ts";
+import { compileTypeScript } from "./typescript.ts";
 
 /** Removing a type removes the comments before it, so the marker may survive only in the source map. */
 function wasExemptAsWritten(name: string, compiled: string): boolean {
@@ -20,23 +24,54 @@ function wasExemptAsWritten(name: string, compiled: string): boolean {
   return attempt(() => findExemptions(parseSource(written, dialect, parser()), written).wholeFile) ?? false;
 }
 
-export function rewriteModule(
-  rewriter: Rewriter,
-  name: string,
-  source: string,
-  dialect: Dialect,
-): string | undefined {
+function rewriteModule(rewriter: Rewriter, name: string, source: string): string | undefined {
   if (wasExemptAsWritten(name, source)) return void noteSkipped(name, "nothing to add");
-  if (!name.startsWith("/")) return rewriter.rewrite(name, source, { dialect });
+  if (!name.startsWith("/") || hasInlineMap(source)) return rewriter.rewrite(name, source, { dialect: "js" });
   const mapPath = linkedMapPath(name, source);
   // Deno does not look for a map that no comment points to.
-  if (!mapPath && !hasInlineMap(source) && !isInPackage(name) && isMinifiedWithMap(name, source)) {
+  if (!mapPath && !isInPackage(name) && isMinifiedWithMap(name, source)) {
     return void warnOfFile(name, MINIFIED);
   }
-  return rewriter.rewrite(name, source, {
-    dialect,
-    preparation: mapPath ? takeInMap(source, mapPath) : undefined,
-  });
+  const preparation = mapPath ? takeInMap(source, mapPath) : undefined;
+  return rewriter.rewrite(name, source, { dialect: "js", preparation });
+}
+
+/** Deno takes an entry with no extension for TypeScript, but does not compile it for a hook. */
+function isBareEntry(url: string): boolean {
+  return url === Deno.mainModule && url.startsWith("file:") && !extname(url);
+}
+
+/** Throws the reason if the source cannot be had. */
+function rewriteWithoutSource(rewriter: Rewriter, url: string): string | undefined {
+  const name = moduleName(url);
+  if (/^https?:/.test(url)) return loadRemote(url, (code) => rewriteModule(rewriter, name, code));
+  try {
+    if (url.startsWith("file:")) readAsDenoDoes(name);
+  } catch (error) {
+    // The error quotes the source. With any other cause, Deno cannot load the file either, and says why.
+    if (/[\0\uFFFD]/.test(String(error))) return void warnOfFile(name, NOT_UTF8);
+  }
+  throw new Error("Deno gives no source");
+}
+
+/** `given` is what the next hook has returned. */
+export function rewriteImported(
+  rewriter: Rewriter,
+  url: string,
+  given: string | undefined,
+): string | undefined {
+  const name = moduleName(url);
+  try {
+    if (given === undefined) return rewriteWithoutSource(rewriter, url);
+    const source = withoutByteOrderMark(given);
+    if (isBareEntry(url)) return rewriteModule(rewriter, name, compileTypeScript(source, url));
+    if (dialectOf(name) || isFromOtherHook(url, given)) return rewriteModule(rewriter, name, source);
+    // Deno runs such a file if import() asks for it, and refuses it otherwise.
+    warnOfFile(name, "its extension is not a script's");
+  } catch (error) {
+    if (url === Deno.mainModule) warnOfFile(name, (error as Error).message);
+    else noteSkipped(name, (error as Error).message);
+  }
 }
 
 /** `format` is that of `Module.prototype._compile`. */
