@@ -50,7 +50,7 @@ export class Rewriter {
     return this.#seen.has(name);
   }
 
-  /** The source with checkpoints, or undefined if it is to run as it is. Never throws. */
+  /** The source with the checkpoints that it needs, if any. Never throws: it warns, and returns undefined. */
   rewrite(name: string, source: string, options: RewriteOptions): string | undefined {
     try {
       // No decoder here could be trusted to agree with the runtime's, which may also refuse the file.
@@ -78,8 +78,8 @@ export class Rewriter {
       return void warnOfFirstFile(name, "a timeout left no time to transform it");
     }
     if (cached === undefined) entry?.write(result);
-    if (result === source) return void noteSkipped(name, "nothing to add");
-    noteTransformed(name, cached !== undefined);
+    if (result === source) noteSkipped(name, "nothing to add");
+    else noteTransformed(name, cached !== undefined);
     return result;
   }
 }

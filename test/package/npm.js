@@ -21,6 +21,7 @@ test("the tarball runs on Bun", async () => {
   await consumer.runPreempted("bun --preload evint/preempt unaware.js");
   const { stdout } = await consumer.run(["bun", "--print", 'require("evint").versions().evint']);
   assert.equal(stdout.trim(), version);
+  await consumer.run(["bun", "--eval", 'require("evint/instrument").install()']);
 }, SLOW);
 
 test("the tarball runs on Deno from node_modules, with --allow-ffi alone", async () => {

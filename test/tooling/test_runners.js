@@ -64,9 +64,8 @@ test("Deno's coverage reports the same, and tests and packages keep their checkp
   assert.match(await compareCoverage(app, `${command} --coverage`), /stopped stopped/);
   const report = "deno coverage --lcov --output=coverage/lcov.info coverage";
   await compareCoverage(app, command, { report, env: { DENO_COVERAGE_DIR: "coverage" } });
-  // Any preload, even an empty one, changes what `deno run` counts.
-  app.write({ "empty.js": "// deno-coverage-ignore-file" });
-  await compareCoverage(app, "deno run -A --coverage=coverage --preload=./empty.js @ use.js", { report });
+  // With or without evint, `deno run` counts differently once it has a code cache.
+  await compareCoverage(app, "deno run -A --coverage=coverage --no-code-cache @ use.js", { report });
 }, SLOW);
 
 test("Bun's coverage reports the same, and tests and packages keep their checkpoints", async () => {

@@ -44,7 +44,7 @@ export function hookBun(rewriter: Rewriter): void {
     if (use === "either") warnOfFile(path, "Bun does not tell whether it is imported as code or as data");
     if (!dialect || use !== "code") return void noteSkipped(path, "imported as data");
     const contents = rewriteSource(rewriter, path, source, dialect);
-    if (!contents) return undefined;
+    if (!contents || contents === source) return undefined;
     keepWatching(path);
     // Bun picks the loader by how the path ends, which goes wrong if that has a query or capitals.
     return module.path.endsWith(extension.toLowerCase()) && path === module.path

@@ -3,7 +3,7 @@
  *
  * Whatever source a hook returns, Deno runs as JavaScript, with none of its usual care: JSON, WebAssembly, text
  * in UTF-16, a declaration file. And what it gives the hook is not always the module: for TypeScript that is
- * imported as text, it is the compiled code. So for all that we leave unchanged we return no source, and Deno
+ * imported as text, it is the compiled code. So for all that we have not parsed we return no source, and Deno
  * loads it as if there were no hook.
  *
  * Two kinds of ES module stay out of reach: those that require() loads, and those that could have been

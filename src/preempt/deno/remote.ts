@@ -50,6 +50,7 @@ export function loadRemote(url: string, rewrite: (code: string) => string | unde
   if (/\.c[jt]s$/.test(parsed.pathname)) throw new Error("remote CommonJS");
   const dialect = contentType.includes("typescript") ? "ts" : dialectOf(parsed.pathname);
   if (!dialect && !contentType.includes("javascript")) throw new Error("not a script");
-  const code = rewrite(dialect === "ts" ? compileTypeScript(written, url) : written);
-  return code && withGuard(code, url, written);
+  const compiled = dialect === "ts" ? compileTypeScript(written, url) : written;
+  const code = rewrite(compiled);
+  return code === undefined || code === compiled ? undefined : withGuard(code, url, written);
 }
