@@ -60,6 +60,8 @@ export class MissedFiles {
   };
 
   #isUnseen(path: string): boolean {
+    // The first test answers for nearly every import, and is the quickest.
+    if (this.#rewriter.hasSeen(path)) return false;
     return SCRIPT.test(path) && !this.#rewriter.hasSeen(withoutQuery(path)) && !isOwnModule(path);
   }
 
