@@ -242,3 +242,34 @@ TEST(a_forked_child_hears_and_closes_what_was_being_raised) {
   atomic_store(&stopping, true);
   pthread_join(sender, NULL);
 }
+
+static void *open_and_close_contexts(void *unused) {
+  int before = count_descriptors();
+  for (int round = 0; round < 3; round++) {
+    int32_t older = evint_context_open(), newer = evint_context_open();
+    void *token = token_of(evint_interrupt_open(older));
+    CHECK(evint_context_set_deadline(newer, evint_now() + 1e6) == 0);
+    evint_context_close_all();
+    evint_interrupt_raise(token, 1);
+    CHECK(!evint_context_pending(older) && !evint_context_pending(newer));
+    CHECK(count_descriptors() == before);
+  }
+  return unused;
+}
+
+TEST(closing_all_contexts_spares_those_of_other_threads) {
+  int32_t context = evint_context_open();
+  pthread_t thread;
+  CHECK(pthread_create(&thread, NULL, open_and_close_contexts, NULL) == 0);
+  pthread_join(thread, NULL);
+  CHECK(evint_context_pending(context));
+}
+
+TEST(a_notice_is_first_once_and_none_is_lost) {
+  char text[16];
+  for (int i = 0; i < 3000; i++) {
+    snprintf(text, sizeof text, "notice %d", i);
+    CHECK(evint_is_first_notice(text));
+  }
+  CHECK(!evint_is_first_notice("notice 0") && !evint_is_first_notice("notice 999"));
+}
