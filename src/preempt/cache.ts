@@ -1,11 +1,12 @@
 // Keeps transformed sources on disk, under a hash of all that decides them. It is only an optimisation:
 // whatever goes wrong with it, the caller transforms the source again.
+import process from "node:process";
 import { doBeforeForce } from "../scope/force/fragile_work.ts";
 import { attempt, files } from "./files.ts";
-import { randomUUID, sha256, wallClock } from "./host.ts";
+import { nanoseconds, sha256, wallClock } from "./host.ts";
 
 const MAX_AGE_MS = 30 * 24 * 60 * 60 * 1000;
-const OWN_FILE = /^[0-9a-f]{64}(\.[0-9a-f-]{36})?$/;
+const OWN_FILE = /^[0-9a-f]{64}(\.[0-9a-f-]+)?$/;
 // An entry ends in a mark, since a power cut can leave even a renamed file short.
 const END_MARK = "\n//evint";
 
@@ -20,8 +21,8 @@ export class Cache {
 
   constructor(folder: string) {
     this.#folder = folder;
-    // Deno loads these on first use, and panics if a forced stop strikes meanwhile.
-    doBeforeForce(() => [randomUUID(), sha256()]);
+    // Deno loads its hashes on first use, and panics if a forced stop strikes meanwhile.
+    doBeforeForce(() => sha256());
   }
 
   /** The place for what becomes of `source`. `recipe` stands for everything else that the result depends on. */
@@ -38,7 +39,8 @@ export class Cache {
   }
 
   #write(path: string, text: string): void {
-    const draft = `${path}.${randomUUID()}`;
+    // A random name would change what a program draws under `deno run --seed`.
+    const draft = `${path}.${process.pid}-${nanoseconds()}`;
     attempt(() => {
       files.createFolder(this.#folder);
       try {

@@ -16,8 +16,13 @@ export const soon: (callback: () => void) => void = queueMicrotask;
 export const printError: (text: string) => void = console.error.bind(console);
 export const wallClock: () => number = Date.now;
 
-const { createHash, randomUUID } = builtIn("node:crypto");
-export { randomUUID };
+export const { parse: parseJson, stringify: toJson } = JSON;
+export const nanoseconds: () => bigint = process.hrtime.bigint;
+
+/** The URL of the entry on Deno's main thread, and otherwise empty. */
+export const mainModule: string = deno?.mainModule ?? "";
+
+const { createHash } = builtIn("node:crypto");
 
 const queryPermission = deno?.permissions.querySync.bind(deno.permissions);
 

@@ -12,13 +12,15 @@ import { createRequire } from "node:module";
 import { isOwnModule } from "../common/own_modules.ts";
 import type { Parser } from "../instrument/javascript/parse.ts";
 import { doBeforeForce } from "../scope/force/fragile_work.ts";
+import { readAsDenoDoes } from "./deno/common_js.ts";
 import { files } from "./files.ts";
-import { builtIn, mayRead } from "./host.ts";
+import { builtIn, deno, mayRead } from "./host.ts";
 
 function findFile(): string | undefined {
   try {
     if (!isOwnModule(import.meta.filename ?? "") || !mayRead("/")) return undefined;
-    return createRequire(import.meta.url).resolve("@babel/parser");
+    const path = createRequire(import.meta.url).resolve("@babel/parser");
+    return mayRead(path) ? path : undefined;
   } catch {
     return undefined;
   }
@@ -29,8 +31,11 @@ let loaded: Parser | undefined = path ? undefined : await import("@babel/parser"
 
 export function parser(): Parser {
   if (loaded) return loaded;
-  const body = `"use strict";${files.read(path!).replace(/^export (?=\{)/m, "return ")}`;
-  return loaded = builtIn("node:vm").compileFunction(body, [], { filename: "evint:parser" })() as Parser;
+  // A test may have given up its permissions by now, and Deno needs none to read a package in this way.
+  const source = deno ? readAsDenoDoes(path!) : files.read(path!);
+  // A project may have forced version 7 on all its packages, which is CommonJS.
+  const body = `"use strict";${source.replace(/^export (?=\{)/m, "return ")}\nreturn exports;`;
+  return loaded = builtIn("node:vm").compileFunction(body, ["exports"], { filename: path })({}) as Parser;
 }
 
 // This takes much of the time that a scope allows for the transform.

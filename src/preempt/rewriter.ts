@@ -5,7 +5,15 @@ import { excuse } from "../scope/force/allowance.ts";
 import { postponePastForce } from "../scope/force/fragile_work.ts";
 import { Cache } from "./cache.ts";
 import { attempt } from "./files.ts";
-import { environmentVariable, isGranted, mayRead, resolve, setImmediate, userCacheFolder } from "./host.ts";
+import {
+  environmentVariable,
+  isGranted,
+  mayRead,
+  resolve,
+  setImmediate,
+  toJson,
+  userCacheFolder,
+} from "./host.ts";
 import { noteSkipped, noteTransformed, warnOfFile, warnOfFirstFile } from "./notices.ts";
 import { parser } from "./parser.ts";
 
@@ -26,6 +34,8 @@ export interface Preparation {
 
 export interface RewriteOptions extends Omit<TransformOptions, "loopCheck"> {
   preparation?: Preparation;
+  /** Why the source must stay as it is. That is worth a warning only if it needs checkpoints. */
+  objection?: string;
 }
 
 export class Rewriter {
@@ -62,24 +72,38 @@ export class Rewriter {
     }
   }
 
-  #rewrite(name: string, source: string, { preparation, ...rest }: RewriteOptions): string | undefined {
+  /**
+   * What `compute` makes of `source`, or undefined if a timeout leaves no time for it. `recipe` stands for
+   * everything else that the result depends on.
+   */
+  cached(recipe: unknown, source: string, compute: () => string): string | undefined {
+    const entry = this.#cache?.entry(toJson([TRANSFORM_VERSION, recipe]), source);
+    const stored = entry?.read();
+    if (stored !== undefined) return stored;
+    const result = excuse(compute);
+    if (result !== undefined) entry?.write(result);
+    // So that the next start finds it.
+    else if (entry) postponePastForce(() => setImmediate(() => attempt(() => entry.write(compute()))));
+    return result;
+  }
+
+  #rewrite(
+    name: string,
+    source: string,
+    { preparation, objection, ...rest }: RewriteOptions,
+  ): string | undefined {
     const options = { ...rest, loopCheck: this.#loopCheck };
-    const entry = this.#cache?.entry(JSON.stringify([TRANSFORM_VERSION, options, preparation?.key]), source);
-    const compute = (): string => {
+    let isCached = true;
+    const result = this.cached([options, preparation?.key], source, () => {
+      isCached = false;
       const prepared = preparation?.apply() ?? source;
-      const result = transform(prepared, options, parser());
-      return result === prepared ? source : result;
-    };
-    const cached = entry?.read();
-    const result = cached ?? excuse(compute);
-    if (result === undefined) {
-      // So that the next start finds it.
-      if (entry) postponePastForce(() => setImmediate(() => attempt(() => entry.write(compute()))));
-      return void warnOfFirstFile(name, "a timeout left no time to transform it");
-    }
-    if (cached === undefined) entry?.write(result);
+      const transformed = transform(prepared, options, parser());
+      return transformed === prepared ? source : transformed;
+    });
+    if (result === undefined) return void warnOfFirstFile(name, "a timeout left no time to transform it");
     if (result === source) noteSkipped(name, "nothing to add");
-    else noteTransformed(name, cached !== undefined);
+    else if (objection) throw new Error(objection);
+    else noteTransformed(name, isCached);
     return result;
   }
 }

@@ -8,21 +8,18 @@
 import { MAX_SOURCE_LENGTH } from "../instrument/javascript/parse.ts";
 import { type SourceMap, splitMapComment, withInlineMap } from "../instrument/javascript/source_map.ts";
 import { attempt, exists, files } from "./files.ts";
-import { fileURLToPath, mayRead, pathToFileURL } from "./host.ts";
+import { fileURLToPath, mayRead, parseJson, pathToFileURL } from "./host.ts";
 import type { Preparation } from "./rewriter.ts";
 
 const LONG_LINE = 200;
-
-export const MINIFIED =
-  "it is minified, and its source map would no longer fit; use instrument() when bundling";
 
 export function hasInlineMap(source: string): boolean {
   return splitMapComment(source)?.url.startsWith("data:") ?? false;
 }
 
-/** Whether nothing is indented, or the lines are long on average. Comments and strings may be indented anyway. */
+/** Whether it has none of the usual spaces, or long lines on average. Comments and strings may have spaces. */
 function isMinified(code: string): boolean {
-  if (!/^[ \t]+[^ \t*]/m.test(code)) return true;
+  if (!/ = | => |\) \{|\b(for|while) \(/.test(code)) return true;
   let end = -1;
   for (let lines = 1; lines * LONG_LINE < code.length; lines++) {
     if ((end = code.indexOf("\n", end + 1)) < 0) return true;
@@ -30,11 +27,13 @@ function isMinified(code: string): boolean {
   return false;
 }
 
-export function isMinifiedWithMap(path: string, source: string): boolean {
+/** Why the file must not be changed if its map stays as it is, or undefined. */
+export function objectionOfMap(path: string, source: string): string | undefined {
   const comment = splitMapComment(source);
-  if (!isMinified(comment?.code ?? source)) return false;
+  if (!isMinified(comment?.code ?? source)) return undefined;
   // Bundlers also write maps that no comment points to, for error trackers.
-  return comment !== undefined || (mayRead(`${path}.map`) && exists(`${path}.map`));
+  if (!comment && !(mayRead(`${path}.map`) && exists(`${path}.map`))) return undefined;
+  return "it is minified, and its source map would no longer fit; use instrument() when bundling";
 }
 
 /** The path that the comment at the end of the file at `path` names. */
@@ -45,7 +44,7 @@ export function linkedMapPath(path: string, source: string): string | undefined 
 }
 
 function inlineMap(source: string, path: string): string {
-  const map: SourceMap | undefined = attempt(() => JSON.parse(files.read(path)));
+  const map: SourceMap | undefined = attempt(() => parseJson(files.read(path)));
   if (!Array.isArray(map?.sources)) return source;
   // The sources' text is most of a map, and every start would have to read it.
   const inlined = withInlineMap(source, { ...map, sourcesContent: map.sources.map(() => null) });
@@ -53,9 +52,8 @@ function inlineMap(source: string, path: string): string {
   return inlined;
 }
 
-/** Moves the map at `path` into the source. One that we may not read is unlinked, lest it give wrong lines. */
+/** Moves the map at `path` into the source. */
 export function takeInMap(source: string, path: string): Preparation | undefined {
-  if (!mayRead(path)) return { key: "no map", apply: () => splitMapComment(source)!.code };
   const stat = attempt(() => files.stat(path));
   return stat &&
     { key: `${path} ${stat.size} ${stat.mtime?.getTime()}`, apply: () => inlineMap(source, path) };

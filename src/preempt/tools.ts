@@ -7,6 +7,7 @@
  *
  * `deno run --hmr` patches the running code with the file on disk. That removes the checks, or else fails.
  */
+import process from "node:process";
 import { realEnvironmentVariable } from "../../ffi/mod.ts";
 import { bun } from "./bun/api.ts";
 import { bunfig } from "./bun/settings.ts";
@@ -35,7 +36,8 @@ function toolOfDeno(): Tool | undefined {
 }
 
 function toolOfBun(): Tool | undefined {
-  if (!runtimeArguments().includes("test")) return undefined;
+  // Under `bun test` the second list is empty. Otherwise it has the values of flags, such as --conditions.
+  if (!runtimeArguments().includes("test") || process.execArgv.includes("test")) return undefined;
   const { coverage, coverageSkipTestFiles = true } = bunfig().test ?? {};
   if (!coverage && !hasFlag("--coverage", "--coverage-reporter")) return undefined;
   return { name: "coverage", needs: (module) => !(coverageSkipTestFiles && BUN_TEST_FILE.test(module)) };

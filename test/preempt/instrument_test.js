@@ -192,6 +192,7 @@ test("code that is invalid is not made valid", () => {
     // JavaScriptCore lets a few of them pass.
     if (globalThis.Deno) assert.throws(() => new Function(source), SyntaxError, source);
   }
+  assert.throws(() => instrument("for (;;) f() = 1;", "a.js"), SyntaxError);
   for (const source of ["while (x) var a;", "while (x) l: a;", "while (x) a\nb", "while (x) let\na = 1"]) {
     assert.equal(countChecks(source), 1, source);
     new Function(instrument(source, "a.js"));

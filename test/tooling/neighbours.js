@@ -54,6 +54,38 @@ test("another Bun plugin has its files in any order, and evint the rest", async 
   }
 }, SLOW);
 
+test("another Bun plugin has its files under bun test, and in a later preload", async () => {
+  const app = await App.with({
+    ...FILES,
+    "other.js": plugin("/theirs\\.ts$/"),
+    "a.test.js": 'import "./app.ts"; test("a", () => {});',
+    "empty.js": "",
+  });
+  for (const flags of ["@ --preload=./other.js", "--preload=./other.js @"]) {
+    for (
+      const command of [`test ${flags}`, `test --isolate ${flags}`, `${flags} --preload=./app.ts empty.js`]
+    ) {
+      const result = await app.succeed(`bun ${command}`);
+      assert.match(result.stdout, /^1.2 forced stopped$/m, command);
+      assertWarnings(result, [/^theirs.ts runs without checkpoints: another plugin loads it/]);
+    }
+  }
+}, SLOW);
+
+test("a hook in require.extensions has its files", async () => {
+  const app = await App.with({
+    "theirs.cjs": `exports.version = __VERSION__; for (const _ of []);`,
+    "main.cjs": `require.extensions[".cjs"] = (module, path) =>
+        module._compile(require("node:fs").readFileSync(path, "utf8").replace("__VERSION__", "1.2"), path);
+      console.log(require("./theirs.cjs").version);`,
+  });
+  const warnings = { deno: [], bun: [/^theirs.cjs runs without checkpoints: a hook in require.extensions/] };
+  for (const runtime of RUNTIMES) {
+    const result = await app.compare(`${runOn(runtime)} main.cjs`, { warnings: warnings[runtime] });
+    assert.deepEqual(result, { code: 0, result: "1.2\n" });
+  }
+}, SLOW);
+
 test("an entry that another Bun plugin loads is named before it runs", async () => {
   const app = await App.with({
     ...STARTERS,
@@ -162,6 +194,54 @@ test("beside a Deno load hook, data and missing modules give what they give with
   for (const words of ["--preload=./other.js @", "@ --preload=./other.js"]) {
     const { result } = await app.compare(`deno run -A ${words} main.js`);
     assert.match(result, /^1\n\[ 2 \]\n.*"missing" not a dependency/);
+  }
+}, SLOW);
+
+test("a Deno load hook that a package registers late works, and its files get checkpoints", async () => {
+  const app = await App.with({
+    ...FILES,
+    "node_modules/hook/package.json": '{ "type": "module" }',
+    "node_modules/hook/index.js": HOOKS["reads the file itself"].replace(
+      /registerHooks\(/,
+      "export default () => $&",
+    ),
+    "main.js": `import register from "./node_modules/hook/index.js"; ${OUTCOME}
+      await new Promise((done) => setTimeout(done, 20));
+      register();
+      const theirs = await import("./theirs" + ".ts");
+      console.log(theirs.version, outcome(theirs.default));`,
+  });
+  assert.equal((await app.succeed("deno run -A @ main.js")).stdout, "1.2 stopped\n");
+}, SLOW);
+
+test("Deno can require() an ES module with imports while evint watches for other hooks", async () => {
+  const app = await App.with({
+    "a.js": 'import "node:util"; export { default } from "./b.js";',
+    "b.js": "export default 1;",
+    "plain.js":
+      'console.log(process.getBuiltinModule("node:module").createRequire(import.meta.url)("./a.js").default);',
+    "main.js": '// registerHooks\nimport "./plain.js";',
+    "empty.js": "",
+  });
+  for (
+    const [words, env] of [["main.js"], ["plain.js", { EVINT_DEBUG: "1" }], ["--preload=./plain.js empty.js"]]
+  ) {
+    assert.deepEqual(await app.compare(`deno run -A @ ${words}`, { env }), { code: 0, result: "1\n" });
+  }
+}, SLOW);
+
+test("a Deno resolve hook can call require()", async () => {
+  const app = await App.with({
+    "other.js": `import { createRequire, registerHooks } from "node:module";
+      const require = createRequire(import.meta.url);
+      registerHooks({ resolve: (name, context, next) => next(name === "alias" ? require("./paths.cjs") : name, context) });`,
+    "paths.cjs": 'module.exports = require("./paths.json").alias;',
+    "paths.json": '{ "alias": "./spin.js" }',
+    "spin.js": SPIN,
+    "main.js": `import spin from "alias"; ${OUTCOME} console.log(outcome(spin));`,
+  });
+  for (const flags of ["--preload=./other.js @", "@ --preload=./other.js"]) {
+    assert.equal((await app.succeed(`deno run -A ${flags} main.js`)).stdout, "stopped\n");
   }
 }, SLOW);
 

@@ -63,15 +63,17 @@ for (const runtime of RUNTIMES) {
   }, SLOW);
 
   test(`on ${runtime}, a script that is imported as text is left alone`, async () => {
-    const names = ["static.ts", "dynamic.js", "computed.js", "options.js"];
+    const names = ["static.ts", "$dollar.js", "dynamic.js", "computed.js", "options.js"];
     const app = await App.with({
       ...Object.fromEntries(names.map((name) => [name, TYPED])),
       "code.js": SPIN,
       "main.js": `import first from "./static.ts" with { type: "text" };
+        import second from "./$dollar.js" with { type: "text", /* A comment. */ };
+        // import code from "./code.js" with { type: "text" };
         ${OUTCOME}
-        const texts = [first, (await import("./dynamic.js", { with: { type: "text" } })).default];
+        const texts = [first, second, (await import("./dynamic.js", { with: { type: "text" } })).default];
         texts.push((await import("./computed" + ".js", { with: { "type": "text" } })).default);
-        const options = { with: { type: "text" } }, name = ["./options", "js"].join(".");
+        const options = { with: { type: "text" } }, name = "./options.js";
         texts.push((await import(name, options)).default);
         console.log(JSON.stringify(texts));
         console.error(outcome((await import("./code.js")).default));`,
@@ -82,20 +84,32 @@ for (const runtime of RUNTIMES) {
 }
 
 test(
-  "on Bun, ?raw and a loader for text leave a script alone, and one that is code too is named",
+  "Bun's other ways to import a script as data leave it alone, and one that is code too is named",
   async () => {
+    const names = ["raw.js", "url.js", "chosen.mjs", "file.js", "base64.js", "required.js", "both.js"];
     const app = await App.with({
       "bunfig.toml": '[loader]\n".mjs" = "text"',
-      ...Object.fromEntries(["raw.js", "chosen.mjs", "both.js"].map((name) => [name, SCRIPT])),
-      "main.js": `import raw from "./raw.js?raw"; import chosen from "./chosen.mjs";
+      ...Object.fromEntries(names.map((name) => [name, SCRIPT])),
+      "main.js":
+        `import raw from "./raw.js?a&raw"; import url from "./url.js?url"; import chosen from "./chosen.mjs";
+      import file from "./file.js" with { type: "file", embed: "true" };
+      import base64 from "./base64.js" with { type: "base64" };
       import both from "./both.js" with { type: "text" }; import { text } from "./both.js";
-      console.log(JSON.stringify([raw, chosen, both, text]));`,
+      const required = require("./required.js", { type: "text" }).default;
+      console.log(JSON.stringify([raw, chosen, required, both, text, file, url, base64]));`,
     });
     const { result } = await app.compare("bun @ main.js", { warnings: [/^both.js .* as code or as data$/] });
-    assert.deepEqual(JSON.parse(result), [SCRIPT, SCRIPT, SCRIPT, "é€😀\n"]);
+    assert.deepEqual(JSON.parse(result).slice(0, 6), [SCRIPT, SCRIPT, SCRIPT, SCRIPT, "é€😀\n", "file.js"]);
   },
   SLOW,
 );
+
+test("Deno's --ext and --seed mean what they do without the preload", async () => {
+  const app = await App.with({
+    "tool": "const f = 0, b = 1, c = 2; for (const _ of [1]) console.log(f<b>(c), crypto.randomUUID());",
+  });
+  assert.match((await app.compare("deno run -A --seed=1 --ext=js @ tool")).result, /^false /);
+}, SLOW);
 
 test("on Deno, a declaration file and a file of no known kind are Deno's to judge", async () => {
   const app = await App.with({
@@ -149,5 +163,22 @@ test("positions in a minified file with a source map stay right", async () => {
       assert.deepEqual([warm.stdout, warm.stderr], [result, "checked\n"], command);
       assertWarnings(warm, []);
     }
+  }
+  // Without permission to read the map, evint cannot adjust it.
+  const { result } = await app.compare("deno run --allow-ffi @ 0/min.js", { warnings: [/minified/] });
+  assert.match(result, /^written.ts:7:/);
+}, SLOW);
+
+test("compiled code that is not minified keeps its checkpoints, however flat", async () => {
+  const map = "\n//# sourceMappingURL=a.map";
+  const app = await App.with({
+    "constants.cjs": `exports.a=1;${map}`,
+    "spin.cjs": `module.exports = () => { for (;;); };${map}`,
+    "main.js":
+      `import "./constants.cjs"; import spin from "./spin.cjs"; ${OUTCOME} console.log(outcome(spin));`,
+  });
+  for (const runtime of RUNTIMES) {
+    const { stdout, warnings } = await app.succeed(`${runOn(runtime)} main.js`);
+    assert.deepEqual([stdout, warnings], ["stopped\n", []]);
   }
 }, SLOW);

@@ -61,7 +61,9 @@ async function compareCoverage(app, command, { report, ...options } = {}) {
 test("Deno's coverage reports the same, and tests and packages keep their checkpoints", async () => {
   const app = await App.with(COVERED);
   const command = "deno test --allow-ffi --allow-read --no-check @";
-  assert.match(await compareCoverage(app, `${command} --coverage`), /stopped stopped/);
+  const output = await compareCoverage(app, `${command} --coverage`);
+  assert.match(output, /stopped stopped/);
+  assert.doesNotMatch(output, /Source not found/);
   const report = "deno coverage --lcov --output=coverage/lcov.info coverage";
   await compareCoverage(app, command, { report, env: { DENO_COVERAGE_DIR: "coverage" } });
   // With or without evint, `deno run` counts differently once it has a code cache.
@@ -82,7 +84,8 @@ test("Bun's coverage reports the same, and tests and packages keep their checkpo
 
 test("a program's own --coverage is not taken for the runtime's", async () => {
   const app = await App.with({ "main.js": `${OUTCOME} console.log(outcome(() => { for (;;); }));` });
-  for (const command of ["deno run -A @", "bun @"]) {
+  app.write({ "bunfig.toml": "[test]\ncoverage = true" });
+  for (const command of ["deno run -A @", "bun @", "bun --conditions test @"]) {
     const result = await app.succeed(`${command} main.js test --coverage --hmr`);
     assert.equal(result.stdout, "stopped\n");
     assertWarnings(result, []);
@@ -121,12 +124,20 @@ test("the manual's ways to preload under deno test and bun test work as written"
   }
 }, SLOW);
 
-test("Deno's sanitizers find nothing of the preload's", async () => {
+test("a test with sanitizers and few permissions can import a module, which gets checkpoints", async () => {
   const app = await App.with({
     "late.js": SPIN,
-    "a.test.js": 'Deno.test("a", async () => void await import("./late" + ".js"));',
+    "a.test.js": `Deno.test("a", { permissions: { read: ["late.js"] } }, async () => {
+        console.log(String((await import("./late" + ".js")).default));
+      });`,
   });
-  await app.succeed("deno test -A --sanitize-ops --sanitize-resources @");
+  // With all else in the cache, the parser is first needed inside the test.
+  for (const version of [1, 2]) {
+    app.write({ "late.js": `${SPIN} // ${version}` });
+    const result = await app.succeed("deno test -A --sanitize-ops --sanitize-resources @");
+    assert.match(result.stdout, /__evintWord/);
+    assertWarnings(result, []);
+  }
 }, SLOW);
 
 test("Bun's inline snapshots are written in the right place", async () => {
@@ -139,6 +150,7 @@ test("Bun's inline snapshots are written in the right place", async () => {
     });
     test("one line", () => expect(String(2)).toMatchInlineSnapshot(${argument}));
     test("loop", () => { for (const a of [3]) expect(a).toMatchInlineSnapshot(${argument}); });
+    test("matchers", () => expect({ a: 4 }).toMatchInlineSnapshot({ a: expect.any(Number) }));
     test("error", () => expect(() => JSON.parse("")).toThrowErrorMatchingInlineSnapshot(${argument}));\n`;
   const app = await App.with({});
   for (const [argument, flag] of [["", ""], ["`stale`", " -u"]]) {
@@ -178,13 +190,16 @@ test("spies on the file system neither see evint's calls nor break them", async 
     ${OUTCOME}
     test("spies", async () => {
       const calls = [], undo = [];
-      for (const owner of [fs, crypto, path, globalThis.Deno ?? {}, Date, process]) {
+      for (const owner of [fs, crypto, path, globalThis.Deno ?? {}, Date, JSON, process]) {
         for (const [name, { value, writable }] of Object.entries(Object.getOwnPropertyDescriptors(owner))) {
-          if (!writable || !/Sync$|^(createHash|randomUUID|dirname|extname|now|getBuiltinModule)$/.test(name)) continue;
+          if (!writable || !/Sync$|^(createHash|randomUUID|dirname|extname|now|parse|stringify|getBuiltinModule)$/.test(name)) continue;
           owner[name] = () => (calls.push(name), "{}");
           undo.push(() => owner[name] = value);
         }
       }
+      const { Deno } = globalThis;
+      delete globalThis.Deno;
+      undo.push(() => Deno && Object.assign(globalThis, { Deno }));
       ${LOAD_LATE}
       for (const restore of undo) restore();
       console.log("calls:", JSON.stringify(calls), String(loaded.map(outcome)));

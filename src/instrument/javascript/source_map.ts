@@ -15,6 +15,9 @@ export interface SourceMap {
   sourcesContent?: Array<string | null>;
 }
 
+// Taken now, since a test may have replaced them by the time that it imports a module.
+const { parse, stringify } = JSON;
+
 const MAP_COMMENT = "//# sourceMappingURL=";
 const DATA_URL = /^data:application\/json;(?:charset=utf-?8;)?base64,/i;
 const DIGITS = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
@@ -33,7 +36,7 @@ export function readInlineMap(source: string): SourceMap | undefined {
   const url = splitMapComment(source)?.url;
   if (!url || !DATA_URL.test(url)) return undefined;
   try {
-    const map = JSON.parse(Buffer.from(url.replace(DATA_URL, ""), "base64").toString());
+    const map = parse(Buffer.from(url.replace(DATA_URL, ""), "base64").toString());
     return typeof map.mappings === "string" ? map : undefined;
   } catch {
     return undefined;
@@ -42,7 +45,7 @@ export function readInlineMap(source: string): SourceMap | undefined {
 
 /** Replaces the source map comment, or adds one. */
 export function withInlineMap(source: string, map: SourceMap): string {
-  const data = Buffer.from(JSON.stringify(map)).toString("base64");
+  const data = Buffer.from(stringify(map)).toString("base64");
   const ending = source.slice(source.trimEnd().length);
   const code = splitMapComment(source)?.code ?? `${source}\n`;
   return `${code}${MAP_COMMENT}data:application/json;base64,${data}${ending}`;

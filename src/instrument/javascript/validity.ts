@@ -18,6 +18,8 @@ function endOfEdit(body: Node): number | null | undefined {
 /** Throws a SyntaxError if checks in these bodies could make an invalid source valid. */
 export function assertNothingToRepair({ errors }: ParseResult, bodies: Node[], source: string): void {
   for (const error of errors ?? []) {
+    // V8 accepts `f() = 1`, so only Deno's own parser would refuse it, and that does not see a hook's source.
+    if (error.reasonCode === "InvalidLhs") throw error;
     if (error.reasonCode !== "MissingSemicolon") continue;
     if (bodies.some((body) => endOfEdit(body) === error.pos)) throw error;
   }

@@ -5,7 +5,7 @@ export type OnLoad = (module: { path: string }) => { contents: string; loader?: 
 export interface Resolution {
   /** The specifier. */
   path: string;
-  /** A path, or "bun:main" for the entry, a preload or a test file. */
+  /** A path, or see `isRoot`. */
   importer: string;
   kind: string;
 }
@@ -28,7 +28,10 @@ interface BunApi {
 
 export const bun: BunApi | undefined = (globalThis as { Bun?: BunApi }).Bun;
 
-/** A script's path, perhaps with a query. With `?raw`, Bun loads it as text. */
-export const SCRIPT = /\.([cm]?[jt]s|[jt]sx)(\?(?!raw$).*)?$/i;
+/** A script's path, perhaps with a query. With `?raw` or `?url`, Bun loads it as data. */
+export const SCRIPT = /\.([cm]?[jt]s|[jt]sx)(\?(?!(.*&)?(raw|url)(&|$)).*)?$/i;
 
 export const withoutQuery = (path: string): string => path.replace(SCRIPT, ".$1");
+
+/** Whether it is Bun itself that imports: the entry, a preload or a test file. */
+export const isRoot = (importer: string): boolean => importer === "bun:main" || importer === "";

@@ -7,7 +7,7 @@ import { bun } from "./api.ts";
 
 const FLAG = /^(--preload|--require|--import|-r)$/;
 const FLAG_WITH_VALUE = /^(--preload=|--require=|--import=|-r=?)(.+)$/;
-const IN_OPTIONS = /(?<=^|\s)(?:--preload|--require|--import|-r)(?:=|\s+)([^\s"']+)/g;
+const IN_OPTIONS = /(?<=^|\s)(?:(--preload|--require|--import)|-r)(?:=|\s+)([^\s"']+)/g;
 
 function absolute(specifier: string): string {
   // Bun takes a bare name for a package, or else for a file.
@@ -25,6 +25,6 @@ export function passAbsolutePreloadsToChildren(): void {
   // Bun understands quotes only around the flag and its value together.
   env.BUN_OPTIONS = env.BUN_OPTIONS.replace(
     IN_OPTIONS,
-    (_, specifier) => `"--preload=${absolute(specifier)}"`,
+    (_, flag = "--preload", specifier) => `"${flag}=${absolute(specifier)}"`,
   );
 }

@@ -2,12 +2,12 @@
 import { isOwnModule } from "../../common/own_modules.ts";
 import { type Dialect, dialectOf, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
 import { attempt, files } from "../files.ts";
-import { extname } from "../host.ts";
-import { noteSkipped, warnOfFile } from "../notices.ts";
+import { builtIn, extname } from "../host.ts";
+import { noteSkipped, warnOfFile, warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { bun, type OnLoad, withoutQuery } from "./api.ts";
 import { passAbsolutePreloadsToChildren } from "./children.ts";
-import { findDataImports, noteIfDataImport, useOf } from "./data_imports.ts";
+import { DataImports } from "./data_imports.ts";
 import { MissedFiles } from "./missed.ts";
 import { Plugin } from "./plugin.ts";
 import { chosenLoaders } from "./settings.ts";
@@ -19,12 +19,21 @@ const LOADERS: Record<Dialect, string> = { js: "jsx", ts: "ts", tsx: "tsx" };
 const read = (path: string): string | undefined =>
   attempt(() => withoutByteOrderMark(files.read(withoutQuery(path))));
 
+const { extensions } = builtIn("node:module").createRequire("/");
+
+function hasRequireHandler(extension: string): boolean {
+  const handler = extensions[extension];
+  return handler !== undefined && !String(handler).includes("[native code]");
+}
+
 export function hookBun(rewriter: Rewriter): void {
   const loaders = chosenLoaders();
+  const dataImports = new DataImports(rewriter);
+  let isRequired = false;
 
   /** Learns from a source what Bun does not tell. Returns whether it may add a plugin. */
   function inspect(path: string, source = read(path) ?? ""): boolean {
-    findDataImports(path, source);
+    dataImports.inspect(path, source);
     return plugin.lookForOthers(source);
   }
 
@@ -39,8 +48,12 @@ export function hookBun(rewriter: Rewriter): void {
     if (!isWanted) return undefined;
 
     const extension = extname(path);
+    // Bun would not call that handler for contents that come from a plugin.
+    if (isRequired && hasRequireHandler(extension)) {
+      return void warnOfFirstFile(path, "a hook in require.extensions loads it");
+    }
     const dialect = dialectOf(extension in loaders ? `.${loaders[extension]}` : extension);
-    const use = useOf(module.path);
+    const use = dataImports.useOf(module.path);
     if (use === "either") warnOfFile(path, "Bun does not tell whether it is imported as code or as data");
     if (!dialect || use !== "code") return void noteSkipped(path, "imported as data");
     const contents = rewriteSource(rewriter, path, source, dialect);
@@ -58,11 +71,12 @@ export function hookBun(rewriter: Rewriter): void {
     onLoad,
     onResolve(resolution): void {
       missed.noteResolution(resolution);
-      noteIfDataImport(resolution);
+      dataImports.noteResolution(resolution);
+      isRequired = resolution.kind === "require-call";
     },
     onContest: () => missed.lookSoon(),
   });
-  if (bun!.isMainThread && !extname(bun!.main) && rewriter.wants(bun!.main)) {
-    warnOfFile(bun!.main, "Bun hides a script with no extension from plugins");
-  }
+  if (!bun!.isMainThread || extname(bun!.main)) return;
+  inspect(bun!.main);
+  if (rewriter.wants(bun!.main)) warnOfFile(bun!.main, "Bun hides a script with no extension from plugins");
 }

@@ -10,7 +10,7 @@ import { isOwnModule } from "../../common/own_modules.ts";
 import { builtIn, setImmediate } from "../host.ts";
 import { warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
-import { type Resolution, SCRIPT, withoutQuery } from "./api.ts";
+import { isRoot, type Resolution, SCRIPT, withoutQuery } from "./api.ts";
 
 const { cache } = builtIn("node:module").createRequire("/");
 
@@ -36,7 +36,7 @@ export class MissedFiles {
   }
 
   noteResolution({ importer, kind }: Resolution): void {
-    if (importer === "bun:main") return this.#countEarly([]);
+    if (isRoot(importer)) return this.#countEarly([]);
     if (!this.#isUnseen(importer)) return;
     if (kind !== "import-statement") return this.#countEarly([importer]);
     this.#evidence.inspect(importer);

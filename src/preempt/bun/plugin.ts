@@ -8,7 +8,7 @@
  * our callback is registered once more, and its earlier registrations pass. Each of those slows every later
  * load, so this begins only once a module has been seen to call onLoad.
  */
-import { bun, type OnLoad, type PluginBuilder, type Resolution, SCRIPT } from "./api.ts";
+import { bun, isRoot, type OnLoad, type PluginBuilder, type Resolution, SCRIPT } from "./api.ts";
 
 interface Callbacks {
   onLoad: OnLoad;
@@ -68,7 +68,7 @@ export class Plugin {
     // A request that is repeated loads nothing, and may come a million times.
     if (!isStatic && this.#requests.size === this.#requests.add(`${importer}\0${path}`).size) return;
     // No code runs while a module's static imports are loaded.
-    if (!isStatic || importer === "bun:main") this.#moveLast();
+    if (!isStatic || isRoot(importer)) this.#moveLast();
     this.#callbacks.onContest();
   }
 

@@ -1,14 +1,16 @@
 // Puts checkpoints into a source as Bun has it on disk, without upsetting what Bun does with its columns.
 import type { Dialect } from "../../instrument/javascript/parse.ts";
 import { hasFlag } from "../command_line.ts";
-import { warn, warnOfFile } from "../notices.ts";
+import { warn } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { isInPackage } from "../selection.ts";
-import { hasInlineMap, isMinifiedWithMap, MINIFIED, takeInMap } from "../source_maps.ts";
+import { hasInlineMap, objectionOfMap, takeInMap } from "../source_maps.ts";
 
 /** What `bun build --target=bun` writes. Bun applies the source map of such a file, and of no other. */
 const BUILT_FOR_BUN = /^(#!.*\n)?\/\/ @bun\b/;
-const SNAPSHOT_CALL = /\bto(?:Match|ThrowErrorMatching)InlineSnapshot\s*\(\s*(["'`])?/g;
+// The group matches a snapshot that has been written. Property matchers may come before it.
+const SNAPSHOT_CALL =
+  /\bto(?:Match|ThrowErrorMatching)InlineSnapshot\s*\(\s*(["'`]|\{(?:(?!InlineSnapshot)[^`])*\}\s*,\s*`)?/g;
 
 /**
  * Bun writes an inline snapshot at the line and column that its call has in the source that ran. For each one
@@ -17,7 +19,7 @@ const SNAPSHOT_CALL = /\bto(?:Match|ThrowErrorMatching)InlineSnapshot\s*\(\s*(["
 function beforeSnapshots(source: string): Array<{ start: number; end: number }> {
   if (!source.includes("InlineSnapshot")) return [];
   return [...source.matchAll(SNAPSHOT_CALL)]
-    .filter(([, quote]) => !quote || hasFlag("-u", "--update-snapshots"))
+    .filter(([, written]) => !written || hasFlag("-u", "--update-snapshots"))
     .map(({ index }) => ({ start: source.lastIndexOf("\n", index) + 1, end: index }));
 }
 
@@ -32,8 +34,7 @@ export function rewriteSource(
     return rewriter.rewrite(path, source, { dialect, preparation });
   }
   if (isInPackage(path)) return rewriter.rewrite(path, source, { dialect });
-  if (isMinifiedWithMap(path, source)) return void warnOfFile(path, MINIFIED);
-  const whole = rewriter.rewrite(path, source, { dialect });
+  const whole = rewriter.rewrite(path, source, { dialect, objection: objectionOfMap(path, source) });
   const spared = beforeSnapshots(source);
   if (!whole || spared.length === 0) return whole;
   const partial = rewriter.rewrite(path, source, { dialect, spared });

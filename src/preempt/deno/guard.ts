@@ -1,7 +1,7 @@
 // Once a hook supplies the source of a remote module, Deno forgets its objections to that module: the lock
 // file, --no-remote, a missing import permission. So the module's first import is a guard, which has Deno
 // load the same URL as text, under all its rules, and compares that with what we read.
-import { sha256 } from "../host.ts";
+import { sha256, toJson } from "../host.ts";
 import { withShiftedMap } from "../../instrument/javascript/source_map.ts";
 
 /** The sources of the guards, by their URLs, for the load hook to serve. */
@@ -14,9 +14,9 @@ export function withGuard(code: string, url: string, written: string): string {
   guards.set(
     guardUrl,
     `import { createHash } from "node:crypto";
-    import text from ${JSON.stringify(url)} with { type: "text" };
+    import text from ${toJson(url)} with { type: "text" };
     if (createHash("sha256").update(text).digest("hex") !== "${sha256(written)}") {
-      throw new Error(${JSON.stringify(complaint)});
+      throw new Error(${toJson(complaint)});
     }`,
   );
   const text = `import"${guardUrl}";`;

@@ -11,9 +11,10 @@
  */
 import type { LoadFnOutput, LoadHookSync } from "node:module";
 import { isOwnModule } from "../../common/own_modules.ts";
+import { mainModule } from "../host.ts";
 import { isDebugging, warn } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
-import { isInPackage, moduleName } from "../selection.ts";
+import { moduleName } from "../selection.ts";
 import { commonJs, isFromOtherHook } from "./common_js.ts";
 import { guards } from "./guard.ts";
 import { listMissedAtExit, watchEntry } from "./missed.ts";
@@ -31,23 +32,20 @@ function textOf({ source }: LoadFnOutput): string | undefined {
   return source ? new TextDecoder().decode(source) : undefined;
 }
 
+/** For where the hook could not step aside. Given nothing, require() goes by the extension as usual. */
+function leaveToRequire(url: string, loaded: LoadFnOutput): LoadFnOutput {
+  return isFromOtherHook(url, textOf(loaded) ?? "") ? loaded : { format: undefined };
+}
+
 export function hookDeno(rewriter: Rewriter): void {
-  const stopWatchingEntry = watchEntry(rewriter);
-  let hasEntryCome = false;
-
-  function lookForOtherHooks(name: string, source: string | undefined): void {
-    // Many packages can register a hook, and few do unless they are preloaded.
-    if (source && !(hasEntryCome && isInPackage(name))) registration.lookForOthers(source);
-  }
-
   const load: LoadHookSync = (url, context, nextLoad) => {
     if (url.startsWith("node:")) return nextLoad(url, context);
+    if (context.conditions.includes("require")) return leaveToRequire(url, nextLoad(url, context));
+    const isEntry = url === mainModule;
+    if (isEntry) stopWatchingEntry();
     registration.moveLast();
     if (guards.has(url)) return { format: "module", source: guards.get(url), shortCircuit: true };
     const name = moduleName(url);
-    const isEntry = url === Deno.mainModule;
-    if (isEntry) stopWatchingEntry();
-    hasEntryCome ||= isEntry;
     if (isEntry && DOC_TEST.test(url)) {
       warn("the examples of --doc have no checkpoints of their own, since Deno hides them from hooks");
       return LEFT_TO_DENO;
@@ -56,22 +54,27 @@ export function hookDeno(rewriter: Rewriter): void {
 
     const loaded = nextLoad(url, context);
     const given = textOf(loaded);
-    if (!context.importAttributes?.type && loaded.format !== "json" && !NO_CODE.test(name)) {
-      lookForOtherHooks(name, given);
+    const isForeign = () => given !== undefined && isFromOtherHook(url, given);
+    if (!context.importAttributes?.type && loaded.format !== "json" && (!NO_CODE.test(name) || isForeign())) {
+      registration.lookForOthers(given ?? "");
       const source = rewriter.wants(name) && rewriteImported(rewriter, url, given);
       if (source) return { ...loaded, source };
     }
     // With another hook about, the source is that hook's business.
-    if (given === undefined || isFromOtherHook(url, given) || (isEntry && isInsideOtherHook())) return loaded;
+    if (given === undefined || isForeign() || (isEntry && isInsideOtherHook())) return loaded;
     return { ...loaded, source: undefined };
   };
 
-  if (isDebugging) listMissedAtExit(rewriter);
   const compile = commonJs._compile;
   commonJs._compile = function (source, filename, format, ...rest) {
-    lookForOtherHooks(filename, source);
+    registration.lookForOthers(source);
+    if (registration.takeMark(filename) && format !== "commonjs") {
+      compile.call(this, "", filename, "commonjs");
+    }
     const rewritten = rewriter.wants(filename) && rewriteRequired(rewriter, filename, source, format);
     return compile.call(this, rewritten || source, filename, format, ...rest);
   };
   const registration = new Registration(load);
+  const stopWatchingEntry = watchEntry(rewriter, registration);
+  if (isDebugging) listMissedAtExit(rewriter, registration);
 }

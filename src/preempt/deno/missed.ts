@@ -1,15 +1,17 @@
 // Deno calls no load hook for a .js, .jsx, .ts or .tsx file that could be CommonJS: one under a package.json
 // with "type": "commonjs", or in an npm package with no "type". If the file then turns out to be an ES
 // module, nothing sees its source. Only another URL for it would help, and that would change its identity.
+import { isOwnModule } from "../../common/own_modules.ts";
 import { type Dialect, dialectOf, parseSource } from "../../instrument/javascript/parse.ts";
 import { hasFlag } from "../command_line.ts";
 import { exists, files } from "../files.ts";
-import { dirname, mayRead, soon } from "../host.ts";
+import { dirname, mainModule, mayRead, parseJson } from "../host.ts";
 import { noteSkipped, warnOfFile } from "../notices.ts";
 import { parser } from "../parser.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { moduleName } from "../selection.ts";
-import { observeImports } from "./imports.ts";
+import { commonJs } from "./common_js.ts";
+import type { Registration } from "./registration.ts";
 
 const HIDDEN = 'Deno hides it from hooks; set "type": "module" in its package.json';
 
@@ -18,7 +20,7 @@ function couldBeCommonJs(path: string): boolean {
     const manifest = `${folder}/package.json`;
     if (!mayRead(manifest)) return false;
     try {
-      const { type } = JSON.parse(files.read(manifest));
+      const { type } = parseJson(files.read(manifest));
       return type === "commonjs" || (type !== "module" && path.includes("/node_modules/"));
     } catch {
       if (folder === "/") return false;
@@ -38,10 +40,9 @@ export function isEsModule(source: string, dialect: Dialect): boolean {
  * Warns if the entry is missed, which must come before it runs, since it may never give the thread back. Returns
  * what to call when the entry reaches the hook.
  */
-export function watchEntry(rewriter: Rewriter): () => void {
-  const url = Deno.mainModule ?? "";
-  if ("WorkerGlobalScope" in globalThis || !/^file:.*\.(m?[jt]s|[jt]sx)$/i.test(url)) return () => {};
-  const entry = moduleName(url);
+export function watchEntry(rewriter: Rewriter, registration: Registration): () => void {
+  if ("WorkerGlobalScope" in globalThis || !/^file:.*\.(m?[jt]s|[jt]sx)$/i.test(mainModule)) return () => {};
+  const entry = moduleName(mainModule);
   const isReadable = mayRead(entry);
   if (isReadable && !exists(entry)) return () => {};
   const isHidden = isReadable && /\.[jt]sx?$/i.test(entry) && couldBeCommonJs(entry);
@@ -54,21 +55,25 @@ export function watchEntry(rewriter: Rewriter): () => void {
   const reason = `it was loaded before evint/preempt, or by a later load hook${
     isReadable ? "" : `, or ${HIDDEN}`
   }`;
-  const watch = observeImports((specifier, _url, parentUrl) => {
+  const stop = registration.observeImports((specifier, _url, parentUrl) => {
     // Deno's wrapper around a CommonJS entry imports node:module.
-    if (parentUrl !== url || specifier === "node:module") return;
-    soon(watch.deregister);
+    if (parentUrl !== mainModule || specifier === "node:module") return;
+    stop();
     // Its imports have come up before the entry itself.
     if (!rewriter.hasSeen(entry) && rewriter.wants(entry)) warnOfFile(entry, reason);
   });
-  return watch.deregister;
+  return stop;
 }
 
-export function listMissedAtExit(rewriter: Rewriter): void {
+export function listMissedAtExit(rewriter: Rewriter, registration: Registration): void {
   const resolved = new Set<string>();
-  observeImports((_specifier, url) =>
-    url.startsWith("file:") && dialectOf(url) && resolved.add(moduleName(url))
-  );
+  const note = (path: string) => dialectOf(path) && !isOwnModule(path) && resolved.add(path);
+  registration.observeImports((_specifier, url) => url.startsWith("file:") && note(moduleName(url)));
+  const { load } = commonJs;
+  commonJs.load = function (filename) {
+    note(filename);
+    return load.call(this, filename);
+  };
   addEventListener("unload", () => {
     for (const name of resolved) {
       if (!rewriter.hasSeen(name)) noteSkipped(name, "never shown to the hook");

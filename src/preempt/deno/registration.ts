@@ -1,30 +1,51 @@
 /*
- * Keeps the load hook registered so that it gets along with other people's, and with require().
+ * Keeps the hooks registered so that they get along with other people's, and with require().
  *
- * The latest hook is the outermost, and ours should be that: the others then see each source as it is written,
- * and whatever they make of it gets checkpoints. Deno does not announce a new hook, so ours is registered anew
- * wherever one may have come. Only the entry can slip through, if a preload waits for something and then
- * registers a hook: Deno loads the entry straight after, and resolves nothing first.
+ * The latest load hook is the outermost, and ours should be that: the others then see each source as it is
+ * written, and whatever they make of it gets checkpoints. Deno does not announce a new hook, so ours is
+ * registered anew wherever one may have come. Only the entry can slip through, if a preload waits for something
+ * and then registers a hook: Deno loads the entry straight after, and resolves nothing first.
  *
- * While any load hook is registered, require() compiles JSON and native addons as JavaScript, ignores
- * require.extensions, and fails on an ES module that has imports. So ours steps aside for it.
+ * While any load hook is registered, require() compiles JSON and native addons as JavaScript, and ignores
+ * require.extensions. With a hook of either kind, it fails or panics on an ES module that has imports. So ours
+ * step aside for it.
  */
-import Module, { type LoadHookSync } from "node:module";
+import Module, { type LoadHookSync, type ResolveHookSync } from "node:module";
 import { postponePastForce } from "../../scope/force/fragile_work.ts";
-import { setImmediate, soon } from "../host.ts";
+import { exists } from "../files.ts";
+import { fileURLToPath, mayRead, setImmediate, soon } from "../host.ts";
+import { moduleName } from "../selection.ts";
 import { commonJs } from "./common_js.ts";
-import { observeImports } from "./imports.ts";
 
-/** Whether the caller, a load hook, has been called by another. That is the name of Deno's `nextLoad` there. */
-export function isInsideOtherHook(): boolean {
-  return new Error().stack?.includes("wrappedNext") ?? false;
+type ImportObserver = (specifier: string, url: string, parentUrl: string | undefined) => void;
+
+const FRAMES_TO_SEARCH = 40;
+
+/** Deno says in no other way what it is in the middle of. */
+function isCalledBy(functionOfDeno: string): boolean {
+  const { stackTraceLimit } = Error;
+  Error.stackTraceLimit = FRAMES_TO_SEARCH;
+  const error = new Error();
+  Error.stackTraceLimit = stackTraceLimit;
+  return String(error.stack).includes(functionOfDeno);
+}
+
+/** Whether the caller, a load hook, has been called through another's `nextLoad`. */
+export const isInsideOtherHook = (): boolean => isCalledBy("wrappedNext");
+
+/** Once there is a resolve hook, Deno takes a bare name that it cannot resolve for a file's. */
+function isGuess(specifier: string, url: string, parentUrl: string | undefined): boolean {
+  if (/^(\.{0,2}\/|file:)/.test(specifier) || !url.startsWith("file:")) return false;
+  if (url !== URL.parse(specifier, parentUrl)?.href) return false;
+  return !(mayRead(fileURLToPath(url)) && exists(fileURLToPath(url)));
 }
 
 export class Registration {
   readonly #load: LoadHookSync;
+  readonly #observers = new Set<ImportObserver>();
+  readonly #resolvedForRequire = new Set<string>();
   #handle: { deregister(): void };
   #isAside = false;
-  #expectsOthers = false;
 
   constructor(load: LoadHookSync) {
     this.#load = load;
@@ -34,18 +55,49 @@ export class Registration {
     this.#stepAsideForRequire();
   }
 
+  /** Deno panics if a resolve hook calls it. */
   readonly moveLast = (): void => {
     if (this.#isAside) return;
     this.#handle.deregister();
-    this.#handle = Module.registerHooks({ load: this.#load });
+    const resolve = this.#observers.size > 0 ? this.#resolve : undefined;
+    this.#handle = Module.registerHooks({ load: this.#load, resolve });
   };
+
+  /** Tells of each import that Deno resolves, until the result is called. */
+  observeImports(observer: ImportObserver): () => void {
+    if (this.#observers.size < this.#observers.add(observer).size) this.moveLast();
+    return () => this.#observers.delete(observer);
+  }
 
   /** Call it with a module's source before that runs, to be ahead of any hook that it registers. */
   lookForOthers(source: string): void {
-    if (this.#expectsOthers || !source.includes("registerHooks")) return;
-    this.#expectsOthers = true;
-    soon(() => observeImports(() => soon(this.moveLast)));
+    if (source.includes("registerHooks")) this.observeImports(this.#moveLastSoon);
   }
+
+  /**
+   * Deno marks a file that require() has resolved through a hook, and then fails on it as described above.
+   * Compiling it removes the mark. Returns whether there may be one that is our doing.
+   */
+  takeMark(path: string): boolean {
+    return this.#resolvedForRequire.delete(path);
+  }
+
+  readonly #moveLastSoon = (): void => soon(this.moveLast);
+
+  readonly #resolve: ResolveHookSync = (specifier, context, nextResolve) => {
+    const result = nextResolve(specifier, context);
+    const { parentURL, conditions } = context;
+    if (!result.url) return result;
+    if (!conditions.includes("import")) {
+      this.#resolvedForRequire.add(moduleName(result.url));
+      return result;
+    }
+    for (const observer of this.#observers) observer(specifier, result.url, parentURL);
+    // Given no URL, Deno resolves the name again, and so reports its usual error.
+    return isGuess(specifier, result.url, parentURL)
+      ? { ...result, url: undefined as unknown as string }
+      : result;
+  };
 
   #stepAsideForRequire(): void {
     const comeBack = (): void => {
@@ -54,6 +106,8 @@ export class Registration {
       this.moveLast();
     };
     const stepAside = (): boolean => {
+      // Someone's resolve hook has called require().
+      if (!this.#isAside && isCalledBy("esmResolveHookCallback")) return false;
       // A forced stop would skip the `finally`, or strike in registerHooks() and lose the handle.
       const mustComeBack = !this.#isAside && !postponePastForce(comeBack);
       // The program may use a node:vm timeout of its own, which would skip the `finally` too.

@@ -4,7 +4,16 @@
 import { withGuard } from "./guard.ts";
 import { compileTypeScript } from "./typescript.ts";
 import { exists, files } from "../files.ts";
-import { deno, dirname, environmentVariable, mayRead, sha256, userCacheFolder } from "../host.ts";
+import {
+  deno,
+  dirname,
+  environmentVariable,
+  mainModule,
+  mayRead,
+  parseJson,
+  sha256,
+  userCacheFolder,
+} from "../host.ts";
 import { dialectOf, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
 import { moduleName } from "../selection.ts";
 
@@ -14,7 +23,7 @@ const METADATA = "\n// denoCacheMetadata=";
 
 /** A vendored module may have been edited, and Deno's cache would then hold another version of it. */
 function isVendored({ hostname, port }: URL): boolean {
-  const starts = Deno.mainModule?.startsWith("file:") ? [dirname(moduleName(Deno.mainModule))] : [];
+  const starts = mainModule.startsWith("file:") ? [dirname(moduleName(mainModule))] : [];
   if (mayRead(".")) starts.push(workingFolder!());
   return starts.some((start) => {
     for (let folder = start;; folder = dirname(folder)) {
@@ -30,12 +39,12 @@ function readCacheEntry(url: URL): { written: string; headers: Record<string, st
   const server = url.port ? `${url.hostname}_PORT${url.port}` : url.hostname;
   const path = `${denoDir}/remote/${url.protocol.slice(0, -1)}/${server}/${sha256(url.pathname, url.search)}`;
   if (!mayRead(path)) throw new Error("no permission to read Deno's cache");
-  if (Deno.build.standalone || !exists(path)) throw new Error("not in Deno's cache");
+  if (deno!.build.standalone || !exists(path)) throw new Error("not in Deno's cache");
   if (isVendored(url)) throw new Error("vendored");
   const entry = files.read(path);
   const end = entry.lastIndexOf(METADATA);
   if (end < 0) throw new Error("Deno's cache has an unknown format");
-  const { headers } = JSON.parse(entry.slice(end + METADATA.length));
+  const { headers } = parseJson(entry.slice(end + METADATA.length));
   return { written: withoutByteOrderMark(entry.slice(0, end)), headers };
 }
 

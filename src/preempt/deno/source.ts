@@ -2,14 +2,15 @@
 // then, with a source map that still fits, since no line moves.
 import { EXEMPT_FILE, findExemptions } from "../../instrument/javascript/exemptions.ts";
 import { dialectOf, parseSource, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
-import { readInlineMap } from "../../instrument/javascript/source_map.ts";
+import { readInlineMap, splitMapComment } from "../../instrument/javascript/source_map.ts";
+import { runtimeArguments } from "../command_line.ts";
 import { attempt } from "../files.ts";
-import { extname } from "../host.ts";
+import { extname, mainModule, mayRead } from "../host.ts";
 import { isDebugging, noteSkipped, warnOfFile } from "../notices.ts";
 import { parser } from "../parser.ts";
 import { NOT_UTF8, type Rewriter } from "../rewriter.ts";
 import { isInPackage, moduleName } from "../selection.ts";
-import { hasInlineMap, isMinifiedWithMap, linkedMapPath, MINIFIED, takeInMap } from "../source_maps.ts";
+import { hasInlineMap, linkedMapPath, objectionOfMap, takeInMap } from "../source_maps.ts";
 import { isFromOtherHook, readAsDenoDoes } from "./common_js.ts";
 import { isEsModule } from "./missed.ts";
 import { loadRemote } from "./remote.ts";
@@ -28,17 +29,21 @@ function rewriteModule(rewriter: Rewriter, name: string, source: string): string
   if (wasExemptAsWritten(name, source)) return void noteSkipped(name, "nothing to add");
   if (!name.startsWith("/") || hasInlineMap(source)) return rewriter.rewrite(name, source, { dialect: "js" });
   const mapPath = linkedMapPath(name, source);
-  // Deno does not look for a map that no comment points to.
-  if (!mapPath && !isInPackage(name) && isMinifiedWithMap(name, source)) {
-    return void warnOfFile(name, MINIFIED);
+  if (mapPath && mayRead(mapPath)) {
+    return rewriter.rewrite(name, source, { dialect: "js", preparation: takeInMap(source, mapPath) });
   }
-  const preparation = mapPath ? takeInMap(source, mapPath) : undefined;
-  return rewriter.rewrite(name, source, { dialect: "js", preparation });
+  const objection = objectionOfMap(name, source);
+  if (!objection || !isInPackage(name)) return rewriter.rewrite(name, source, { dialect: "js", objection });
+  // A package keeps its checkpoints. It does better with no map than with one that gives wrong lines.
+  return rewriter.rewrite(name, splitMapComment(source)?.code ?? source, { dialect: "js" });
 }
 
-/** Deno takes an entry with no extension for TypeScript, but does not compile it for a hook. */
-function isBareEntry(url: string): boolean {
-  return url === Deno.mainModule && url.startsWith("file:") && !extname(url);
+/** Deno does not compile an entry with no extension for a hook. It is TypeScript, unless a flag says otherwise. */
+function compileBareEntry(source: string): string {
+  const extension = /(?:^| )--ext[= ](\w+)/.exec(runtimeArguments().join(" "))?.[1] ?? "ts";
+  if (/^m?js$/.test(extension)) return source;
+  if (/^m?ts$/.test(extension)) return compileTypeScript(source, mainModule);
+  throw new Error(`only Deno can compile it as ${extension}`);
 }
 
 /** Throws the reason if the source cannot be had. */
@@ -64,12 +69,13 @@ export function rewriteImported(
   try {
     if (given === undefined) return rewriteWithoutSource(rewriter, url);
     const source = withoutByteOrderMark(given);
-    if (isBareEntry(url)) return rewriteModule(rewriter, name, compileTypeScript(source, url));
+    const isBareEntry = url === mainModule && url.startsWith("file:") && !extname(url);
+    if (isBareEntry) return rewriteModule(rewriter, name, compileBareEntry(source));
     if (dialectOf(name) || isFromOtherHook(url, given)) return rewriteModule(rewriter, name, source);
     // Deno runs such a file if import() asks for it, and refuses it otherwise.
     warnOfFile(name, "its extension is not a script's");
   } catch (error) {
-    if (url === Deno.mainModule) warnOfFile(name, (error as Error).message);
+    if (url === mainModule) warnOfFile(name, (error as Error).message);
     else noteSkipped(name, (error as Error).message);
   }
 }
@@ -89,6 +95,8 @@ export function rewriteRequired(
   if (wasExemptAsWritten(path, source)) return void noteSkipped(path, "nothing to add");
   // Deno applies an inline map, but takes it from the file on disk. It ignores any other.
   const isMapUsed = !isInPackage(path) || hasInlineMap(source);
-  if (isMapUsed && isMinifiedWithMap(path, source)) return void warnOfFile(path, MINIFIED);
-  return rewriter.rewrite(path, source, { dialect: "js" });
+  return rewriter.rewrite(path, source, {
+    dialect: "js",
+    objection: isMapUsed ? objectionOfMap(path, source) : undefined,
+  });
 }

@@ -1,0 +1,64 @@
+// Finds out what a module imports as data, such as text, and what as code.
+import type { Node } from "@babel/types";
+import { type Dialect, type Parser, parseSource } from "./parse.ts";
+
+/** Specifiers. `null` stands for any that are computed. */
+export interface Imports {
+  asData: Array<string | null>;
+  asCode: Array<string | null>;
+}
+
+const DATA_TYPE = /["'`](?:text|file|bytes|base64|dataurl)["'`]/;
+const ATTRIBUTES = /\b(?:with|assert)["']?\s*:?\s*\{[^{}]*\btype\b|\brequire\s*\([^()]*,\s*\{\s*type\b/;
+const OPTIONS_BY_NAME = /\bimport\s*\([^()'"`{}]*(?:["'][^"']*["']\s*)?,\s*[\w$.]+\s*\)/;
+
+/** A test that is much quicker than parsing, and that most modules fail. */
+export function mayImportData(source: string): boolean {
+  return (DATA_TYPE.test(source) && ATTRIBUTES.test(source)) || OPTIONS_BY_NAME.test(source);
+}
+
+/** If the node imports something: its specifier, and the attributes or options. */
+function requestOf(
+  node: Node,
+): [specifier: Node | null | undefined, ...options: Array<Node | null | undefined>] | [] {
+  switch (node.type) {
+    case "ImportDeclaration":
+    case "ExportAllDeclaration":
+    case "ExportNamedDeclaration":
+      return [node.source, ...node.attributes ?? []];
+    case "ImportExpression":
+      return [node.source, node.options];
+    case "CallExpression":
+      // Bun's require() takes a type too.
+      return node.callee.type === "Identifier" && node.callee.name === "require"
+        ? [node.arguments[0], node.arguments[1]]
+        : [];
+    default:
+      return [];
+  }
+}
+
+function textOf(specifier: Node): string | null {
+  if (specifier.type === "StringLiteral") return specifier.value;
+  const isFixed = specifier.type === "TemplateLiteral" && specifier.expressions.length === 0;
+  return isFixed ? specifier.quasis[0].value.cooked ?? null : null;
+}
+
+/** An import whose options could mean either is in both lists. */
+export function findImports(source: string, dialect: Dialect, parser: Parser): Imports {
+  const imports: Imports = { asData: [], asCode: [] };
+  // The parser knows only the newer keyword.
+  const nodes: Node[] = [
+    parseSource(source.replace(/(?<=["']\s*)assert(?=\s*\{)/g, "with  "), dialect, parser).program,
+  ];
+  for (let node; (node = nodes.pop());) {
+    for (const child of Object.values(node).flat()) if (child?.type) nodes.push(child);
+    const [specifier, ...parts] = requestOf(node);
+    if (!specifier) continue;
+    const options = parts.map((part) => part ? source.slice(part.start!, part.end!) : "").join("");
+    const isSpelledOut = options === "" || /["'`]/.test(options);
+    if (!isSpelledOut || DATA_TYPE.test(options)) imports.asData.push(textOf(specifier));
+    if (!DATA_TYPE.test(isSpelledOut ? options : source)) imports.asCode.push(textOf(specifier));
+  }
+  return imports;
+}
