@@ -25,7 +25,9 @@ export class Cache {
     doBeforeForce(() => sha256());
   }
 
-  /** The place for what becomes of `source`. `recipe` stands for everything else that the result depends on. */
+  /**
+   * The place for what becomes of `source`. `recipe` stands for everything else that the result depends on.
+   */
   entry(recipe: string, source: string): Entry {
     const path = `${this.#folder}/${sha256(`${recipe}\n`, source)}`;
     // An empty file stands for a source that needs no change.

@@ -1,5 +1,6 @@
 /*
- * Loads the parser when it is first needed: with a warm cache it never is, and it would be half of the start-up.
+ * Loads the parser when it is first needed: with a warm cache it never is, and it would be half of the
+ * start-up.
  *
  * Hooks are synchronous, which rules out import(). And require() would go through other people's hooks, and
  * share the module with a program that may be in the middle of loading it, or have checkpoints in it. So

@@ -1,9 +1,9 @@
 /*
  * Stands aside for the tools that need files to run exactly as they are written.
  *
- * Coverage: Deno lays the offsets that V8 has counted over the file on disk, and drops any TypeScript that came
- * from a hook. Bun counts a line with only a brace on it once a check stands there. Neither reports on test
- * files, so those keep their checkpoints.
+ * Coverage: Deno lays the offsets that V8 has counted over the file on disk, and drops any TypeScript that
+ * came from a hook. Bun counts a line with only a brace on it once a check stands there. Neither reports on
+ * test files, so those keep their checkpoints.
  *
  * `deno run --hmr` patches the running code with the file on disk. That removes the checks, or else fails.
  */

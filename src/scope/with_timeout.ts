@@ -14,7 +14,8 @@ const DEFAULT_GRACE = 200;
 // this often.
 const NUDGE_INTERVAL = 5;
 
-// A long timeout is better off giving this share of its time to the transform than running without checkpoints.
+// A long timeout is better off giving this share of its time to the transform than running without
+// checkpoints.
 const SPARE_SHARE = 0.1;
 
 /**

@@ -101,7 +101,8 @@ test("the transform loads no built-in module where a forced stop could strike", 
         console.log(JSON.stringify([asked.has("node:crypto"), ...asked.difference(before)]));
       });`,
   });
-  // The first run caches the entry, so that the second starts with neither the parser nor a write to the cache.
+  // The first run caches the entry, so that the second starts with neither the parser nor a write to the
+  // cache.
   await app.run("main.js", { preload: "./preload.js" });
   assert.deepEqual((await app.run("main.js", { preload: "./preload.js", env: { WARM: "1" } })).out, [
     "[true]",

@@ -60,8 +60,8 @@ export class App {
   }
 
   /**
-   * In `command`, "@" stands for the preload's flag, or for nothing unless `preload`. evint's warnings are taken
-   * out of the output, and so is the project's folder.
+   * In `command`, "@" stands for the preload's flag, or for nothing unless `preload`. evint's warnings are
+   * taken out of the output, and so is the project's folder.
    */
   async run(command, { preload = true, ...options } = {}) {
     const flag = preload ? [`--preload=${PRELOAD[command.split(" ")[0]]}`] : [];
@@ -82,8 +82,8 @@ export class App {
   }
 
   /**
-   * Runs the command without the preload and with it. Both must give the same exit code and `resultOf`, and the
-   * preload exactly the `warnings`. Resolves to that code and result.
+   * Runs the command without the preload and with it. Both must give the same exit code and `resultOf`, and
+   * the preload exactly the `warnings`. Resolves to that code and result.
    */
   async compare(command, { resultOf = ({ stdout }) => stdout, warnings = [], before, ...options } = {}) {
     const results = [];

@@ -1,5 +1,5 @@
-// The parser forgives many errors, which are left for the runtime to judge. But the braces and semicolons that
-// come with a check would repair some, and code that the runtime must refuse would then run.
+// The parser forgives many errors, which are left for the runtime to judge. But the braces and semicolons
+// that come with a check would repair some, and code that the runtime must refuse would then run.
 import type { ParseResult } from "@babel/parser";
 import type { Node } from "@babel/types";
 

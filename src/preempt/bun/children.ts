@@ -1,6 +1,6 @@
-// fork() hands Bun's arguments on to the child, and BUN_OPTIONS goes to every child. In another folder, the name
-// of a preload would lead nowhere, or to whatever the registry has under that name. Any preload may be the one
-// that imports evint, so all get absolute paths.
+// fork() hands Bun's arguments on to the child, and BUN_OPTIONS goes to every child. In another folder, the
+// name of a preload would lead nowhere, or to whatever the registry has under that name. Any preload may be
+// the one that imports evint, so all get absolute paths.
 import process from "node:process";
 import { attempt } from "../files.ts";
 import { bun } from "./api.ts";

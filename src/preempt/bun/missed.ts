@@ -1,9 +1,9 @@
 /*
  * Says which files other plugins have kept from the hook.
  *
- * Such a file shows when Bun resolves its imports, which is before it runs. One that imports nothing shows only
- * afterwards, among the loaded modules. But mocks are there too, so that list is believed only where a plugin
- * is known to have been in the way.
+ * Such a file shows when Bun resolves its imports, which is before it runs. One that imports nothing shows
+ * only afterwards, among the loaded modules. But mocks are there too, so that list is believed only where a
+ * plugin is known to have been in the way.
  */
 import process from "node:process";
 import { isOwnModule } from "../../common/own_modules.ts";

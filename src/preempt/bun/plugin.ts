@@ -4,9 +4,9 @@
  * Bun offers a file to each plugin in the order of registration, until one returns contents; no plugin sees
  * another's. So ours has to come last, and a file that another takes has to do without checkpoints.
  *
- * Bun neither announces a new plugin nor lets one be removed. So whenever code has run that may have added one,
- * our callback is registered once more, and its earlier registrations pass. Each of those slows every later
- * load, so this begins only once a module has been seen to call onLoad.
+ * Bun neither announces a new plugin nor lets one be removed. So whenever code has run that may have added
+ * one, our callback is registered once more, and its earlier registrations pass. Each of those slows every
+ * later load, so this begins only once a module has been seen to call onLoad.
  */
 import { bun, isRoot, type OnLoad, type PluginBuilder, type Resolution, SCRIPT } from "./api.ts";
 

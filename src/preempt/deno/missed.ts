@@ -37,8 +37,8 @@ export function isEsModule(source: string, dialect: Dialect): boolean {
 }
 
 /**
- * Warns if the entry is missed, which must come before it runs, since it may never give the thread back. Returns
- * what to call when the entry reaches the hook.
+ * Warns if the entry is missed, which must come before it runs, since it may never give the thread back.
+ * Returns what to call when the entry reaches the hook.
  */
 export function watchEntry(rewriter: Rewriter, registration: Registration): () => void {
   if ("WorkerGlobalScope" in globalThis || !/^file:.*\.(m?[jt]s|[jt]sx)$/i.test(mainModule)) return () => {};

@@ -3,12 +3,12 @@
  *
  * The latest load hook is the outermost, and ours should be that: the others then see each source as it is
  * written, and whatever they make of it gets checkpoints. Deno does not announce a new hook, so ours is
- * registered anew wherever one may have come. Only the entry can slip through, if a preload waits for something
- * and then registers a hook: Deno loads the entry straight after, and resolves nothing first.
+ * registered anew wherever one may have come. Only the entry can slip through, if a preload waits for
+ * something and then registers a hook: Deno loads the entry straight after, and resolves nothing first.
  *
  * While any load hook is registered, require() compiles JSON and native addons as JavaScript, and ignores
- * require.extensions. With a hook of either kind, it fails or panics on an ES module that has imports. So ours
- * step aside for it.
+ * require.extensions. With a hook of either kind, it fails or panics on an ES module that has imports. So
+ * ours step aside for it.
  */
 import Module, { type LoadHookSync, type ResolveHookSync } from "node:module";
 import { postponePastForce } from "../../scope/force/fragile_work.ts";

@@ -1,5 +1,5 @@
-// Puts checkpoints into what Deno gives its hooks. It has already turned TypeScript and JSX into JavaScript by
-// then, with a source map that still fits, since no line moves.
+// Puts checkpoints into what Deno gives its hooks. It has already turned TypeScript and JSX into JavaScript
+// by then, with a source map that still fits, since no line moves.
 import { EXEMPT_FILE, findExemptions } from "../../instrument/javascript/exemptions.ts";
 import { dialectOf, parseSource, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
 import { readInlineMap, splitMapComment } from "../../instrument/javascript/source_map.ts";
@@ -38,7 +38,10 @@ function rewriteModule(rewriter: Rewriter, name: string, source: string): string
   return rewriter.rewrite(name, splitMapComment(source)?.code ?? source, { dialect: "js" });
 }
 
-/** Deno does not compile an entry with no extension for a hook. It is TypeScript, unless a flag says otherwise. */
+/**
+ * Deno does not compile an entry with no extension for a hook. It is TypeScript, unless a flag says
+ * otherwise.
+ */
 function compileBareEntry(source: string): string {
   const extension = /(?:^| )--ext[= ](\w+)/.exec(runtimeArguments().join(" "))?.[1] ?? "ts";
   if (/^m?js$/.test(extension)) return source;
@@ -87,8 +90,8 @@ export function rewriteRequired(
   source: string,
   format?: string,
 ): string | undefined {
-  // Deno ignores the source that it is given for an ES module, and reads the file again. Recognising one by its
-  // syntax takes a parse, which is worth it only for the list that EVINT_DEBUG prints.
+  // Deno ignores the source that it is given for an ES module, and reads the file again. Recognising one by
+  // its syntax takes a parse, which is worth it only for the list that EVINT_DEBUG prints.
   if (format === "module" || (isDebugging && isEsModule(source, "js"))) {
     return void noteSkipped(path, "an ES module loaded by require()");
   }

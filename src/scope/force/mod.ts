@@ -2,7 +2,8 @@
  * The forced stop: the engine terminates code that overstays its time and reaches no checkpoint.
  *
  * withTimeout() uses the two functions here. It shares allowance.ts with the module hooks, which also use
- * fragile_work.ts. Nothing else imports this folder. engine_timeout.ts gets the engine to terminate, and savepoint.ts cleans up after it.
+ * fragile_work.ts. Nothing else imports this folder. engine_timeout.ts gets the engine to terminate, and
+ * savepoint.ts cleans up after it.
  */
 import process from "node:process";
 import { native } from "../../../ffi/mod.ts";
@@ -46,8 +47,8 @@ export function prepareToTerminate(ms: number): void {
 }
 
 /**
- * Runs `fn`. The result is `undefined` if it was terminated, after no less than `ms`. Of that time, evint's own
- * work may take `allowance`.
+ * Runs `fn`. The result is `undefined` if it was terminated, after no less than `ms`. Of that time, evint's
+ * own work may take `allowance`.
  */
 export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcome<T> | undefined {
   if (ms >= LONGEST_LIMIT) return attempt(fn);
