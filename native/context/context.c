@@ -63,9 +63,8 @@ int32_t evint_context_open(void) {
 }
 
 void evint_context_close_all(void) {
-  if (key_error) return;
-  close_with_thread(pthread_getspecific(newest_context));
-  pthread_setspecific(newest_context, NULL);
+  void *newest = key_error ? NULL : pthread_getspecific(newest_context);
+  if (newest && pthread_setspecific(newest_context, NULL) == 0) close_with_thread(newest);
 }
 
 void *evint_context_pending(int32_t handle) {

@@ -7,8 +7,8 @@ import { builtIn } from "../host.ts";
 export function keepWatching(path: string): void {
   // Bun does not watch packages in any case.
   if (path.includes("/node_modules/") || !hasFlag("--watch", "--hot")) return;
-  const require = builtIn("node:module").createRequire(path);
+  const load = builtIn("node:module").createRequire(path);
   const asText = `${path}?raw`;
-  attempt(() => require(asText));
-  delete require.cache[asText];
+  attempt(() => load(asText));
+  delete load.cache[asText];
 }
