@@ -14,17 +14,13 @@ import { isOwnModule } from "../common/own_modules.ts";
 import type { Parser } from "../instrument/javascript/parse.ts";
 import { doBeforeForce } from "../scope/force/fragile_work.ts";
 import { readAsDenoDoes } from "./deno/common_js.ts";
-import { files } from "./files.ts";
+import { attempt, files } from "./files.ts";
 import { builtIn, deno, mayRead } from "./host.ts";
 
 function findFile(): string | undefined {
-  try {
-    if (!isOwnModule(import.meta.filename ?? "") || !mayRead("/")) return undefined;
-    const path = createRequire(import.meta.url).resolve("@babel/parser");
-    return mayRead(path) ? path : undefined;
-  } catch {
-    return undefined;
-  }
+  if (!isOwnModule(import.meta.filename ?? "") || !mayRead("/")) return undefined;
+  const path = attempt(() => createRequire(import.meta.url).resolve("@babel/parser"));
+  return path && mayRead(path) ? path : undefined;
 }
 
 const path = findFile();
@@ -39,11 +35,5 @@ export function parser(): Parser {
   return loaded = builtIn("node:vm").compileFunction(body, ["exports"], { filename: path })({}) as Parser;
 }
 
-// This takes much of the time that a scope allows for the transform.
-doBeforeForce(() => {
-  try {
-    parser();
-  } catch {
-    // Whatever needs it will report it.
-  }
-});
+// This takes much of the time that a scope allows for the transform. Whatever needs it reports a failure.
+doBeforeForce(() => attempt(parser));

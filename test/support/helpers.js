@@ -80,8 +80,8 @@ export function countDescriptors() {
 }
 
 /** The /proc folders of the threads whose name starts so. */
-export function threadsNamed(prefix) {
-  return readdirSync("/proc/self/task").map((id) => `/proc/self/task/${id}`).filter((task) => {
+export function threadsNamed(prefix, pid = "self") {
+  return readdirSync(`/proc/${pid}/task`).map((id) => `/proc/${pid}/task/${id}`).filter((task) => {
     try {
       return readFileSync(`${task}/comm`, "utf8").startsWith(prefix);
     } catch {

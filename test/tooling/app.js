@@ -3,20 +3,16 @@ import assert from "node:assert/strict";
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import process from "node:process";
+import { examplesIn } from "../docs/extract.js";
 import { Consumer } from "../package/consumer.js";
 import { tarball } from "../package/registries.js";
 import { until } from "../support/helpers.js";
-import { root } from "../support/processes.js";
 
 export const RUNTIMES = ["deno", "bun"];
 
-const manual = readFileSync(`${root}docs/preemption.md`, "utf8");
-
 /** The first block of code in the manual's page that has `text` in it. */
 export function fromManual(text) {
-  return [...manual.matchAll(/^```.*\n([^]*?)^```/gm)].map((match) => match[1]).find((code) =>
-    code.includes(text)
-  );
+  return examplesIn("docs/preemption.md").find(({ code }) => code.includes(text)).code;
 }
 
 /** Defines `outcome(fn)`, which says how a function that never returns was ended. */

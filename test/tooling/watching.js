@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
-import { readdirSync, readFileSync } from "node:fs";
+import { readdirSync } from "node:fs";
 import { SLOW } from "../package/consumer.js";
-import { delay } from "../support/helpers.js";
+import { delay, threadsNamed } from "../support/helpers.js";
 import { suite } from "../support/suite.js";
 import { App, assertWarnings, OUTCOME } from "./app.js";
 
@@ -94,17 +94,7 @@ test("deno run --hmr replaces a function in place, and says what that costs", as
 }, SLOW);
 
 function usageOf(pid) {
-  const names = readdirSync(`/proc/${pid}/task`).map((id) => {
-    try {
-      return readFileSync(`/proc/${pid}/task/${id}/comm`, "utf8");
-    } catch {
-      return "ended";
-    }
-  });
-  return {
-    threads: names.filter((name) => name.startsWith("evint")).length,
-    descriptors: readdirSync(`/proc/${pid}/fd`).length,
-  };
+  return { threads: threadsNamed("evint", pid).length, descriptors: readdirSync(`/proc/${pid}/fd`).length };
 }
 
 const RELOADERS = {

@@ -11,8 +11,9 @@ interface Bunfig {
 let found: Bunfig | undefined;
 
 export function bunfig(): Bunfig {
+  if (found) return found;
   const path = runtimeArguments().map((word) => /^(?:--config|-c)=(.+)/.exec(word)?.[1]).find(Boolean);
-  return found ??= attempt(() => bun!.TOML.parse(files.read(path ?? "bunfig.toml"))) ?? {};
+  return found = attempt(() => bun!.TOML.parse(files.read(path ?? "bunfig.toml"))) ?? {};
 }
 
 /** The loader that the user has chosen for each extension, such as `{ ".js": "text" }`. */

@@ -54,7 +54,9 @@ export function hookDeno(rewriter: Rewriter): void {
 
     const loaded = nextLoad(url, context);
     const given = textOf(loaded);
-    const isForeign = () => given !== undefined && isFromOtherHook(url, given);
+    // Finding out takes a second read of the file.
+    let foreign: boolean | undefined;
+    const isForeign = () => foreign ??= given !== undefined && isFromOtherHook(url, given);
     if (!context.importAttributes?.type && loaded.format !== "json" && (!NO_CODE.test(name) || isForeign())) {
       registration.lookForOthers(given ?? "");
       const source = rewriter.wants(name) && rewriteImported(rewriter, url, given);
@@ -65,16 +67,13 @@ export function hookDeno(rewriter: Rewriter): void {
     return { ...loaded, source: undefined };
   };
 
+  const registration = new Registration(load);
   const compile = commonJs._compile;
   commonJs._compile = function (source, filename, format, ...rest) {
     registration.lookForOthers(source);
-    if (registration.takeMark(filename) && format !== "commonjs") {
-      compile.call(this, "", filename, "commonjs");
-    }
     const rewritten = rewriter.wants(filename) && rewriteRequired(rewriter, filename, source, format);
     return compile.call(this, rewritten || source, filename, format, ...rest);
   };
-  const registration = new Registration(load);
   const stopWatchingEntry = watchEntry(rewriter, registration);
   if (isDebugging) listMissedAtExit(rewriter, registration);
 }

@@ -4,7 +4,7 @@
 import { isOwnModule } from "../../common/own_modules.ts";
 import { type Dialect, dialectOf, parseSource } from "../../instrument/javascript/parse.ts";
 import { hasFlag } from "../command_line.ts";
-import { exists, files } from "../files.ts";
+import { attempt, exists, files } from "../files.ts";
 import { dirname, mainModule, mayRead, parseJson } from "../host.ts";
 import { noteSkipped, warnOfFile } from "../notices.ts";
 import { parser } from "../parser.ts";
@@ -29,11 +29,7 @@ function couldBeCommonJs(path: string): boolean {
 }
 
 export function isEsModule(source: string, dialect: Dialect): boolean {
-  try {
-    return parseSource(source, dialect, parser()).program.sourceType === "module";
-  } catch {
-    return false;
-  }
+  return attempt(() => parseSource(source, dialect, parser()))?.program.sourceType === "module";
 }
 
 /**

@@ -53,6 +53,7 @@ export class Registration {
     // The file that imports the preload may go on to register a hook. Deno waits for this before the entry.
     setImmediate(this.moveLast);
     this.#stepAsideForRequire();
+    this.#unmarkForRequire();
   }
 
   /** Deno panics if a resolve hook calls it. */
@@ -74,14 +75,6 @@ export class Registration {
     if (source.includes("registerHooks")) this.observeImports(this.#moveLastSoon);
   }
 
-  /**
-   * Deno marks a file that require() has resolved through a hook, and then fails on it as described above.
-   * Compiling it removes the mark. Returns whether there may be one that is our doing.
-   */
-  takeMark(path: string): boolean {
-    return this.#resolvedForRequire.delete(path);
-  }
-
   readonly #moveLastSoon = (): void => soon(this.moveLast);
 
   readonly #resolve: ResolveHookSync = (specifier, context, nextResolve) => {
@@ -98,6 +91,19 @@ export class Registration {
       ? { ...result, url: undefined as unknown as string }
       : result;
   };
+
+  /**
+   * Deno marks a file that require() has resolved through a hook, and then fails on it as described above.
+   * Compiling anything under its name removes the mark.
+   */
+  #unmarkForRequire(): void {
+    const marked = this.#resolvedForRequire;
+    const compile = commonJs._compile;
+    commonJs._compile = function (source, filename, format, ...rest) {
+      if (marked.delete(filename) && format !== "commonjs") compile.call(this, "", filename, "commonjs");
+      return compile.call(this, source, filename, format, ...rest);
+    };
+  }
 
   #stepAsideForRequire(): void {
     const comeBack = (): void => {

@@ -32,10 +32,14 @@ function rewriteModule(rewriter: Rewriter, name: string, source: string): string
   if (mapPath && mayRead(mapPath)) {
     return rewriter.rewrite(name, source, { dialect: "js", preparation: takeInMap(source, mapPath) });
   }
-  const objection = objectionOfMap(name, source);
-  if (!objection || !isInPackage(name)) return rewriter.rewrite(name, source, { dialect: "js", objection });
+  if (!isInPackage(name)) {
+    return rewriter.rewrite(name, source, { dialect: "js", objection: objectionOfMap(name, source) });
+  }
   // A package keeps its checkpoints. It does better with no map than with one that gives wrong lines.
-  return rewriter.rewrite(name, splitMapComment(source)?.code ?? source, { dialect: "js" });
+  const comment = splitMapComment(source);
+  return rewriter.rewrite(name, comment && objectionOfMap(name, source) ? comment.code : source, {
+    dialect: "js",
+  });
 }
 
 /**
