@@ -2,7 +2,12 @@
 import { cString, native } from "../../ffi/mod.ts";
 import { environmentVariable, printError } from "./host.ts";
 
-export const isDebugging: boolean = !["", "0"].includes(environmentVariable("EVINT_DEBUG") ?? "");
+let debugging: boolean | undefined;
+
+/** The variable is not read on import, since a preload file may set it just before it calls `install`. */
+export function isDebugging(): boolean {
+  return debugging ??= !["", "0"].includes(environmentVariable("EVINT_DEBUG") ?? "");
+}
 
 /** Said once in the process, as is all that has the same `topic`. */
 export function warn(text: string, topic = text): void {
@@ -20,9 +25,9 @@ export function warnOfFirstFile(name: string, reason: string): void {
 }
 
 export function noteSkipped(name: string, reason: string): void {
-  if (isDebugging) printError(`evint: skipped ${name} (${reason})`);
+  if (isDebugging()) printError(`evint: skipped ${name} (${reason})`);
 }
 
 export function noteTransformed(name: string, cached: boolean): void {
-  if (isDebugging) printError(`evint: transformed ${name}${cached ? " (cached)" : ""}`);
+  if (isDebugging()) printError(`evint: transformed ${name}${cached ? " (cached)" : ""}`);
 }

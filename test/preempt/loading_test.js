@@ -150,6 +150,14 @@ test("install() and comments choose the modules, and EVINT_DEBUG lists them", as
   assert.deepEqual(err.filter((line) => line.startsWith(`evint: transformed ${root}`)), []);
 });
 
+test("a preload file can set EVINT_DEBUG before it calls install()", async () => {
+  const { err } = await project({
+    "choose.js": `import { install } from ${INSTRUMENT}; process.env.EVINT_DEBUG = "1"; install();`,
+    "main.js": ESM,
+  }).run("main.js", { preload: "./choose.js" });
+  assert.deepEqual(err, ["evint: transformed main.js"]);
+});
+
 test("a Worker gets checkpoints by importing the preload before its job", async () => {
   const { out } = await project({
     "job.js": `import { Interrupt } from ${EVINT};

@@ -75,5 +75,5 @@ export function hookDeno(rewriter: Rewriter): void {
     return compile.call(this, rewritten || source, filename, format, ...rest);
   };
   const stopWatchingEntry = watchEntry(rewriter, registration);
-  if (isDebugging) listMissedAtExit(rewriter, registration);
+  if (isDebugging()) listMissedAtExit(rewriter, registration);
 }

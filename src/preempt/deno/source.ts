@@ -96,7 +96,7 @@ export function rewriteRequired(
 ): string | undefined {
   // Deno ignores the source that it is given for an ES module, and reads the file again. Recognising one by
   // its syntax takes a parse, which is worth it only for the list that EVINT_DEBUG prints.
-  if (format === "module" || (isDebugging && isEsModule(source, "js"))) {
+  if (format === "module" || (isDebugging() && isEsModule(source, "js"))) {
     return void noteSkipped(path, "an ES module loaded by require()");
   }
   if (wasExemptAsWritten(path, source)) return void noteSkipped(path, "nothing to add");
