@@ -229,8 +229,33 @@ int announce_exit(int pid, int code) {
   return (int)syscall(SYS_rt_tgsigqueueinfo, (long)getpid(), syscall(SYS_gettid), (long)SIGCHLD, &info);
 }
 
-/* Both engines keep some of their memory out of a forked child, where JavaScript then cannot run. */
+static bool is_awake(int thread) {
+  char path[48], state = 'S';
+  snprintf(path, sizeof path, "/proc/self/task/%d/stat", thread);
+  FILE *stat = fopen(path, "r");
+  if (!stat) return false;
+  bool has_state = fscanf(stat, "%*[^)]) %c", &state) == 1;
+  fclose(stat);
+  return has_state && (state == 'R' || state == 'D');
+}
+
+static bool is_another_thread_awake(void) {
+  bool found = false;
+  DIR *tasks = opendir("/proc/self/task");
+  for (struct dirent *task; !found && (task = readdir(tasks));) {
+    int thread = atoi(task->d_name);
+    found = thread && thread != gettid() && is_awake(thread);
+  }
+  closedir(tasks);
+  return found;
+}
+
+/*
+ * A fork after which JavaScript can go on in the child. Both engines keep some of their memory out of a child.
+ * And a lock that one of their helper threads holds, such as Bun's "JSCWarmUp", would stay locked there.
+ */
 int fork_whole(void) {
+  while (is_another_thread_awake()) usleep(200);
   FILE *maps = fopen("/proc/self/maps", "r");
   for (char *from, *to; fscanf(maps, "%p-%p%*[^\n]", (void **)&from, (void **)&to) == 2;) {
     madvise(from, (size_t)(to - from), MADV_DOFORK);
