@@ -7,11 +7,10 @@
  *
  * `deno run --hmr` patches the running code with the file on disk. That removes the checks, or else fails.
  */
-import process from "node:process";
 import { realEnvironmentVariable } from "../../ffi/mod.ts";
 import { bun } from "./bun/api.ts";
-import { bunfig } from "./bun/settings.ts";
-import { hasFlag, runtimeArguments } from "./command_line.ts";
+import { bunfig, isBunTest } from "./bun/settings.ts";
+import { hasFlag } from "./command_line.ts";
 import { environmentVariable } from "./host.ts";
 import { warn } from "./notices.ts";
 import { isInPackage } from "./selection.ts";
@@ -36,8 +35,7 @@ function toolOfDeno(): Tool | undefined {
 }
 
 function toolOfBun(): Tool | undefined {
-  // Under `bun test` the second list is empty. Otherwise it has the values of flags, such as --conditions.
-  if (!runtimeArguments().includes("test") || process.execArgv.includes("test")) return undefined;
+  if (!isBunTest()) return undefined;
   const { coverage, coverageSkipTestFiles = true } = bunfig().test ?? {};
   if (!coverage && !hasFlag("--coverage", "--coverage-reporter")) return undefined;
   return { name: "coverage", needs: (module) => !(coverageSkipTestFiles && BUN_TEST_FILE.test(module)) };

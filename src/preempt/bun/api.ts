@@ -18,6 +18,7 @@ export interface PluginBuilder {
 interface BunApi {
   main: string;
   isMainThread: boolean;
+  jest(path: string): { afterAll(hook: () => void): void };
   plugin: {
     (plugin: { name: string; setup(build: PluginBuilder): void }): void;
     clearAll(): void;

@@ -7,10 +7,12 @@
  */
 import process from "node:process";
 import { isOwnModule } from "../../common/own_modules.ts";
+import { attempt } from "../files.ts";
 import { builtIn, setImmediate } from "../host.ts";
 import { warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
-import { isRoot, type Resolution, SCRIPT, withoutQuery } from "./api.ts";
+import { bun, isRoot, type Resolution, SCRIPT, withoutQuery } from "./api.ts";
+import { isBunTest } from "./settings.ts";
 
 const { cache } = builtIn("node:module").createRequire("/");
 
@@ -33,6 +35,8 @@ export class MissedFiles {
   constructor(rewriter: Rewriter, evidence: Evidence) {
     this.#rewriter = rewriter;
     this.#evidence = evidence;
+    // A short `bun test` may end before the next turn, and it emits no "exit".
+    if (isBunTest() && bun!.isMainThread) attempt(() => bun!.jest(bun!.main).afterAll(this.#look));
   }
 
   noteResolution({ importer, kind }: Resolution): void {

@@ -1,4 +1,5 @@
 // The settings of Bun's that the hook has to respect. Bun offers no way to ask for them.
+import process from "node:process";
 import { runtimeArguments } from "../command_line.ts";
 import { attempt, files } from "../files.ts";
 import { bun } from "./api.ts";
@@ -20,4 +21,9 @@ export function bunfig(): Bunfig {
 export function chosenLoaders(): Record<string, string> {
   const flags = runtimeArguments().map((word) => /^(?:--loader=|-l=?)?(\.\w+):(\w+)$/.exec(word)?.slice(1));
   return { ...bunfig().loader, ...Object.fromEntries(flags.filter((pair) => pair !== undefined)) };
+}
+
+export function isBunTest(): boolean {
+  // Under `bun test` the second list is empty. Otherwise it has the values of flags, such as --conditions.
+  return runtimeArguments().includes("test") && !process.execArgv.includes("test");
 }
