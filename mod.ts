@@ -17,6 +17,7 @@
  * @module
  */
 import { surviveHotReloads } from "./src/common/hot_reload.ts";
+import { recoverFromTestTimeouts } from "./src/scope/force/test_timeout.ts";
 
 export type { Pointer } from "./ffi/mod.ts";
 export { ClosedError, InterruptedError, SystemError, TimeoutError } from "./src/common/errors.ts";
@@ -32,8 +33,13 @@ export { Interrupt } from "./src/interrupt/interrupt.ts";
 export type { InterruptOptions } from "./src/interrupt/interrupt_options.ts";
 export { reclaimSignals } from "./src/interrupt/signals/hooks.ts";
 
+export { type CancelOptions, cancelScope } from "./src/scope/cancel_scope.ts";
 export { interruptible } from "./src/scope/interruptible.ts";
+export type { ShieldOptions } from "./src/scope/stopper.ts";
 export { withTimeout } from "./src/scope/with_timeout.ts";
+
+export { type StallOptions, watchStalls } from "./src/stall/watch_stalls.ts";
+export type { Stall } from "./src/stall/watchdog.ts";
 
 export { type Backend, backends, type LoopOptions } from "./src/loop/core/backends.ts";
 export { BackgroundLoop } from "./src/loop/background_loop.ts";
@@ -62,4 +68,5 @@ export type { FileStat } from "./src/loop/watchers/stat.ts";
 
 export { type Alarm, type AlarmHandler, Alarms } from "./src/alarm/alarms.ts";
 
+recoverFromTestTimeouts();
 surviveHotReloads();

@@ -1,10 +1,15 @@
 // The constants of native/include/evint.h, without their prefix. A test holds the two together.
 
-export const ABI = 4;
+export const ABI = 5;
 export const MAX_HANDLES = 0x100000;
 export const MAX_WATCHERS = 0x1000000;
 
 export const MORE_RAISED = 0x40000000;
+
+export const WATCHDOG_DUE = 1;
+export const WATCHDOG_LATE = 2;
+export const WATCHDOG_PAUSED = 1;
+export const WATCHDOG_MUTED = 2;
 
 export const OPTION_PIPE_OFF = 1;
 export const OPTION_KEEP_PIPE = 2;

@@ -7,6 +7,7 @@ declare const Deno: {
   dlopen(path: string, symbols: object): { symbols: Record<string, Pointer> };
   addSignalListener(name: string, listener: () => void): void;
   removeSignalListener(name: string, listener: () => void): void;
+  test?: { afterEach?(hook: () => void): void };
   UnsafeCallback: new (signature: object, body: (argument: number) => number) => { pointer: Pointer };
   UnsafePointer: { create(address: bigint): Pointer; value(pointer: Pointer): bigint };
   UnsafePointerView: {
@@ -62,8 +63,10 @@ export const deno: Runtime = {
   terminationTrap: (body) => new Deno.UnsafeCallback({ parameters: ["i32"], result: "i32" }, body).pointer,
   // The mark is on `Deno` because a node:vm context has its own globals, but has to borrow that object.
   isNewProgram: () => !(SEEN in Deno) && Reflect.defineProperty(Deno, SEEN, { value: true }),
+  afterEachTest: (hook) => Deno.test?.afterEach?.(hook),
 
   hoistsReads: false,
+  dispatchesErrorEvents: true,
   // Deno.exit() gives `process` no "exit", and a program that ends by an uncaught error gets no "unload".
   endingEvents: ["unload", "error", "unhandledrejection"],
   signalsClaimedLate: ["SIGHUP", "SIGINT", "SIGTERM", "SIGUSR1"],

@@ -60,9 +60,13 @@ export interface Runtime {
    * call in a program, whichever copy of evint makes it.
    */
   isNewProgram?(): boolean;
+  /** Only where the test runner's timeout terminates a test. Outside a test run it does nothing. */
+  afterEachTest?(hook: () => void): void;
 
   /** Whether the JIT may lift a plain read of native memory out of a loop that stores to no typed array. */
   readonly hoistsReads: boolean;
+  /** Whether uncaught errors and unhandled rejections go through `dispatchEvent` on the global object. */
+  readonly dispatchesErrorEvents: boolean;
   /** The global events for the ways of ending that `process` does not report. */
   readonly endingEvents: readonly string[];
   /** Signals for which the runtime installs a handler of its own, some time after it has started. */

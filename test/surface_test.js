@@ -16,13 +16,13 @@ const library = `${root}build/libevint.so`;
 test("the public exports are exactly these", async () => {
   const names =
     "Alarms BackgroundLoop ClosedError EventPipe Events Interrupt InterruptedError Loop SystemError " +
-    "TimeoutError backends backgroundLoop checkpoint critical defaultLoop interruptible readable reclaimSignals " +
-    "setErrorHandler signalName signalNumber sleep sleepSync versions withTimeout writable";
+    "TimeoutError backends backgroundLoop cancelScope checkpoint critical defaultLoop interruptible readable reclaimSignals " +
+    "setErrorHandler signalName signalNumber sleep sleepSync versions watchStalls withTimeout writable";
   assert.deepEqual(Object.keys(evint).sort(), names.split(" "));
   assert.deepEqual(Object.keys(await import("../src/preempt/mod.ts")).sort(), ["install", "instrument"]);
   for (const file of ["deno.json", "package.json"]) {
     const { exports, version } = JSON.parse(source(file));
-    assert.deepEqual(Object.keys(exports), [".", "./preempt", "./instrument"]);
+    assert.deepEqual(Object.keys(exports), [".", "./preempt", "./stalls", "./test", "./instrument"]);
     assert.equal(evint.versions().evint, version);
   }
   assert.match(evint.versions().libev, /^4\.\d+$/);

@@ -14,7 +14,7 @@
 #include "base/list.h"
 #include "base/system.h"
 
-enum slot_kind { SLOT_CONTEXT = 1, SLOT_INTERRUPT, SLOT_EVENTPIPE, SLOT_LOOP };
+enum slot_kind { SLOT_CONTEXT = 1, SLOT_INTERRUPT, SLOT_EVENTPIPE, SLOT_LOOP, SLOT_WATCHDOG };
 
 #define SLOT_PAYLOAD_SIZE 96
 

@@ -18,7 +18,7 @@
 
 #define EVINT_API __attribute__((visibility("default")))
 
-#define EVINT_ABI 4
+#define EVINT_ABI 5
 #define EVINT_MAX_HANDLES 0x100000
 #define EVINT_MAX_WATCHERS 0x1000000
 
@@ -53,7 +53,7 @@ EVINT_API int32_t evint_is_first_notice(const char *text);
 EVINT_API int32_t evint_context_open(void);
 /* [thread-safe] Closes the contexts that this thread has opened, as its end would. */
 EVINT_API void evint_context_close_all(void);
-/* [owner] Two int32_t: the first is non-zero when there is something to collect, the second is scratch. */
+/* [owner] Two int32_t: the first is set to 1 when there is something to collect, the second is scratch. */
 EVINT_API void *evint_context_pending(int32_t context);
 /* [owner] A socket that gets one byte when there is something to collect, and no more until acknowledged. */
 EVINT_API int32_t evint_context_wakeup_fd(int32_t context);
@@ -69,6 +69,22 @@ EVINT_API int32_t evint_context_next(int32_t context);
 EVINT_API int32_t evint_context_set_deadline(int32_t context, double at);
 /* [owner] Ends early if the pending word is set, or a signal arrives. */
 EVINT_API int32_t evint_context_sleep(int32_t context, double ms);
+
+/* ---- Watchdogs, which notice that the context's event loop has stopped turning */
+
+#define EVINT_WATCHDOG_DUE 1
+#define EVINT_WATCHDOG_LATE 2
+#define EVINT_WATCHDOG_PAUSED 1
+#define EVINT_WATCHDOG_MUTED 2
+
+/* [owner] A report is also due when `signal`, unless 0, is caught. With `prints`, a late one goes to stderr. */
+EVINT_API int32_t evint_watchdog_open(int32_t context, double threshold, int32_t signal, int32_t prints);
+/* [owner] Says whether a report is DUE, and has been for so long that it is LATE. Call it at every turn too. */
+EVINT_API int32_t evint_watchdog_take(int32_t watchdog, int32_t is_turn, double *duration);
+/* [owner] Until the next turn or call, it counts no time if PAUSED, and prints nothing if MUTED. */
+EVINT_API int32_t evint_watchdog_hold(int32_t watchdog, int32_t holds);
+/* [owner] */
+EVINT_API int32_t evint_watchdog_close(int32_t watchdog);
 
 /* ---- Interrupts */
 

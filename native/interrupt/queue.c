@@ -31,10 +31,14 @@ static void wake_waiter(struct raise_queue *queue) {
   errno = saved_errno;
 }
 
+void queue_wake_event_loop(struct raise_queue *queue) {
+  if (!atomic_load(&queue->wakeup_sent) && !atomic_exchange(&queue->wakeup_sent, true)) eventpipe_signal(queue->wakeup);
+}
+
 void queue_notify(struct raise_queue *queue) {
   atomic_store(&queue->pending, 1);
   if (atomic_load(&queue->waiter)) wake_waiter(queue);
-  if (!atomic_load(&queue->wakeup_sent) && !atomic_exchange(&queue->wakeup_sent, true)) eventpipe_signal(queue->wakeup);
+  queue_wake_event_loop(queue);
 }
 
 void queue_push(struct raise_queue *queue, struct queue_node *node) {

@@ -41,6 +41,9 @@ void queue_push(struct raise_queue *queue, struct queue_node *node);
 /* Gets the consumer's attention without adding a node. It is as safe as queue_push(). */
 void queue_notify(struct raise_queue *queue);
 
+/* The part of that which reaches an idle consumer. A busy one does not notice. */
+void queue_wake_event_loop(struct raise_queue *queue);
+
 /* The rest is for the consumer. */
 
 /* Has the next notification write to the wakeup descriptor again. Call it before gathering. */

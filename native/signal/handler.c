@@ -90,6 +90,7 @@ static void relay(struct signal_entry *entry, int number, struct reach *reach) {
 static enum audience raise_subscribers(struct signal_entry *entry, const struct delivery *delivery) {
   int number = delivery->number;
   atomic_store(&entry->runtime_may_be_behind, true);
+  atomic_fetch_add(&entry->caught_count, 1);
   sender_record(delivery->info);
   if (number == SIGCHLD) child_notice_record(delivery->info);
   /* Handling the signal unmutes it. If the raise came first, that could be over before the muting. */

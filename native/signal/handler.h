@@ -32,6 +32,7 @@ struct signal_entry {
   struct signal_chain chain;
   double last_given_up; /* when it last lost its only subscriber */
 
+  _Atomic uint32_t caught_count;     /* it rises before any subscriber is raised */
   _Atomic uint32_t shared_count;     /* how many signals have been passed on to the runtime */
   atomic_bool runtime_may_be_behind; /* the runtime's own thread may not have acted on the latest one yet */
 };

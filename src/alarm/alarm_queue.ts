@@ -1,4 +1,5 @@
 import { load, native } from "../../ffi/mod.ts";
+import { DueHeap } from "../common/due_heap.ts";
 import { schedule } from "../interrupt/dispatch.ts";
 import { Receiver } from "../interrupt/receiver.ts";
 import { afterCallback, canRunCallbacks, thisThread } from "../interrupt/thread_state.ts";
@@ -7,7 +8,6 @@ import { BackgroundLoop } from "../loop/background_loop.ts";
 import { lazyLoop } from "../loop/shared_loops.ts";
 import type { TimerWatcher } from "../loop/loop.ts";
 import { AlarmList } from "./alarm_list.ts";
-import { DueHeap } from "./due_heap.ts";
 
 export interface Entry {
   place: number;

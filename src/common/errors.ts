@@ -29,6 +29,8 @@ export class TimeoutError extends Error {
   readonly forced: boolean;
   /** The limit that was passed, in milliseconds. It tells nested scopes apart. Alarms have none. */
   readonly timeout: number | undefined;
+  /** The dependency in which it had to be thrown, such as "decimal.js". Its state is now suspect. */
+  readonly inside: string | undefined;
 
   /** Makes an error that is not `forced` unless `details` says so. */
   constructor(message?: string, details: ErrorOptions & { forced?: boolean; timeout?: number } = {}) {
@@ -39,10 +41,12 @@ export class TimeoutError extends Error {
   }
 }
 
-/** The source of an `interruptible` scope arrived. */
+/** The signal or Interrupt that cancels a scope has arrived. */
 export class InterruptedError extends Error {
   /** The signal's number, or the value that the Interrupt was raised with. */
   readonly value: number;
+  /** The dependency in which it had to be thrown, such as "decimal.js". Its state is now suspect. */
+  readonly inside: string | undefined;
 
   /** Makes an error for a raise with `value`. */
   constructor(message?: string, details: ErrorOptions & { value?: number } = {}) {

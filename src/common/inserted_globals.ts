@@ -3,8 +3,9 @@
 
 /**
  * An Int32Array: element 0 is not zero when there is something to serve, and element 1 is scratch. Its
- * method `serve` runs what is pending, and may throw.
+ * method `serve` runs what is pending, and may throw. A check in a dependency passes that one's name, and
+ * serves only if the word is above 0.
  */
 export const WORD_GLOBAL = "__evintWord";
-/** A function that reads the word, and serves if it is set. */
+/** A function that reads the word, and serves if it is set. A dependency passes its name here too. */
 export const POLL_GLOBAL = "__evintPoll";

@@ -3,11 +3,23 @@
 const THIS_FILE = /src\/common\/own_modules\.[jt]s$/;
 const OWN_MODULE = /^(src\/|ffi\/|mod\.[jt]s$)/;
 
-const thisFile = import.meta.filename ?? import.meta.url;
 // In a bundle, evint has no modules of its own.
-const root = THIS_FILE.test(thisFile) ? thisFile.replace(THIS_FILE, "") : undefined;
+const rootOf = (file: string): string | undefined =>
+  THIS_FILE.test(file) ? file.replace(THIS_FILE, "") : undefined;
+const root = rootOf(import.meta.filename ?? import.meta.url);
+const rootUrl = rootOf(import.meta.url);
+
+function isUnder(folder: string | undefined, name: string): boolean {
+  return folder !== undefined && name.startsWith(folder) && OWN_MODULE.test(name.slice(folder.length));
+}
 
 /** `name` is an absolute path or, for a remote module, a URL. */
 export function isOwnModule(name: string): boolean {
-  return root !== undefined && name.startsWith(root) && OWN_MODULE.test(name.slice(root.length));
+  return isUnder(root, name);
+}
+
+/** `line` is one of a stack trace. Scripts that evint compiles have "evint:" in their names. */
+export function isOwnFrame(line: string): boolean {
+  const place = line.replace(/^\s+at (async )?(.*? \((?=[a-z]+:|\/))?/, "");
+  return isUnder(root, place) || isUnder(rootUrl, place) || /^(node:)?evint:/.test(place);
 }

@@ -64,3 +64,12 @@ export function catchableSignal(signal: Signal): number {
   if (refusal) throw new RangeError(`Cannot listen for ${name}: ${refusal[1]}`);
   return signalNumber(signal)!;
 }
+
+/** The same, and its errors name the option. */
+export function signalOption(name: string, signal: Signal): number {
+  try {
+    return catchableSignal(signal);
+  } catch (error) {
+    throw new (error instanceof TypeError ? TypeError : RangeError)(`${name}: ${(error as Error).message}`);
+  }
+}

@@ -39,6 +39,11 @@ export function duration(name: string, value: unknown): number {
   throw wrongNumber(name, "a number of milliseconds, 0 or more", value);
 }
 
+export function positiveDuration(name: string, value: unknown): number {
+  if (typeof value === "number" && value > 0) return value;
+  throw wrongNumber(name, "a number of milliseconds above 0", value);
+}
+
 /** As a duration, but what is left until a deadline may well be negative. */
 export function delay(name: string, value: unknown): number {
   if (typeof value === "number" && !Number.isNaN(value)) return value;
@@ -72,6 +77,12 @@ export function optionalCallable<F>(name: string, value: F): F {
 export function record<T>(name: string, value: T): T {
   if (typeof value === "object" && value !== null && !Array.isArray(value)) return value;
   throw wrongType(name, "an object", value);
+}
+
+/** For options of which a misspelt one would quietly do harm. */
+export function knownOptions<T>(options: T, names: readonly string[]): T {
+  for (const name of Object.keys(record("options", options)!)) oneOf("An option", name, names);
+  return options;
 }
 
 export function oneOf<T extends string>(name: string, value: T, choices: readonly T[]): T {

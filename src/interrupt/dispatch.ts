@@ -11,7 +11,8 @@
  */
 import { JIT_HOISTS_READS, MORE_RAISED, native } from "../../ffi/mod.ts";
 import { Queue } from "../common/queue.ts";
-import { checkScopes, type ScopeMode } from "./scope_stack.ts";
+import { currentOwner, runDetached } from "./async_context.ts";
+import { askMonitors, type Place } from "./monitors.ts";
 import {
   canRunCallbacks,
   isAnythingPending,
@@ -80,32 +81,33 @@ export function checkpoint(): void {
   // Bun's JIT would read the word once, ahead of the caller's loop. It cannot, past a store that might change
   // it.
   if (storeFirst) word[1] = 0;
-  if (word[0] !== 0) serve("strict");
+  if (word[0] !== 0) serve("explicit", checkpoint);
 }
 
 /** The slow path of the checks that evint/preempt inserts. */
-export function serveInserted(): void {
-  serve("patient");
+export function serveInserted(dependency?: string, entry: Place["entry"] = serveInserted): void {
+  serve("inserted", entry, dependency);
 }
 
 /** What the event loop calls when the wakeup socket is readable. */
 export function serveTurn(): void {
   try {
-    serve("strict");
+    serve("turn", serveTurn);
     deliverQueued(readyForTurn, true);
   } finally {
     if (readyForTurn.length > 0) notifyThread();
   }
 }
 
-function serve(mode: ScopeMode): void {
+function serve(kind: Place["kind"], entry: Place["entry"], dependency?: string): void {
   if (canRunCallbacks()) {
-    deliverReady(true);
+    if (currentOwner()) runDetached(deliverReady, true);
+    else deliverReady(true);
   } else {
     enqueueRaised(native.evint_context_collect(thisThread.context));
     thisThread.deferred = true;
   }
-  checkScopes(thisThread.criticalDepth > 0 ? "off" : mode);
+  askMonitors(kind, entry, dependency);
 }
 
 function deliverReady(mayThrow: boolean): void {
@@ -172,7 +174,8 @@ export function schedule(source: Source): void {
 /** Runs the callbacks that cannot throw into the caller, if this is a place for callbacks at all. */
 export function deliverQuietly(): void {
   if (!canRunCallbacks()) return;
-  deliverReady(false);
+  if (currentOwner()) runDetached(deliverReady, false);
+  else deliverReady(false);
   // Collecting has cleared the word, and it may have been set for a scope.
   markPending();
 }
@@ -186,7 +189,7 @@ export function followUp(): void {
 export function afterCritical(): void {
   if (thisThread.criticalDepth > 0 || !(thisThread.deferred || isAnythingPending())) return;
   thisThread.deferred = false;
-  serve("patient");
+  serve("inserted", afterCritical);
 }
 
 /** For when a source may have been lost on its way through here. Delivering one for nothing does no harm. */

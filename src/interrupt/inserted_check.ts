@@ -1,8 +1,10 @@
 import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
 import { POLL_GLOBAL, WORD_GLOBAL } from "../common/inserted_globals.ts";
 
+type Serve = (dependency?: string, entry?: () => void) => void;
+
 /** Defines the globals that inserted checks look for. If evint is loaded twice, the first copy keeps them. */
-export function publishInsertedCheck(pending: Int32Array, serve: () => void): void {
+export function publishInsertedCheck(pending: Int32Array, serve: Serve): void {
   if (WORD_GLOBAL in globalThis) return;
   // Adding the method to a plain Int32Array would make V8 check the shape of every other one at each use.
   class Word extends Int32Array {
@@ -10,16 +12,20 @@ export function publishInsertedCheck(pending: Int32Array, serve: () => void): vo
   }
   const word = new Word(pending.buffer as ArrayBuffer, pending.byteOffset, 2);
   // Two functions rather than one with a test in it: the JITs always inline what is this small.
-  const plainPoll = () => {
-    if (word[0]) word.serve();
+  const plainPoll = (dependency?: string) => {
+    if (word[0]) servePoll(dependency);
   };
-  const storingPoll = () => {
+  const storingPoll = (dependency?: string) => {
     word[1] = 0;
-    if (word[0]) word.serve();
+    if (word[0]) servePoll(dependency);
+  };
+  const poll = JIT_HOISTS_READS ? storingPoll : plainPoll;
+  const servePoll = (dependency?: string) => {
+    if (dependency === undefined || word[0] > 0) serve(dependency, poll);
   };
   // Read-only and permanent, which lets the JITs treat them as constants.
   Object.defineProperties(globalThis, {
-    [POLL_GLOBAL]: { value: JIT_HOISTS_READS ? storingPoll : plainPoll },
+    [POLL_GLOBAL]: { value: poll },
     [WORD_GLOBAL]: { value: word },
   });
 }

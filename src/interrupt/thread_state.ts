@@ -39,7 +39,15 @@ export function markPending(): void {
   pending.word[0] = 1;
 }
 
-/** The same, and it also wakes the event loop, in case no checkpoint comes. */
+/**
+ * The same, but the checks in dependencies go on at full speed: they look for a word above 0. The exchange is
+ * atomic so that it cannot hide a raise from them.
+ */
+export function markPendingForOwnCode(): void {
+  Atomics.compareExchange(pending.word, 0, 0, -1);
+}
+
+/** Like markPending(), and it also wakes the event loop, in case no checkpoint comes. */
 export function notifyThread(): void {
   native.evint_context_notify(thisThread.context);
 }

@@ -39,8 +39,8 @@ export function openWakeup(): void {
 
 /** Refs the socket if there is any keeper, and unrefs it if not. */
 export function applyKeepAlive(): void {
-  if (keepers.size > 0) socket!.ref();
-  else socket!.unref();
+  if (keepers.size > 0) socket?.ref();
+  else socket?.unref();
 }
 
 /** The process runs for as long as any keeper wants it to. Saying the same twice is harmless. */

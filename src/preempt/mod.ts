@@ -4,21 +4,14 @@
  *
  * @module
  */
-import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
 import { surviveHotReloads } from "../common/hot_reload.ts";
 import { isOwnModule } from "../common/own_modules.ts";
 import { wrongType } from "../common/validate.ts";
-import { PLAIN_LOOP_CHECK, STORING_LOOP_CHECK } from "../instrument/javascript/check.ts";
 import { dialectOf } from "../instrument/javascript/parse.ts";
 import { transform } from "../instrument/javascript/transform.ts";
-import { openContext } from "../interrupt/context.ts";
-import { bun } from "./bun/api.ts";
-import { hookBun } from "./bun/hook.ts";
-import { hookDeno } from "./deno/hook.ts";
+import { installWith } from "./installation.ts";
 import { parser } from "./parser.ts";
-import { Rewriter } from "./rewriter.ts";
-import { type InstallOptions, selection } from "./selection.ts";
-import { standAsideForTools } from "./tools.ts";
+import { dependencyOf, type InstallOptions } from "./selection.ts";
 
 export type { InstallOptions, ModulePattern } from "./selection.ts";
 
@@ -36,7 +29,8 @@ export type { InstallOptions, ModulePattern } from "./selection.ts";
  *
  * @param source An ES module or a CommonJS script.
  * @param filename Its extension selects TypeScript, TSX or, by default, JavaScript with JSX. Given the
- * absolute path of one of evint's own files, it returns `source` as it is.
+ * absolute path of one of evint's own files, it returns `source` as it is. A path under node_modules, or a
+ * URL, marks the code as a dependency, which a scope's `shield` spares.
  * @throws {SyntaxError} If the source cannot be parsed.
  * @throws {RangeError} If it is longer than 16 Mi characters, or nested too deeply for the parser.
  */
@@ -46,19 +40,14 @@ export function instrument(source: string, filename: string): string {
   // A checkpoint inside the code that serves checkpoints would recurse for ever.
   if (isOwnModule(filename)) return source;
   try {
-    return transform(
-      source,
-      { dialect: dialectOf(filename) ?? "js", loopCheck: STORING_LOOP_CHECK },
-      parser(),
-    );
+    const dialect = dialectOf(filename) ?? "js";
+    return transform(source, { dialect, hoistsReads: true, dependency: dependencyOf(filename) }, parser());
   } catch (cause) {
     if (cause instanceof SyntaxError) throw new SyntaxError(`${filename}: ${cause.message}`, { cause });
     if (cause instanceof RangeError) throw new RangeError(`${filename}: ${cause.message}`, { cause });
     throw cause;
   }
 }
-
-let reasonToSkip: ReturnType<typeof selection> | undefined;
 
 /**
  * Instruments the chosen modules that this thread loads from now on. Call it from a preload file, since a
@@ -72,15 +61,7 @@ let reasonToSkip: ReturnType<typeof selection> | undefined;
  * ```
  */
 export function install(options: InstallOptions = {}): void {
-  const chosen = selection(options);
-  openContext();
-  const isHooked = reasonToSkip !== undefined;
-  reasonToSkip = chosen;
-  if (isHooked) return;
-  const loopCheck = JIT_HOISTS_READS ? STORING_LOOP_CHECK : PLAIN_LOOP_CHECK;
-  const reasonOfTool = standAsideForTools();
-  const hook = bun ? hookBun : hookDeno;
-  hook(new Rewriter(loopCheck, (name) => reasonToSkip!(name) ?? reasonOfTool(name)));
+  installWith(options);
 }
 
 surviveHotReloads();

@@ -1,4 +1,6 @@
 // What the two runtimes' hooks share: choosing, caching and transforming.
+import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
+import type { Target } from "../instrument/javascript/check.ts";
 import { assertWithinLimit } from "../instrument/javascript/parse.ts";
 import { transform, TRANSFORM_VERSION, type TransformOptions } from "../instrument/javascript/transform.ts";
 import { excuse } from "../scope/force/allowance.ts";
@@ -16,6 +18,7 @@ import {
 } from "./host.ts";
 import { noteSkipped, noteTransformed, warnOfFile, warnOfFirstFile } from "./notices.ts";
 import { parser } from "./parser.ts";
+import { dependencyOf } from "./selection.ts";
 
 export const NOT_UTF8 = "it is not saved as UTF-8";
 
@@ -32,20 +35,18 @@ export interface Preparation {
   apply(): string;
 }
 
-export interface RewriteOptions extends Omit<TransformOptions, "loopCheck"> {
+export interface RewriteOptions extends Omit<TransformOptions, keyof Target> {
   preparation?: Preparation;
   /** Why the source must stay as it is. That is worth a warning only if it needs checkpoints. */
   objection?: string;
 }
 
 export class Rewriter {
-  readonly #loopCheck: string;
   readonly #cache = openCache();
   readonly #reasonToSkip: (name: string) => string | undefined;
   readonly #seen = new Set<string>();
 
-  constructor(loopCheck: string, reasonToSkip: (name: string) => string | undefined) {
-    this.#loopCheck = loopCheck;
+  constructor(reasonToSkip: (name: string) => string | undefined) {
     this.#reasonToSkip = reasonToSkip;
   }
 
@@ -92,7 +93,7 @@ export class Rewriter {
     source: string,
     { preparation, objection, ...rest }: RewriteOptions,
   ): string | undefined {
-    const options = { ...rest, loopCheck: this.#loopCheck };
+    const options = { ...rest, hoistsReads: JIT_HOISTS_READS, dependency: dependencyOf(name) };
     let isCached = true;
     const result = this.cached([options, preparation?.key], source, () => {
       isCached = false;

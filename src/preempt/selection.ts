@@ -1,6 +1,6 @@
 // Decides which modules get checkpoints. A module's name is its absolute path or, if it is remote, its URL.
 import { isOwnModule } from "../common/own_modules.ts";
-import { oneOf, record, wrongType } from "../common/validate.ts";
+import { knownOptions, wrongType } from "../common/validate.ts";
 import { fileURLToPath } from "./host.ts";
 
 /** A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. */
@@ -18,11 +18,25 @@ export function moduleName(url: string): string {
   return url.startsWith("file:") ? fileURLToPath(url) : url;
 }
 
+const IN_NODE_MODULES = /^(?:.*\/)?node_modules\/((?:@[^/]+\/)?[^/]+)/;
 // Without a node_modules folder, Deno keeps packages under npm/REGISTRY/NAME/VERSION in its cache.
-const PACKAGE_PATH = /\/node_modules\/|\/npm\/[^/]+\/(@[^/]+\/)?[^/]+\/\d+\.\d+\.\d+[^/]*\//;
+const IN_DENO_CACHE = /\/npm\/[^/]+\/((?:@[^/]+\/)?[^/]+)\/\d+\.\d+\.\d+[^/]*\//;
+const ON_JSR = /^https?:\/\/[^/]+\/(@[^/]+\/[^/]+)\/\d+\.\d+\.\d+[^/]*\//;
+
+function packageOf(path: string): string | undefined {
+  return (IN_NODE_MODULES.exec(path) ?? IN_DENO_CACHE.exec(path))?.[1];
+}
 
 export function isInPackage(name: string): boolean {
-  return name.startsWith("/") && PACKAGE_PATH.test(name);
+  return name.startsWith("/") && packageOf(name) !== undefined;
+}
+
+/** The name of the module's package, or its URL if it is remote and has none. Undefined for the program's. */
+export function dependencyOf(name: string): string | undefined {
+  if (!/^https?:/.test(name)) return packageOf(name);
+  // The name ends up in logs, where a password or a token does not belong.
+  const url = name.replace(/\/\/[^/]*@/, "//").replace(/[?#].*/, "");
+  return ON_JSR.exec(url)?.[1] ?? url;
 }
 
 function matcher(option: string, given: ModulePattern | readonly ModulePattern[]): (name: string) => boolean {
@@ -38,10 +52,9 @@ function matcher(option: string, given: ModulePattern | readonly ModulePattern[]
 
 /** Returns a function that tells why a module is left alone, or undefined if it is chosen. */
 export function selection(options: InstallOptions): (name: string) => string | undefined {
-  const { include = "", exclude = [] } = record("options", options);
-  // A misspelt option, or a pattern in place of the options, would quietly choose every module.
+  const { include = "", exclude = [] } = knownOptions(options, ["include", "exclude"]);
+  // A pattern in place of the options would quietly choose every module.
   if (options instanceof RegExp) throw new TypeError("options must be { include, exclude }, but is a RegExp");
-  for (const name of Object.keys(options)) oneOf("An option", name, ["include", "exclude"]);
   const isIncluded = matcher("include", include);
   const isExcluded = matcher("exclude", exclude);
   return (name) => {

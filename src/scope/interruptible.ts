@@ -1,8 +1,10 @@
 import { catchableSignal, type Signal } from "../common/signal_names.ts";
-import { callable } from "../common/validate.ts";
+import { isUnwinding } from "../common/stops.ts";
+import { callable, duration, record } from "../common/validate.ts";
 import { Interrupt } from "../interrupt/interrupt.ts";
-import { closeScope, DEFAULT_CLEAN_UP_TIME, isUnwinding, openScope } from "../interrupt/scope_stack.ts";
 import { attempt, conclude } from "./outcome.ts";
+import { closeScopes, openScope } from "./scope_stack.ts";
+import { CLEAN_UP_TIME, DEFAULT_SHIELD, type ShieldOptions } from "./stopper.ts";
 import { interruptTrigger, openTriggers, signalTrigger } from "./triggers.ts";
 
 /**
@@ -29,8 +31,10 @@ import { interruptTrigger, openTriggers, signalTrigger } from "./triggers.ts";
  * }
  * ```
  */
-export function interruptible<T>(source: Signal | Interrupt, fn: () => T): T {
+export function interruptible<T>(source: Signal | Interrupt, fn: () => T, options: ShieldOptions = {}): T {
   callable("fn", fn);
+  const { shield = DEFAULT_SHIELD } = record("options", options);
+  duration("shield", shield);
   const trigger = source instanceof Interrupt
     ? interruptTrigger(source)
     : signalTrigger(catchableSignal(source));
@@ -39,15 +43,14 @@ export function interruptible<T>(source: Signal | Interrupt, fn: () => T): T {
     trigger.open();
     const { reservation, poll } = trigger;
     const wakeAt = (now: number): number => reservation?.watchTerminal(now) ?? Infinity;
-    const open = openScope({ wakeAt, poll, cleanUpTime: DEFAULT_CLEAN_UP_TIME });
+    const open = openScope({ wakeAt, poll, cleanUpTime: CLEAN_UP_TIME, shield });
     const outcome = attempt(fn);
-    closeScope(open);
+    closeScopes(open.depth);
     reservation?.unhook();
     // An outer scope's error is not replaced. The signal then stays unused, and closing gives it its usual
     // effect.
-    if (!("error" in outcome)) open.error ??= trigger.leftOver({});
-    else if (!isUnwinding(outcome.error)) open.error ??= trigger.leftOver({ cause: outcome.error });
-    return conclude(outcome, open);
+    if (open.stopper || ("error" in outcome && isUnwinding(outcome.error))) return conclude(outcome, open);
+    return conclude(outcome, open, trigger.leftOver("error" in outcome ? { cause: outcome.error } : {}));
   } finally {
     trigger.close();
     openTriggers.length = outer;

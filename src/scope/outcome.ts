@@ -1,4 +1,5 @@
-import { isUnwinding, type OpenScope } from "../interrupt/scope_stack.ts";
+import { isUnwinding, stops } from "../common/stops.ts";
+import type { OpenScope } from "./scope_stack.ts";
 
 export type Outcome<T> = { value: T } | { error: unknown };
 
@@ -10,22 +11,23 @@ export function attempt<T>(fn: () => T): Outcome<T> {
   }
 }
 
-const rethrowUnless = (expected: Error) => (error: unknown): void => {
-  if (error !== expected) throw error;
-};
-
 /**
- * Returns or throws for a scope that has just been closed. Its own error wins over any but an outer scope's.
+ * Returns or throws for a scope that has just been closed. `reason` is why it was cancelled, if it was. That
+ * wins over any error but an outer scope's.
  */
-export function conclude<T>(outcome: Outcome<T>, closed: OpenScope): T {
-  if ("error" in outcome) throw closed.error && !isUnwinding(outcome.error) ? closed.error : outcome.error;
-  if (closed.error) {
-    // An async function has turned the error into a rejection, which the caller never gets to handle.
-    if (outcome.value instanceof Promise) outcome.value.catch(rethrowUnless(closed.error));
-    throw closed.error;
+export function conclude<T>(outcome: Outcome<T>, closed: OpenScope, reason = closed.stopper?.reason): T {
+  const error = "error" in outcome ? outcome.error as object : undefined;
+  if (reason) {
+    for (const cancel of closed.onCancel ?? []) cancel(reason);
+    // The caller gets the very error that has come out of `fn`, where that is one of this scope's.
+    const isOwn = closed.stopper && stops.get(error!) === closed.stopper && stops.delete(error!);
+    throw isOwn || isUnwinding(error) ? error : reason;
   }
+  if ("error" in outcome) throw error;
   if (typeof (outcome.value as PromiseLike<unknown> | undefined)?.then === "function") {
-    throw new TypeError("fn returned a promise, but a scope covers only synchronous code");
+    throw new TypeError(
+      "fn returned a promise, but this scope covers only synchronous code: use cancelScope",
+    );
   }
   return outcome.value;
 }

@@ -1,4 +1,4 @@
-// What can cancel an `interruptible` scope: a signal, or an Interrupt.
+// What can cancel a scope from outside: a signal, or an Interrupt.
 import { OPTION_ESCALATE, OPTION_HYSTERESIS } from "../../ffi/mod.ts";
 import { InterruptedError } from "../common/errors.ts";
 import { signalName } from "../common/signal_names.ts";
@@ -46,18 +46,20 @@ export function signalTrigger(number: number): Trigger {
   };
 }
 
-export function interruptTrigger(interrupt: Interrupt): Trigger {
+/** With `onArrival`, it takes a value as soon as that comes, for a scope that reaches no checkpoint. */
+export function interruptTrigger(interrupt: Interrupt, onArrival?: () => void): Trigger {
   let value = 0;
   let stopListening: (() => void) | undefined;
   const core = coreOfInterrupt(interrupt);
   const { signals } = core.settings;
   const reservation = signals.length > 0 ? new Reservation() : undefined;
   const listener: Listener = {
-    // A value that no callback takes stays pending until poll(), where it can be thrown.
-    wantsValue: () => false,
+    // Otherwise, a value that no callback takes stays pending until poll(), where it can be thrown.
+    wantsValue: () => onArrival !== undefined,
     onValue(arrived): void {
       value ||= arrived;
       markPending();
+      onArrival?.();
     },
     onClose(): void {
       // A callback that closes the Interrupt has had its value, which the next checkpoint throws.
@@ -70,7 +72,7 @@ export function interruptTrigger(interrupt: Interrupt): Trigger {
     reservation?.open(signals, interrupt.hysteresis ? OPTION_HYSTERESIS : 0);
   }
   function poll(): InterruptedError | undefined {
-    const pending = core.isDeliverable ? interrupt.value : 0;
+    const pending = core.isDeliverable && !onArrival ? interrupt.value : 0;
     value ||= pending;
     if (value === 0) return undefined;
     // Throwing it counts as handling it, unless a callback is still to do that.

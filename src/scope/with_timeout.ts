@@ -3,10 +3,11 @@ import { TimeoutError } from "../common/errors.ts";
 import { callable, duration, record } from "../common/validate.ts";
 import { openContext } from "../interrupt/context.ts";
 import { markPending } from "../interrupt/thread_state.ts";
-import { conclude } from "./outcome.ts";
-import { closeScope, DEFAULT_CLEAN_UP_TIME, openScope } from "../interrupt/scope_stack.ts";
 import { excusedTime } from "./force/allowance.ts";
 import { attemptWithin, prepareToTerminate } from "./force/mod.ts";
+import { conclude } from "./outcome.ts";
+import { closeScopes, openScope } from "./scope_stack.ts";
+import { CLEAN_UP_TIME, DEFAULT_SHIELD, type ShieldOptions } from "./stopper.ts";
 
 const DEFAULT_GRACE = 200;
 
@@ -40,11 +41,14 @@ const SPARE_SHARE = 0.1;
  * }
  * ```
  */
-export function withTimeout<T>(ms: number, fn: () => T, options: { grace?: number } = {}): T {
+export function withTimeout<T>(ms: number, fn: () => T, options: ShieldOptions & { grace?: number } = {}): T {
   duration("ms", ms);
   callable("fn", fn);
   const { grace = DEFAULT_GRACE } = record("options", options);
   duration("grace", grace);
+  // A throw in a dependency does less harm than force, so a short grace shortens the default.
+  const { shield = Math.min(DEFAULT_SHIELD, grace / 2) } = options;
+  duration("shield", shield);
 
   openContext();
   prepareToTerminate(ms + grace);
@@ -56,7 +60,8 @@ export function withTimeout<T>(ms: number, fn: () => T, options: { grace?: numbe
     wakeAt: (now) => now < deadline() ? deadline() : now < due + grace ? due + grace : now + NUDGE_INTERVAL,
     poll: (now) =>
       now < deadline() ? undefined : new TimeoutError(`Timed out after ${ms} ms`, { timeout: ms }),
-    cleanUpTime: grace < Infinity ? grace / 2 : DEFAULT_CLEAN_UP_TIME,
+    cleanUpTime: grace < Infinity ? grace / 2 : CLEAN_UP_TIME,
+    shield,
   });
   // The deadline may have passed before it could be set.
   if (native.evint_now() >= due) markPending();
@@ -64,11 +69,11 @@ export function withTimeout<T>(ms: number, fn: () => T, options: { grace?: numbe
   try {
     outcome = attemptWithin(ms + grace, fn, Math.max(grace / 2, ms * SPARE_SHARE));
   } finally {
-    closeScope(open);
+    closeScopes(open.depth);
   }
   if (outcome) return conclude(outcome, open);
-  throw new TimeoutError(`Timed out after ${ms} ms, and was terminated ${grace} ms later`, {
-    forced: true,
-    timeout: ms,
-  });
+  const message = `Timed out after ${ms} ms, and was terminated ${grace} ms later`;
+  const inside = (open.stopper?.reason as TimeoutError | undefined)?.inside ?? open.sparedIn;
+  const error = Object.assign(new TimeoutError(message, { forced: true, timeout: ms }), { inside });
+  return conclude({ error }, open, error);
 }

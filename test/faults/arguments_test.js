@@ -11,7 +11,7 @@ const { Alarms, BackgroundLoop, ClosedError, EventPipe, Events, Interrupt, Loop,
 const OPTION_NAMES =
   `callback nativeCallback func arg on hysteresis pipe readFd writeFd autodrain ref kind grace order
   backend forkCheck inotify start priority data signal repeat trace reap interval offset at reschedule fd events
-  timeout`.split(/\s+/);
+  timeout shield threshold`.split(/\s+/);
 
 const odd = fc.oneof(
   fc.constantFrom(

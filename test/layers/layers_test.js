@@ -19,6 +19,8 @@ const edgesOf = (graph) => [...graph].flatMap(([unit, used]) => [...used].map((t
 const BELOW_LOOPS = ["ffi/", "src/common/", "src/interrupt/"];
 const LOOPS = ["src/loop/core/", "src/loop/watchers/", "src/loop/"];
 const [ALLOWANCE, FRAGILE_WORK] = ["src/scope/force/allowance.ts", "src/scope/force/fragile_work.ts"];
+const SCOPE_PARTS = ["outcome", "scope_stack", "stack_room", "stopper", "triggers"]
+  .map((name) => `src/scope/${name}.ts`);
 
 /** What each folder may import besides its own files. Of two folders that hold a file, the first counts. */
 const MAY_IMPORT = {
@@ -30,9 +32,13 @@ const MAY_IMPORT = {
   "src/loop/watchers/": [...BELOW_LOOPS, "src/loop/core/"],
   "src/loop/": [...BELOW_LOOPS, ...LOOPS],
   "src/alarm/": [...BELOW_LOOPS, "src/loop/"],
-  "src/scope/force/": [...BELOW_LOOPS, ...LOOPS, "src/scope/outcome.ts", "src/scope/triggers.ts"],
-  "src/scope/": [...BELOW_LOOPS, "src/scope/force/mod.ts", ALLOWANCE],
+  "src/scope/force/": [...BELOW_LOOPS, ...LOOPS, ...SCOPE_PARTS],
+  "src/scope/async/": [...BELOW_LOOPS, ...SCOPE_PARTS, ALLOWANCE],
+  "src/scope/": [...BELOW_LOOPS, "src/scope/async/", "src/scope/force/mod.ts", ALLOWANCE],
   "src/preempt/": [...BELOW_LOOPS, "src/instrument/", ALLOWANCE, FRAGILE_WORK],
+  "src/stall/preload.ts": [...BELOW_LOOPS, "src/stall/", "src/preempt/"],
+  "src/stall/": [...BELOW_LOOPS, ALLOWANCE],
+  "src/testing/": [...BELOW_LOOPS, ...SCOPE_PARTS, "src/scope/async/", "src/scope/force/", "src/preempt/"],
 };
 
 /** Each may use only itself and those before it. */

@@ -139,10 +139,11 @@ test("a real library keeps its lines, and a second pass changes nothing", () => 
 test("the cache's version follows the transform's output", () => {
   const sample = `function f(a) { "x"; for (;;) g(() => a(), () => a, { get b() {}, valueOf() {}, *c() {} }) }
     const h = () => f(Math.abs(1)), i = () => i(); class A { a = [new A()]; }`;
-  const digest = createHash("sha256").update(instrument(sample, "a.js")).digest("hex").slice(0, 12);
+  const output = instrument(sample, "a.js") + instrument(sample, "node_modules/b/a.js");
+  const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "6 5d413a9eb495",
+    "7 3492498746ba",
     "raise TRANSFORM_VERSION, then update this",
   );
 });

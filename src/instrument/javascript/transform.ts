@@ -1,6 +1,6 @@
 // Writes the checkpoints into a source. It only ever inserts text into the code, and never a line break.
 import type { Node } from "@babel/types";
-import { CHECK_PREFIX, ENTRY_CHECK } from "./check.ts";
+import { CHECK_PREFIX, entryCheck, loopCheck, type Target } from "./check.ts";
 import { findExemptions } from "./exemptions.ts";
 import { type Dialect, type Parser, parseSource } from "./parse.ts";
 import { findSites } from "./sites.ts";
@@ -8,12 +8,10 @@ import { type Insertion, withShiftedMap } from "./source_map.ts";
 import { assertNothingToRepair } from "./validity.ts";
 
 /** Part of every cache key: raise it whenever the same input would give another output. */
-export const TRANSFORM_VERSION = 6;
+export const TRANSFORM_VERSION = 7;
 
-export interface TransformOptions {
+export interface TransformOptions extends Target {
   dialect: Dialect;
-  /** One of the loop checks in check.ts. */
-  loopCheck: string;
   /** A check is left out if any of its text would go into one of these, whose ends count too. */
   spared?: ReadonlyArray<{ start: number; end: number }>;
 }
@@ -39,7 +37,7 @@ function insertionsFor(body: Node, check: string, source: string): Insertion[] {
 }
 
 function findInsertions(source: string, options: TransformOptions, parser: Parser): Insertion[] {
-  const { dialect, loopCheck, spared = [] } = options;
+  const { dialect, spared = [] } = options;
   const file = parseSource(source, dialect, parser);
   const exemptions = findExemptions(file, source);
   if (exemptions.wholeFile) return [];
@@ -47,8 +45,9 @@ function findInsertions(source: string, options: TransformOptions, parser: Parse
   assertNothingToRepair(file, sites.map(([body]) => body), source);
   const isSpared = ({ offset }: Insertion) =>
     spared.some(({ start, end }) => start <= offset && offset <= end);
+  const checks = { loop: loopCheck(options), entry: entryCheck(options) };
   return sites
-    .map(([body, kind]) => insertionsFor(body, kind === "loop" ? loopCheck : ENTRY_CHECK, source))
+    .map(([body, kind]) => insertionsFor(body, checks[kind], source))
     .filter((insertions) => !insertions.some(isSpared))
     .flat()
     .sort((a, b) => a.offset - b.offset);

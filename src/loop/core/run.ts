@@ -123,6 +123,10 @@ function endRun({ core, outerDepth }: ActiveRun): void {
   if (outerDepth === 0) core.driver?.endRun();
 }
 
+export function isInsideRun(): boolean {
+  return activeRuns.length > 0;
+}
+
 /** For a forced stop, which skips the `finally` in run(). The result ends the runs that have begun since. */
 export function saveRuns(): () => void {
   const { length } = activeRuns;

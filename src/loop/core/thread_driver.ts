@@ -10,6 +10,9 @@ import type { Driver, LoopCore } from "./loop_core.ts";
 import { Events } from "./events.ts";
 import { dropPhases, pollAgain } from "./late_poll.ts";
 
+/** How many lie between a checkpoint and a watcher's callback, at most. */
+const OWN_FRAMES = 20;
+
 /**
  * Has a native thread wait for the loop, and calls back on this thread.
  *
@@ -41,7 +44,7 @@ export class ThreadDriver implements Driver {
   private constructor(core: LoopCore, kind: "attached" | "background") {
     this.#core = core;
     this.#attached = kind === "attached";
-    this.interrupt = new Interrupt({ callback: () => this.#dispatch() });
+    this.interrupt = new Interrupt({ callback: () => this.#dispatchInBusyCode() });
     this.#receiver = coreOfInterrupt(this.interrupt).receiver;
     if (this.#attached) this.#receiver.deliverAtTurns(() => this.#receiver.take() && this.#dispatch());
     try {
@@ -91,6 +94,17 @@ export class ThreadDriver implements Driver {
     return (this.#attached
       ? native.evint_thread_has_polled(handle)
       : native.evint_thread_is_behind(handle)) === 1;
+  }
+
+  /** evint's own frames would otherwise fill a stack trace, and hide the code that has been interrupted. */
+  #dispatchInBusyCode(): void {
+    const { stackTraceLimit } = Error;
+    Reflect.set(Error, "stackTraceLimit", stackTraceLimit && stackTraceLimit + OWN_FRAMES);
+    try {
+      this.#dispatch();
+    } finally {
+      if (Error.stackTraceLimit === stackTraceLimit + OWN_FRAMES) Error.stackTraceLimit = stackTraceLimit;
+    }
   }
 
   #dispatch(): void {

@@ -3,15 +3,13 @@
 // load the same URL as text, under all its rules, and compares that with what we read.
 import { sha256, toJson } from "../host.ts";
 import { withShiftedMap } from "../../instrument/javascript/source_map.ts";
-
-/** The sources of the guards, by their URLs, for the load hook to serve. */
-export const guards = new Map<string, string>();
+import { virtualModules } from "./virtual_modules.ts";
 
 /** `code` was made from `written`, which we believe to be the text at `url`. */
 export function withGuard(code: string, url: string, written: string): string {
   const guardUrl = `evint-guard:${sha256(url)}`;
   const complaint = `evint: ${url} differs from its copy in Deno's cache; exclude it with install()`;
-  guards.set(
+  virtualModules.set(
     guardUrl,
     `import { createHash } from "node:crypto";
     import text from ${toJson(url)} with { type: "text" };

@@ -16,10 +16,10 @@ import { isDebugging, warn } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { moduleName } from "../selection.ts";
 import { commonJs, isFromOtherHook } from "./common_js.ts";
-import { guards } from "./guard.ts";
 import { listMissedAtExit, watchEntry } from "./missed.ts";
 import { isInsideOtherHook, Registration } from "./registration.ts";
 import { rewriteImported, rewriteRequired } from "./source.ts";
+import { virtualModules } from "./virtual_modules.ts";
 
 const LEFT_TO_DENO: LoadFnOutput = { format: "module", shortCircuit: true };
 
@@ -44,7 +44,9 @@ export function hookDeno(rewriter: Rewriter): void {
     const isEntry = url === mainModule;
     if (isEntry) stopWatchingEntry();
     registration.moveLast();
-    if (guards.has(url)) return { format: "module", source: guards.get(url), shortCircuit: true };
+    if (virtualModules.has(url)) {
+      return { format: "module", source: virtualModules.get(url), shortCircuit: true };
+    }
     const name = moduleName(url);
     if (isEntry && DOC_TEST.test(url)) {
       warn("the examples of --doc have no checkpoints of their own, since Deno hides them from hooks");

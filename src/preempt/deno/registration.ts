@@ -16,6 +16,7 @@ import { exists } from "../files.ts";
 import { fileURLToPath, mayRead, setImmediate, soon } from "../host.ts";
 import { moduleName } from "../selection.ts";
 import { commonJs } from "./common_js.ts";
+import { standIns, urlOfStandIn } from "./virtual_modules.ts";
 
 type ImportObserver = (specifier: string, url: string, parentUrl: string | undefined) => void;
 
@@ -70,16 +71,20 @@ export class Registration {
     return () => this.#observers.delete(observer);
   }
 
-  /** Call it with a module's source before that runs, to be ahead of any hook that it registers. */
+  /** Call it with a module's source before that runs, to be ahead of its hooks and its imports. */
   lookForOthers(source: string): void {
-    if (source.includes("registerHooks")) this.observeImports(this.#moveLastSoon);
+    if (["registerHooks", ...standIns.keys()].some((word) => source.includes(word))) {
+      this.observeImports(this.#moveLastSoon);
+    }
   }
 
   readonly #moveLastSoon = (): void => soon(this.moveLast);
 
   readonly #resolve: ResolveHookSync = (specifier, context, nextResolve) => {
-    const result = nextResolve(specifier, context);
     const { parentURL, conditions } = context;
+    const standIn = conditions.includes("import") && urlOfStandIn(specifier);
+    if (standIn) return { url: standIn, shortCircuit: true };
+    const result = nextResolve(specifier, context);
     if (!result.url) return result;
     if (!conditions.includes("import")) {
       this.#resolvedForRequire.add(moduleName(result.url));

@@ -16,6 +16,9 @@ let excused = 0;
 /** How far `excused` may rise, and the means to stop it there. */
 let limit: { at: number; attempt: Attempt } | undefined;
 
+/** Each is told when such work begins, and when it ends. */
+export const excuseObservers = new Set<(isExcused: boolean) => void>();
+
 /** All the milliseconds that `excuse` has taken on this thread. */
 export function excusedTime(): number {
   return excused;
@@ -25,6 +28,7 @@ export function excusedTime(): number {
 export function excuse<T>(work: () => T): T | undefined {
   const start = now();
   try {
+    for (const observer of excuseObservers) observer(true);
     if (!limit) return work();
     const { at, attempt } = limit;
     if (at <= excused) return undefined;
@@ -33,6 +37,7 @@ export function excuse<T>(work: () => T): T | undefined {
     return outcome?.value;
   } finally {
     excused += now() - start;
+    for (const observer of excuseObservers) observer(false);
   }
 }
 

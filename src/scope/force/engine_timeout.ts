@@ -15,14 +15,11 @@
 import process from "node:process";
 import type { Script } from "node:vm";
 import { native, type Pointer, runtime } from "../../../ffi/mod.ts";
+import { makeRoomOnStack } from "../stack_room.ts";
 
 /** How long to wait for a termination that is due. It may never come: some of Deno's own code swallows it. */
 const PATIENCE = 10;
 const TIMED_OUT = "ERR_SCRIPT_EXECUTION_TIMEOUT";
-
-/** Passed as arguments, these take four times the stack that Deno needs to withdraw a termination. */
-const STACK_ROOM = new Array<number>(4096).fill(0);
-const nothing = (): void => {};
 
 // A script in this realm can reach nothing but globals.
 const ENTRY = Symbol.for("evint.scope");
@@ -82,7 +79,8 @@ function runWithTrap(fn: () => void, timeout: number, progress: Progress): void 
 
 /** Says whether a termination struck `fn`, even if it went on afterwards. `fn` must not throw. */
 export function callWithin(timeout: number, fn: () => void): boolean {
-  if (trap) Reflect.apply(nothing, undefined, STACK_ROOM);
+  // This is four times what Deno needs to withdraw a termination.
+  if (trap) makeRoomOnStack();
   const progress: Progress = { ended: false, waitedInVain: false };
   const body = (): void => {
     fn();

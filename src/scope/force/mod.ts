@@ -1,9 +1,8 @@
 /*
  * The forced stop: the engine terminates code that overstays its time and reaches no checkpoint.
  *
- * withTimeout() uses the two functions here. It shares allowance.ts with the module hooks, which also use
- * fragile_work.ts. Nothing else imports this folder. engine_timeout.ts gets the engine to terminate, and
- * savepoint.ts cleans up after it.
+ * withTimeout() uses the functions here. engine_timeout.ts gets the engine to terminate, and savepoint.ts
+ * cleans up after it. allowance.ts and fragile_work.ts are shared with the module hooks.
  */
 import process from "node:process";
 import { native } from "../../../ffi/mod.ts";
@@ -21,6 +20,8 @@ const LONGEST_LIMIT = 0x7fffffff;
 const SAME_LIMIT = 2;
 
 let nearestLimit = Infinity;
+/** How to end each attempt that is under way, innermost last. Each also ends those inside it. */
+const endings: Array<(terminated: boolean) => void> = [];
 
 // Deno panics if it is terminated while it loads a built-in module, so those that evint needs come first.
 doBeforeForce(() => [openWakeup(), process.getBuiltinModule("node:os"), asyncHooks(), trackRequires()]);
@@ -63,18 +64,29 @@ export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcom
   const finish = savepoint();
   const leave = enterForcible();
   const liftLimit = limitAllowance(allowance, attemptWithin);
+  const depth = endings.length;
+  const end = (terminated: boolean): void => {
+    endings.length = depth;
+    nearestLimit = outerLimit;
+    liftLimit();
+    try {
+      finish(terminated);
+    } finally {
+      leave();
+    }
+  };
   try {
+    endings.push(end);
     nearestLimit = now + timeout;
     stopped = keepingAsyncContext(() => callWithin(timeout, () => outcome = attempt(fn)));
   } catch (error) {
     outcome = { error };
   }
-  nearestLimit = outerLimit;
-  liftLimit();
-  try {
-    finish(stopped);
-  } finally {
-    leave();
-  }
+  end(stopped);
   return stopped ? undefined : outcome;
+}
+
+/** For when someone else has terminated all that was running. */
+export function abandonAttempts(): void {
+  endings[0]?.(true);
 }

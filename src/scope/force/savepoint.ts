@@ -15,20 +15,17 @@ import { saveWatchers } from "../../loop/watchers/base.ts";
 import { saveTriggers } from "../triggers.ts";
 import { saveRequires } from "./requires.ts";
 
-/** Call it before code that may be terminated, and call the result afterwards, saying whether it was. */
-export function savepoint(): (terminated: boolean) => void {
+/** The result ends those of evint's calls that have begun since, and have been terminated. */
+export function saveCalls(): () => void {
   const { criticalDepth, callbackDepth } = thisThread;
-  const restoreBlocks = saveBlocks();
   const closeTriggers = saveTriggers();
   const endRuns = saveRuns();
   const recoverWatchers = saveWatchers();
-  const endRequires = saveRequires();
-  return (terminated) => {
-    restoreBlocks(terminated);
-    endRequires(terminated);
-    if (!terminated) return;
-    // The rest of what the skipped `finally` blocks would have done.
+  return () => {
+    // What the skipped `finally` blocks would have done.
     Object.assign(thisThread, { criticalDepth, callbackDepth });
+    // critical() alone does not load the library.
+    if (thisThread.context < 0) return;
     closeTriggers();
     endRuns();
     // Whatever evint itself was in the middle of.
@@ -37,5 +34,17 @@ export function savepoint(): (terminated: boolean) => void {
     for (const source of sources.values()) source.recover?.();
     applyKeepAlive();
     requeueAll();
+  };
+}
+
+/** Call it before code that may be terminated, and call the result afterwards, saying whether it was. */
+export function savepoint(): (terminated: boolean) => void {
+  const restoreBlocks = saveBlocks();
+  const endRequires = saveRequires();
+  const endCalls = saveCalls();
+  return (terminated) => {
+    restoreBlocks(terminated);
+    endRequires(terminated);
+    if (terminated) endCalls();
   };
 }

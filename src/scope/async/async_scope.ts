@@ -1,0 +1,125 @@
+// The tree of async scopes, and what it means for one to end. supervisor.ts decides when that happens.
+import { currentOwner, runAs } from "../../interrupt/async_context.ts";
+import { thisThread } from "../../interrupt/thread_state.ts";
+import { Stopper } from "../stopper.ts";
+import type { Deadline } from "./deadlines.ts";
+
+export interface Circumstances {
+  /** The code that opened the inner scopes is being stopped, and may never get to handle their promises. */
+  isCutShort: boolean;
+  /** The signals' listeners have to wait until the running code has finished. */
+  abortsLater: boolean;
+}
+
+const nothing = (): void => {};
+const abort = ([controller, reason]: [AbortController, unknown]): void => controller.abort(reason);
+
+export function currentScope(): AsyncScope | undefined {
+  return currentOwner() as AsyncScope | undefined;
+}
+
+export class AsyncScope {
+  readonly shield: number;
+  readonly openedAt: number;
+  readonly outcome: PromiseWithResolvers<unknown> = Promise.withResolvers();
+  state: "open" | "finished" | "cancelled" = "open";
+  deadline: Deadline<AsyncScope> | undefined;
+  /** Set on the scope where a cancellation began, and not on those that it took along. */
+  stopper: Stopper | undefined;
+  /** The `callbackDepth` at which its function was called, for as long as that call lasts. */
+  startDepth: number | undefined;
+  onEnd: ((scope: AsyncScope) => void) | undefined;
+  onStop: ((stop: Error) => void) | undefined;
+  /** An open scope's parent is never a finished one, so that a chain of short scopes does not pile up. */
+  #parent: AsyncScope | undefined;
+  #children: Set<AsyncScope> | undefined;
+  readonly #controller = new AbortController();
+
+  /** `around` must not be in a cancelled scope. */
+  constructor(around: AsyncScope | undefined, shield: number, now: number) {
+    this.shield = shield;
+    this.openedAt = now;
+    this.#moveTo(around?.find(({ state }) => state === "open"));
+  }
+
+  #moveTo(parent: AsyncScope | undefined): void {
+    this.#parent = parent;
+    if (parent) (parent.#children ??= new Set()).add(this);
+  }
+
+  get parent(): AsyncScope | undefined {
+    return this.#parent;
+  }
+
+  /** The first that matches of this scope and those around it. */
+  find(matches: (scope: AsyncScope) => boolean): AsyncScope | undefined {
+    // deno-lint-ignore no-this-alias
+    let scope: AsyncScope | undefined = this;
+    while (scope && !matches(scope)) scope = scope.#parent;
+    return scope;
+  }
+
+  isWithin(outer: AsyncScope): boolean {
+    return this.find((scope) => scope === outer) !== undefined;
+  }
+
+  /** The outermost scope whose cancellation covers this one's code. What a finished scope left counts too. */
+  get cancelledBy(): AsyncScope | undefined {
+    let outermost: AsyncScope | undefined;
+    this.find((scope) => (outermost = scope.stopper ? scope : outermost, false));
+    return outermost;
+  }
+
+  /** False inside critical(), and in a callback that has interrupted the scope's code. */
+  get isExposed(): boolean {
+    return thisThread.criticalDepth === 0 && thisThread.callbackDepth === (this.startDepth ?? 0);
+  }
+
+  run<T>(fn: (signal: AbortSignal) => T): T {
+    this.startDepth = thisThread.callbackDepth;
+    try {
+      return runAs(this, fn, this.#controller.signal);
+    } finally {
+      this.startDepth = undefined;
+    }
+  }
+
+  #end(state: "finished" | "cancelled"): void {
+    this.state = state;
+    this.deadline?.close();
+    this.deadline = this.#children = undefined;
+    if (this.#parent) this.#parent.#children?.delete(this);
+    this.onEnd?.(this);
+    this.onEnd = undefined;
+  }
+
+  /** It must be open. Settling `outcome` is up to the caller. */
+  finish(): void {
+    if (this.#children) { for (const child of this.#children) child.#moveTo(this.#parent); }
+    this.#end("finished");
+  }
+
+  /** It must be open. */
+  cancel(reason: unknown, { isCutShort, abortsLater }: Circumstances): void {
+    this.stopper = new Stopper(reason, () => currentScope()?.cancelledBy === this);
+    const scopes: AsyncScope[] = [this];
+    for (const scope of scopes) {
+      for (const child of scope.#children ?? []) scopes.push(child);
+      scope.#end("cancelled");
+    }
+    // A listener that spins belongs to its scope, like the rest of its code.
+    const abortAll = (): void => scopes.forEach((scope) => runAs(scope, abort, [scope.#controller, reason]));
+    // Queued first, so that no handler of a rejection finds its signal still unaborted.
+    if (abortsLater) queueMicrotask(abortAll);
+    for (const scope of scopes) {
+      if (isCutShort && scope !== this) scope.excuseRejection();
+      scope.outcome.reject(reason);
+    }
+    if (!abortsLater) abortAll();
+  }
+
+  /** Its rejection will not count as unhandled. */
+  excuseRejection(): void {
+    this.outcome.promise.catch(nothing);
+  }
+}

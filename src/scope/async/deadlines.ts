@@ -1,0 +1,79 @@
+/*
+ * The deadlines of the open async scopes, and the clock that they go by.
+ *
+ * Requests share one thread, and usually one limit. While a runaway spins up to its deadline, those of all
+ * the others pass too, and it would not fail alone. So once it has been stopped, the time for which it held
+ * the thread is refunded to them. So is the time that evint takes to transform a module.
+ */
+import { DueHeap } from "../../common/due_heap.ts";
+import { excusedTime } from "../force/allowance.ts";
+
+/** Compacting the heap is not worth it for fewer closed deadlines than this. */
+const SLACK = 64;
+
+let heap = new DueHeap<Deadline>();
+let openCount = 0;
+let serials = 0;
+let refunded = 0;
+
+const credit = (): number => refunded + excusedTime();
+
+export class Deadline<T = unknown> {
+  readonly timeout: number;
+  /** Undefined once it is closed. It then stays in the heap, until it comes to the top or that is compacted. */
+  owner: T | undefined;
+  /** Its place in the heap: when it was to end, as of being put there. */
+  due = 0;
+  readonly serial = serials++;
+  #base = 0;
+
+  constructor(owner: T, timeout: number, now: number) {
+    this.owner = owner;
+    this.timeout = timeout;
+    this.#base = now + timeout - credit();
+    this.enqueue();
+    openCount++;
+  }
+
+  get endsAt(): number {
+    return this.#base + credit();
+  }
+
+  /** For one that takeDue() has returned, and that is to be returned again. */
+  enqueue(): void {
+    this.due = this.endsAt;
+    heap.push(this);
+  }
+
+  /** Keeps it out of a refund. */
+  charge(ms: number): void {
+    this.#base -= ms;
+  }
+
+  close(): void {
+    this.owner = undefined;
+    if (heap.size > 2 * --openCount + SLACK) heap = heap.filter(({ owner }) => owner !== undefined);
+  }
+}
+
+/** Puts off every open deadline. */
+export function refund(ms: number): void {
+  refunded += ms;
+}
+
+/** No deadline ends before this, apart from those that have been taken. */
+export function earliestDue(): number {
+  while (heap.top && heap.top.owner === undefined) heap.dropTop();
+  return heap.top?.due ?? Infinity;
+}
+
+/** Takes each deadline that has passed out of the heap, earliest first, and gives it to `take`. */
+export function takeDue<T>(now: number, take: (deadline: Deadline<T>) => void): void {
+  while (earliestDue() <= now) {
+    const deadline = heap.top as Deadline<T>;
+    const hasPassed = deadline.endsAt <= now;
+    if (hasPassed) take(deadline);
+    heap.dropTop();
+    if (!hasPassed) deadline.enqueue();
+  }
+}

@@ -1,0 +1,65 @@
+/*
+ * Makes the errors, called stops, that a cancelled scope throws into its code.
+ *
+ * A stop can end up anywhere: in a promise that nobody has got round to handling, or in a library that throws
+ * it again from a timer. That must not end the process, whereas the error that the scope's caller gets must,
+ * if nobody handles it. So each throw has an error of its own, and stray_stops.ts can tell them apart.
+ */
+import { InterruptedError, TimeoutError } from "../common/errors.ts";
+import { type StopOwner, stops } from "../common/stops.ts";
+import type { Place } from "../interrupt/monitors.ts";
+import { ignoreStrayStops } from "./stray_stops.ts";
+
+/** How long code that has been stopped may go on, for its `finally` blocks, before it is stopped again. */
+export const CLEAN_UP_TIME = 100;
+export const DEFAULT_SHIELD = 20;
+
+/** Options of every kind of scope. */
+export interface ShieldOptions {
+  /**
+   * A throw from the middle of a library can spoil its state. So a cancelled scope throws at once in the
+   * program's own code, but waits this long for the code to leave a dependency: a module under node_modules,
+   * or a remote one. After that it throws there too, and the error's `inside` names the dependency.
+   *
+   * It is 20 ms by default; 0 means no wait, and Infinity never to throw there. An explicit `checkpoint()`
+   * throws anywhere. Neither callbacks nor a forced stop wait for it.
+   */
+  shield?: number;
+}
+
+function errorFor(reason: unknown): Error {
+  if (reason instanceof TimeoutError) return new TimeoutError(reason.message, { timeout: reason.timeout });
+  if (reason instanceof InterruptedError) {
+    return new InterruptedError(reason.message, { value: reason.value });
+  }
+  return Object.assign(new Error("The scope was cancelled", { cause: reason }), { name: "AbortError" });
+}
+
+export class Stopper implements StopOwner {
+  /** What the scope's caller gets. */
+  readonly reason: unknown;
+  readonly isAround: () => boolean;
+  hasThrown = false;
+  #inside: string | undefined;
+
+  constructor(reason: unknown, isAround: () => boolean) {
+    this.reason = reason;
+    this.isAround = isAround;
+  }
+
+  /** The error to throw at `place`. The reason, if it is evint's, learns where that is too. */
+  stopAt({ entry, dependency }: Place): Error {
+    ignoreStrayStops();
+    const { reason } = this;
+    const inside = this.#inside ??= dependency;
+    if (reason instanceof TimeoutError || reason instanceof InterruptedError) {
+      if (inside) Reflect.set(reason, "inside", inside);
+      if (!this.hasThrown && !Object.isFrozen(reason)) Error.captureStackTrace(reason, entry);
+    }
+    const stop = Object.assign(errorFor(reason), { inside });
+    Error.captureStackTrace(stop, entry);
+    stops.set(stop, this);
+    this.hasThrown = true;
+    return stop;
+  }
+}

@@ -1,0 +1,90 @@
+import { reportError } from "../common/callback_errors.ts";
+import { type Signal, signalOption } from "../common/signal_names.ts";
+import { knownOptions, optionalCallable, positiveDuration } from "../common/validate.ts";
+import { coreOfInterrupt, Interrupt } from "../interrupt/interrupt.ts";
+import { type Stall, Watchdog } from "./watchdog.ts";
+
+/** When `watchStalls` reports, and to whom. */
+export interface StallOptions {
+  /** A stall is reported when it has lasted this long, and again each time that has doubled. 500 by default. */
+  threshold?: number;
+  /** A signal that asks for a report at once. */
+  on?: Signal;
+  /**
+   * Gets the reports in place of stderr. It runs as an Interrupt's callback does, in the middle of the busy
+   * code. Of a stall that reaches no checkpoint it hears only afterwards.
+   */
+  callback?: (stall: Stall) => void;
+}
+
+const DEFAULT_THRESHOLD = 500;
+
+// A logger that has taken the console over may write only at the next turn, and that may never come.
+const printError = console.error.bind(console);
+
+function print({ duration, stack }: Stall, isLate: boolean): void {
+  const stalled = `evint: stalled for ${duration.toFixed()} ms`;
+  if (stack !== undefined) printError("%s", `${stalled}, in\n${stack}`);
+  else if (duration === 0) printError("evint: the event loop is idle");
+  else if (!isLate) printError(`${stalled}, in code that has no checkpoint`);
+}
+
+/**
+ * Reports where this thread is stuck, while it still is, until the result is disposed of. That is whenever its
+ * event loop has had no turn for `threshold` ms. The stack is taken at a checkpoint, so it needs evint/preempt
+ * or calls of `checkpoint()`.
+ *
+ * It does not keep the process running. Time that the process spends stopped is not counted.
+ *
+ * @example
+ * ```ts
+ * import { checkpoint, watchStalls } from "evint";
+ *
+ * let where: string | undefined;
+ * using _watch = watchStalls({ threshold: 50, callback: ({ stack }) => where = stack });
+ * while (where === undefined) checkpoint();
+ * console.log(where);
+ * ```
+ */
+export function watchStalls(options: StallOptions = {}): Disposable {
+  const { threshold = DEFAULT_THRESHOLD, on, callback } = knownOptions(options, [
+    "threshold",
+    "on",
+    "callback",
+  ]);
+  positiveDuration("threshold", threshold);
+  optionalCallable("callback", callback);
+  const signal = on === undefined ? 0 : signalOption("on", on);
+
+  const waiting: Stall[] = [];
+  function callBack(): void {
+    for (let stall; (stall = waiting.shift());) {
+      try {
+        callback!(stall);
+      } catch (error) {
+        reportError(error, interrupt);
+      }
+    }
+  }
+  // It catches the signal, and holds the callback back until callbacks may run.
+  const interrupt: Interrupt = new Interrupt({ on: signal ? [signal] : [], callback: callBack });
+  function enqueue(stall: Stall): void {
+    waiting.push(stall);
+    coreOfInterrupt(interrupt).receiver.raise(1);
+  }
+
+  let watchdog: Watchdog;
+  try {
+    watchdog = new Watchdog({ threshold, signal, prints: !callback, onStall: callback ? enqueue : print });
+  } catch (error) {
+    interrupt.close();
+    throw error;
+  }
+  return {
+    [Symbol.dispose](): void {
+      watchdog.close();
+      waiting.length = 0;
+      interrupt.close();
+    },
+  };
+}

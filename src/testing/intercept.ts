@@ -1,0 +1,31 @@
+/*
+ * Changes the arguments on their way into a function that registers a test.
+ *
+ * Deno reports a test at the place from which that function was called, and an ordinary wrapper would become
+ * that place for every test. It passes over frames of Node's modules, so the wrapper is compiled under such a
+ * name.
+ */
+import { builtIn } from "../preempt/host.ts";
+import { type Body, disguisedAs } from "./time_limit.ts";
+
+type Prepare = (args: unknown[]) => unknown[];
+
+const wrap: (original: Body, prepare: Prepare) => Body = builtIn("node:vm").runInThisContext(
+  "(original, prepare) => function (...args) { return original.apply(this, prepare(args)); }",
+  { filename: "node:evint:test" },
+);
+
+export function intercept(original: Body, prepare: Prepare): Body {
+  return disguisedAs(original, wrap(original, prepare));
+}
+
+export const isFunction = (value: unknown): value is Body => typeof value === "function";
+
+/** The runners take a name, options and a function, most of them optional. */
+export function optionsIn(args: unknown[]): Record<string, unknown> | undefined {
+  return args.find((arg) => typeof arg === "object" && arg !== null) as Record<string, unknown> | undefined;
+}
+
+export function replaceFunction(args: unknown[], replace: (fn: Body) => Body): unknown[] {
+  return args.map((arg) => isFunction(arg) ? replace(arg) : arg);
+}
