@@ -8,6 +8,7 @@ import { interruptCases } from "./cases/interrupts.ts";
 import { loopCases } from "./cases/loops.ts";
 import { preempt } from "./cases/preempt.ts";
 import { punctualityCases } from "./cases/punctuality.ts";
+import { requestCases } from "./cases/requests.ts";
 import { timeout } from "./cases/timeout.ts";
 import { type Case, type Runtime, RUNTIMES } from "./harness/case.ts";
 import { drawChart } from "./harness/chart.ts";
@@ -24,6 +25,7 @@ const CASES: Record<string, Case> = {
   ...footprintCases,
   alarms,
   timeout,
+  ...requestCases,
   preempt,
 };
 

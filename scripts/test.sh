@@ -33,7 +33,7 @@ step_deno() { quietly env DENO_JOBS="$JOBS" deno test --allow-all --quiet --para
 step_bun() { quietly bun test --parallel="$JOBS" --only-failures "$@"; }
 
 # The tests that use the library itself, rather than load, transform or document it.
-CORE_TESTS='test/interrupt/ test/scope/ test/loop/ test/alarm/ test/faults/'
+CORE_TESTS='test/interrupt/ test/scope/ test/stall/ test/loop/ test/alarm/ test/faults/'
 
 on_both_runtimes() {
   step_deno $CORE_TESTS

@@ -1,4 +1,4 @@
-import type { Case } from "../harness/case.ts";
+import type { Case, Comparison } from "../harness/case.ts";
 import { jobsIn } from "../harness/programs.ts";
 import { race } from "../harness/race.ts";
 
@@ -28,17 +28,19 @@ const memory: Case = async (runtime) => {
 
 const idle: Case = async (runtime) => {
   const js = jobsIn("footprint", runtime);
-  const samples = await race(
-    { ours: js("idleWatchers", [IDLE_MS]), runtime: js("idleRuntime", [IDLE_MS]) },
-    { processes: 1, warmUps: 1, rounds: 3, together: true },
-  );
-  return [{
-    work: "idle, share of a core",
+  const samples = await race({
+    ours: js("idleWatchers", [IDLE_MS]),
+    stalls: js("idleWatchingStalls", [IDLE_MS]),
+    runtime: js("idleRuntime", [IDLE_MS]),
+  }, { processes: 1, warmUps: 1, rounds: 5, together: true });
+  const row = (work: string, ours: string): Comparison => ({
+    work,
     unit: "%",
-    ours: samples("ours"),
+    ours: samples(ours),
     peer: ["the runtime alone", samples("runtime")],
     target: { on: "value", limit: 0.5, exclusive: true },
-  }];
+  });
+  return [row("idle, share of a core", "ours"), row("idle under watchStalls, share of a core", "stalls")];
 };
 
 export const footprintCases: Record<string, Case> = { memory, idle };

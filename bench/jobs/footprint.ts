@@ -1,7 +1,7 @@
 // What watchers cost while nothing happens: memory, and processor time.
 import process from "node:process";
 import { setTimeout as pause } from "node:timers/promises";
-import { backgroundLoop, defaultLoop, Events, Interrupt, Loop } from "../../mod.ts";
+import { backgroundLoop, defaultLoop, Events, Interrupt, Loop, watchStalls } from "../../mod.ts";
 import { distantDelay, neverCalled } from "./distant_timers.ts";
 import { openPairs, probe } from "./probe.ts";
 import { type Round, serve } from "./serve.ts";
@@ -49,6 +49,11 @@ await serve({
       loop.io(openPairs(1)[0], Events.READ, () => {});
       loop.timer(distantDelay(0), neverCalled);
     }
+    return percentOfCore(ms);
+  },
+
+  idleWatchingStalls(ms) {
+    watchStalls();
     return percentOfCore(ms);
   },
 

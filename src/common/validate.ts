@@ -81,6 +81,10 @@ export function record<T>(name: string, value: T): T {
 
 /** For options of which a misspelt one would quietly do harm. */
 export function knownOptions<T>(options: T, names: readonly string[]): T {
+  // Each of these is an option's value, given in place of the options.
+  if (options instanceof RegExp || options instanceof AbortSignal) {
+    throw new TypeError(`options must be { ${names.join(", ")} }, but is a ${options.constructor.name}`);
+  }
   for (const name of Object.keys(record("options", options)!)) oneOf("An option", name, names);
   return options;
 }

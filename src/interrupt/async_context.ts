@@ -20,9 +20,13 @@ export function busyOwner(): object | undefined {
   return currentOwner() ?? (thisThread.callbackDepth > 0 ? interrupted : undefined);
 }
 
-export function runAs<A, T>(owner: object | undefined, fn: (argument: A) => T, argument: A): T {
+/** Call it before `runAs`, and before starting a clock: the first time takes milliseconds. */
+export function openStorage(): void {
   storage ??= new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)();
-  return storage.run(owner, fn, argument);
+}
+
+export function runAs<A, T>(owner: object | undefined, fn: (argument: A) => T, argument: A): T {
+  return storage!.run(owner, fn, argument);
 }
 
 /** For after a termination, which leaves the thread in whatever scope it struck. */

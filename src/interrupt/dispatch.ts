@@ -107,7 +107,13 @@ function serve(kind: Place["kind"], entry: Place["entry"], dependency?: string):
     enqueueRaised(native.evint_context_collect(thisThread.context));
     thisThread.deferred = true;
   }
-  askMonitors(kind, entry, dependency);
+  try {
+    askMonitors(kind, entry, dependency);
+  } catch (error) {
+    // The next checkpoint asks them again. After a stack overflow there may be no room for a call.
+    shared.word[0] = 1;
+    throw error;
+  }
 }
 
 function deliverReady(mayThrow: boolean): void {

@@ -7,7 +7,7 @@
  */
 import { native } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
-import { markPending, pending, thisThread } from "./thread_state.ts";
+import { markPending, thisThread } from "./thread_state.ts";
 
 /** Where the thread has found the word set. */
 export interface Place {
@@ -54,17 +54,17 @@ export function askMonitors(kind: Place["kind"], entry: Place["entry"], dependen
 }
 
 function askAll(place: Place): void {
-  let isFinished = false;
-  const { word } = pending;
-  try {
-    const now = native.evint_now();
-    // By a rounding error, the deadline may have fired just before `now` says that it is due. It is then set
-    // anew.
-    if (now > armedFor - 0.001) armedFor = NaN;
-    for (const monitor of monitors.keys()) monitor(place, now);
-    isFinished = true;
-  } finally {
-    // The next checkpoint asks them again. After a stack overflow there may be no room for a call.
-    if (!isFinished) word[0] = 1;
-  }
+  const now = native.evint_now();
+  // By a rounding error, the deadline may have fired just before `now` says that it is due. It is then set
+  // anew.
+  if (now > armedFor - 0.001) armedFor = NaN;
+  for (const monitor of monitors.keys()) monitor(place, now);
+}
+
+/**
+ * For a timer's callback. The wakeup socket usually tells of a turn, but while Deno has immediates to run, it
+ * can go some 60 turns without polling.
+ */
+export function announceTurn(): void {
+  askMonitors("turn", announceTurn);
 }

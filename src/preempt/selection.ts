@@ -53,8 +53,6 @@ function matcher(option: string, given: ModulePattern | readonly ModulePattern[]
 /** Returns a function that tells why a module is left alone, or undefined if it is chosen. */
 export function selection(options: InstallOptions): (name: string) => string | undefined {
   const { include = "", exclude = [] } = knownOptions(options, ["include", "exclude"]);
-  // A pattern in place of the options would quietly choose every module.
-  if (options instanceof RegExp) throw new TypeError("options must be { include, exclude }, but is a RegExp");
   const isIncluded = matcher("include", include);
   const isExcluded = matcher("exclude", exclude);
   return (name) => {

@@ -74,8 +74,12 @@ function filterRejections(): void {
   const diverted = divertRejectionListeners();
   function onRejection(reason: unknown, promise: Promise<unknown>): void {
     if (isStop(reason)) return;
-    const listeners = diverted.rawListeners(REJECTION);
-    for (const listener of listeners) listener.call(process, reason, promise);
+    const listeners = diverted.rawListeners(REJECTION) as Array<Method & { listener?: Method }>;
+    for (const raw of listeners) {
+      // The wrapper of a once() listener would give it the wrong `this`.
+      if (raw.listener) diverted.off(REJECTION, raw);
+      (raw.listener ?? raw).call(process, reason, promise);
+    }
     if (listeners.length > 0) return;
     // Nobody has handled it after all, so the runtime gets it again, with no listener in the way.
     remove(REJECTION, onRejection);

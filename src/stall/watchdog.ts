@@ -1,9 +1,10 @@
 // The JavaScript end of native/context/watchdog.c: it turns what that has noticed into reports.
+import { clearInterval, setInterval } from "node:timers";
 import { native, WATCHDOG_DUE, WATCHDOG_LATE, WATCHDOG_MUTED, WATCHDOG_PAUSED } from "../../ffi/mod.ts";
 import { framesBelow } from "../common/frames.ts";
 import { checked } from "../common/system_result.ts";
 import { openContext } from "../interrupt/context.ts";
-import { type Place, removeMonitor, wakeAt } from "../interrupt/monitors.ts";
+import { announceTurn, type Place, removeMonitor, wakeAt } from "../interrupt/monitors.ts";
 import { EndingWatch } from "../interrupt/signals/ending.ts";
 import { openWakeup } from "../interrupt/wakeup.ts";
 import { excuseObservers } from "../scope/force/allowance.ts";
@@ -30,6 +31,7 @@ export class Watchdog {
   #handle: number;
   readonly #onStall: WatchdogOptions["onStall"];
   readonly #duration = new Float64Array(1);
+  readonly #heartbeat: NodeJS.Timeout;
   #hasGoneOn = false;
   // A watch mode or a test runner may keep the thread, with no event loop, after the program has ended.
   readonly #endingWatch = new EndingWatch(() => native.evint_watchdog_hold(this.#handle, WATCHDOG_MUTED));
@@ -40,6 +42,7 @@ export class Watchdog {
     this.#handle = checked(handle, "watch for stalls");
     this.#onStall = onStall;
     wakeAt(this.#monitor, Infinity, native.evint_now());
+    this.#heartbeat = setInterval(announceTurn, Math.min(Math.max(threshold / 2, 20), 1000)).unref();
     excuseObservers.add(this.#onExcuse);
     this.#endingWatch.start();
   }
@@ -63,6 +66,7 @@ export class Watchdog {
 
   close(): void {
     if (this.#handle < 0) return;
+    clearInterval(this.#heartbeat);
     this.#endingWatch.stop();
     excuseObservers.delete(this.#onExcuse);
     removeMonitor(this.#monitor, native.evint_now());

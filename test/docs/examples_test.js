@@ -1,6 +1,6 @@
 // Every ts, js and c example in the README, the docs and the JSDoc is checked by a compiler. One fenced as
-// "ts run" is also run, and one fenced as "ts preload" is run under evint/preempt. So is each examples/*.ts,
-// under the preload if its opening comment mentions --preload.
+// "ts run" is also run, and one fenced as "ts preload" is run under evint/preempt. So is each program in
+// examples/ and its servers/, under the preload if its opening comment mentions --preload.
 import assert from "node:assert/strict";
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import process from "node:process";
@@ -49,7 +49,10 @@ for (const example of scripts.filter(({ mode }) => mode !== "check")) {
   });
 }
 
-for (const path of filesIn(root, "examples", /^[^/]+\.ts$/)) {
+const programs = filesIn(root, "examples", /^(servers\/)?[^/]+\.ts$/)
+  .filter((path) => !path.includes(runtime === "deno" ? "/bun_" : "/deno_"));
+
+for (const path of programs) {
   test(`${path} runs`, async () => {
     const [openingComment] = /^(\/\/.*\n|\/\*[^]*?\*\/\n)*/.exec(readFileSync(root + path, "utf8"));
     assertSucceeded(

@@ -114,3 +114,9 @@ export function filesIn(base, folder, pattern) {
   const names = readdirSync(join(base, folder), { recursive: true }).filter((name) => pattern.test(name));
   return names.sort().map((name) => join(folder, name));
 }
+
+export const never = () => new Promise(() => {});
+
+export async function rejectionOf(promise) {
+  return await promise.then((value) => assert.fail(`it resolved to ${value}`), (error) => error);
+}

@@ -66,7 +66,11 @@ export class AsyncScope {
   /** The outermost scope whose cancellation covers this one's code. What a finished scope left counts too. */
   get cancelledBy(): AsyncScope | undefined {
     let outermost: AsyncScope | undefined;
-    this.find((scope) => (outermost = scope.stopper ? scope : outermost, false));
+    this.find((scope) => {
+      if (scope.stopper) outermost = scope;
+      // Nothing around an open scope has been cancelled.
+      return scope.state === "open";
+    });
     return outermost;
   }
 

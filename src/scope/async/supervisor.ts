@@ -8,8 +8,8 @@
 import { setImmediate } from "node:timers";
 import { native } from "../../../ffi/mod.ts";
 import { TimeoutError } from "../../common/errors.ts";
-import { busyOwner } from "../../interrupt/async_context.ts";
-import { type Place, removeMonitor, wakeAt } from "../../interrupt/monitors.ts";
+import { busyOwner, openStorage } from "../../interrupt/async_context.ts";
+import { announceTurn, type Place, removeMonitor, wakeAt } from "../../interrupt/monitors.ts";
 import { canRunCallbacks, thisThread } from "../../interrupt/thread_state.ts";
 import { keepAlive, openWakeup } from "../../interrupt/wakeup.ts";
 import { openScopes } from "../scope_stack.ts";
@@ -45,16 +45,21 @@ let awaitsTurn = false;
 
 const busyScope = busyOwner as () => AsyncScope | undefined;
 
-function onTurn(): void {
-  awaitsTurn = false;
-  lastTurn = native.evint_now();
+function noteTurn(now: number): void {
+  lastTurn = now;
   clearSuspects();
   // Left until now, since a series of scopes would otherwise switch it on and off for each.
   if (isKeptAlive && waitingCount === 0) keepAlive(supervise, isKeptAlive = false);
 }
 
+function onImmediate(): void {
+  awaitsTurn = false;
+  if (overdue.size > 0) announceTurn();
+  else noteTurn(native.evint_now());
+}
+
 function noticeNextTurn(): void {
-  if (!awaitsTurn) setImmediate(onTurn);
+  if (!awaitsTurn) setImmediate(onImmediate);
   awaitsTurn = true;
 }
 
@@ -134,12 +139,12 @@ function scheduleNextLook(now: number): void {
 function supervise(place: Place, now: number): void {
   const isTurn = place.kind === "turn";
   try {
-    if (isTurn) onTurn();
+    if (isTurn) noteTurn(now);
     const busy = isTurn ? undefined : busyScope();
     noteOverdue(busy, now);
     if (thisThread.criticalDepth === 0) cancelWhatIsDue(place, busy, now);
     const cancelled = busy?.cancelledBy;
-    if (cancelled) noticeNextTurn();
+    if (cancelled || overdue.size > 0) noticeNextTurn();
     const stop = sample(cancelled, place, native.evint_now());
     if (!stop) return;
     if (isNewRunaway(cancelled!)) compensateFor(cancelled!, now);
@@ -180,6 +185,7 @@ function joinSyncScopes(scope: AsyncScope): () => void {
 export function openAsyncScope(around: AsyncScope | undefined, limits: Limits): AsyncScope {
   const { timeout, shield, on, signal } = limits;
   openWakeup();
+  openStorage();
   const now = native.evint_now();
   const scope = new AsyncScope(around, shield, now);
   const waits = timeout < Infinity || on !== undefined;

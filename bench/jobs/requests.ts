@@ -1,0 +1,100 @@
+// What a server pays for cancelScope and watchStalls.
+import { AsyncLocalStorage } from "node:async_hooks";
+import { once } from "node:events";
+import { createServer } from "node:http";
+import type { AddressInfo } from "node:net";
+import { setTimeout as pause } from "node:timers/promises";
+import { cancelScope, checkpoint, watchStalls } from "../../mod.ts";
+import { probe } from "./probe.ts";
+import { expectCount, nanosecondsEach, type Round, serve } from "./serve.ts";
+
+type Handler = (signal: AbortSignal) => Promise<number>;
+type Limiter = (timeout: number, handler: Handler) => Promise<number>;
+
+/** No request comes near it. */
+const TIMEOUT = 300;
+const CONNECTIONS = 16;
+
+const storage = new AsyncLocalStorage<AbortSignal>();
+const inScope: Limiter = (timeout, handler) => cancelScope({ timeout }, handler);
+const byHand: Limiter = (timeout, handler) => {
+  const signal = AbortSignal.timeout(timeout);
+  return storage.run(signal, handler, signal);
+};
+
+async function handler(signal: AbortSignal): Promise<number> {
+  await null;
+  return signal.aborted ? 0 : 1;
+}
+
+/** In processor time, until the timeouts have passed: a timer that cannot be cleared costs most when it fires. */
+function requests(count: number, limiter: Limiter): Round {
+  return async () => {
+    const start = probe.probe_cpu_ns();
+    let answered = 0;
+    for (let i = 0; i < count; i++) {
+      answered += await limiter(TIMEOUT, handler);
+      if (i % CONNECTIONS === 0) await new Promise(setImmediate);
+    }
+    await pause(TIMEOUT + 20);
+    expectCount("answers", answered, count);
+    return (probe.probe_cpu_ns() - start) / count;
+  };
+}
+
+function openTogether(count: number, atOnce: number): Round {
+  return async () => {
+    const start = performance.now();
+    for (let done = 0; done < count; done += atOnce) {
+      const gate = Promise.withResolvers<number>();
+      const open = Array.from({ length: atOnce }, () => inScope(60_000, () => gate.promise));
+      gate.resolve(1);
+      expectCount("answers", (await Promise.all(open)).length, atOnce);
+    }
+    return (performance.now() - start) * 1e6 / count;
+  };
+}
+
+function computing(steps: number): Round {
+  return () =>
+    nanosecondsEach(steps, () => {
+      for (let i = 0; i < steps; i++) checkpoint();
+    });
+}
+
+/** The client is in the same process, which keeps the thread busy throughout. */
+function serving(count: number): Round {
+  const server = createServer((_request, response) => response.end("ok")).listen(0, "127.0.0.1");
+  const listening = once(server, "listening");
+  return async () => {
+    await listening;
+    const url = `http://127.0.0.1:${(server.address() as AddressInfo).port}/`;
+    const start = performance.now();
+    let left = count;
+    await Promise.all(Array.from({ length: CONNECTIONS }, async () => {
+      while (left-- > 0) expectCount("bytes", (await (await fetch(url)).text()).length, 2);
+    }));
+    return (performance.now() - start) * 1e3 / count;
+  };
+}
+
+const parked = Promise.withResolvers<number>();
+
+await serve({
+  scoped: (count) => requests(count, inScope),
+  byHand: (count) => requests(count, byHand),
+  openTogether,
+  besideParked(steps) {
+    inScope(1, async () => await parked.promise).catch(() => {});
+    return computing(steps);
+  },
+  besideNothing(steps) {
+    inScope(TIMEOUT, handler);
+    return computing(steps);
+  },
+  server: serving,
+  watchedServer(count) {
+    watchStalls();
+    return serving(count);
+  },
+});
