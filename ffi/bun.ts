@@ -41,6 +41,7 @@ export const bun: Runtime = {
   readString: (pointer) => String(new (ffi().CString)(pointer)),
 
   hoistsReads: true,
+  skipsPolls: false,
   dispatchesErrorEvents: false,
   endingEvents: [],
   signalsClaimedLate: [],

@@ -66,6 +66,7 @@ export const deno: Runtime = {
   afterEachTest: (hook) => Deno.test?.afterEach?.(hook),
 
   hoistsReads: false,
+  skipsPolls: true,
   dispatchesErrorEvents: true,
   // Deno.exit() gives `process` no "exit", and a program that ends by an uncaught error gets no "unload".
   endingEvents: ["unload", "error", "unhandledrejection"],

@@ -65,6 +65,8 @@ export interface Runtime {
 
   /** Whether the JIT may lift a plain read of native memory out of a loop that stores to no typed array. */
   readonly hoistsReads: boolean;
+  /** Whether its event loop can take many turns without polling, while it has immediates to run. */
+  readonly skipsPolls: boolean;
   /** Whether uncaught errors and unhandled rejections go through `dispatchEvent` on the global object. */
   readonly dispatchesErrorEvents: boolean;
   /** The global events for the ways of ending that `process` does not report. */

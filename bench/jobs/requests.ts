@@ -4,7 +4,8 @@ import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as pause } from "node:timers/promises";
-import { cancelScope, checkpoint, watchStalls } from "../../mod.ts";
+import { cancelScope, watchStalls } from "../../mod.ts";
+import { compute } from "./compute.ts";
 import { probe } from "./probe.ts";
 import { expectCount, nanosecondsEach, type Round, serve } from "./serve.ts";
 
@@ -21,6 +22,14 @@ const byHand: Limiter = (timeout, handler) => {
   const signal = AbortSignal.timeout(timeout);
   return storage.run(signal, handler, signal);
 };
+
+/** As above, and it also rejects when the time is up, as a scope does. */
+const racing: Limiter = (timeout, handler) =>
+  byHand(timeout, (signal) =>
+    new Promise((resolve, reject) => {
+      signal.addEventListener("abort", () => reject(signal.reason));
+      handler(signal).then(resolve, reject);
+    }));
 
 async function handler(signal: AbortSignal): Promise<number> {
   await null;
@@ -56,10 +65,7 @@ function openTogether(count: number, atOnce: number): Round {
 }
 
 function computing(steps: number): Round {
-  return () =>
-    nanosecondsEach(steps, () => {
-      for (let i = 0; i < steps; i++) checkpoint();
-    });
+  return () => nanosecondsEach(steps, () => compute(steps));
 }
 
 /** The client is in the same process, which keeps the thread busy throughout. */
@@ -83,6 +89,7 @@ const parked = Promise.withResolvers<number>();
 await serve({
   scoped: (count) => requests(count, inScope),
   byHand: (count) => requests(count, byHand),
+  racing: (count) => requests(count, racing),
   openTogether,
   besideParked(steps) {
     inScope(1, async () => await parked.promise).catch(() => {});

@@ -30,7 +30,7 @@ struct watchdog {
   struct timed_thread thread;
   struct raise_queue *queue;
   double threshold, period;
-  int signal;
+  int signal, wakeup_fd;
   bool prints;
 
   /* The mutex guards the rest. */
@@ -51,6 +51,8 @@ static bool has_new_signal(struct watchdog *watchdog) {
 
 static void print_stall(const struct watchdog *watchdog) {
   if (!watchdog->prints || watchdog->holds) return;
+  /* `bun test --isolate` ends a program with no word to it, and keeps its thread. But it closes its sockets. */
+  if (__real_poll(&(struct pollfd){watchdog->wakeup_fd, 0, 0}, 1, 0) != 0) return;
   char line[100];
   int length = snprintf(line, sizeof line, "evint: stalled for %.0f ms, in code that has no checkpoint\n",
                         watchdog->stalled * 1e3);
@@ -109,6 +111,7 @@ int32_t evint_watchdog_open(int32_t context_handle, double threshold, int32_t si
   double period = least(watchdog->threshold / PROBES_PER_THRESHOLD, LONGEST_PERIOD);
   watchdog->period = period > SHORTEST_PERIOD ? period : SHORTEST_PERIOD;
   watchdog->signal = signal;
+  watchdog->wakeup_fd = evint_pipe_fd(context->wakeup, 1);
   watchdog->prints = prints;
   watchdog->counted_until = monotonic_now();
   has_new_signal(watchdog);

@@ -81,11 +81,12 @@ export function record<T>(name: string, value: T): T {
 
 /** For options of which a misspelt one would quietly do harm. */
 export function knownOptions<T>(options: T, names: readonly string[]): T {
-  // Each of these is an option's value, given in place of the options.
-  if (options instanceof RegExp || options instanceof AbortSignal) {
+  // Everything that a RegExp or an AbortSignal has is inherited, so either would pass for no options at all.
+  let isEmpty = true;
+  for (const name of Object.keys(record("options", options)!)) isEmpty = !oneOf("An option", name, names);
+  if (isEmpty && (options instanceof RegExp || options instanceof AbortSignal)) {
     throw new TypeError(`options must be { ${names.join(", ")} }, but is a ${options.constructor.name}`);
   }
-  for (const name of Object.keys(record("options", options)!)) oneOf("An option", name, names);
   return options;
 }
 

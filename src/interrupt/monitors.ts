@@ -61,10 +61,7 @@ function askAll(place: Place): void {
   for (const monitor of monitors.keys()) monitor(place, now);
 }
 
-/**
- * For a timer's callback. The wakeup socket usually tells of a turn, but while Deno has immediates to run, it
- * can go some 60 turns without polling.
- */
+/** For a timer's callback, which can know of a turn before the wakeup socket does: see `skipsPolls`. */
 export function announceTurn(): void {
   askMonitors("turn", announceTurn);
 }

@@ -32,11 +32,11 @@ function runIn(scope: AsyncScope, fn: (signal: AbortSignal) => unknown): void {
   const succeed = (value: unknown): unknown => finishAsyncScope(scope) && scope.outcome.resolve(value);
   const fail = (error: unknown): unknown => finishAsyncScope(scope) && scope.outcome.reject(error);
   try {
-    scope.run((signal) => {
-      const result = fn(signal);
-      if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") succeed(result);
-      else Promise.resolve(result).then(succeed, fail);
-    });
+    const result = scope.run(fn);
+    if (result instanceof Promise) result.then(succeed, fail);
+    else if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") succeed(result);
+    // A query builder, say, starts its work only in `then`.
+    else scope.run(() => Promise.resolve(result)).then(succeed, fail);
   } catch (error) {
     // The scope around this one is on its way out, and takes this one along.
     if (!isUnwinding(error)) fail(error);

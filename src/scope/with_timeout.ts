@@ -21,8 +21,8 @@ const SPARE_SHARE = 0.1;
 
 /**
  * Runs the synchronous `fn`, and returns what it returns. After `ms`, checkpoints throw a TimeoutError,
- * which runs `finally` blocks as any error does. Once it has been thrown the scope ends with it, even if
- * `fn` swallowed it.
+ * which runs `finally` blocks as any error does. The scope then ends with a TimeoutError, even if `fn`
+ * swallowed it. In a dependency, the throw first waits for `shield`.
  *
  * Code that is still running `grace` later (200 ms by default; Infinity for never) is terminated by the
  * engine, even inside `critical()`. Then no `finally` block runs, and the error is marked `forced`. That is

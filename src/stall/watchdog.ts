@@ -1,6 +1,13 @@
 // The JavaScript end of native/context/watchdog.c: it turns what that has noticed into reports.
 import { clearInterval, setInterval } from "node:timers";
-import { native, WATCHDOG_DUE, WATCHDOG_LATE, WATCHDOG_MUTED, WATCHDOG_PAUSED } from "../../ffi/mod.ts";
+import {
+  native,
+  runtime,
+  WATCHDOG_DUE,
+  WATCHDOG_LATE,
+  WATCHDOG_MUTED,
+  WATCHDOG_PAUSED,
+} from "../../ffi/mod.ts";
 import { framesBelow } from "../common/frames.ts";
 import { checked } from "../common/system_result.ts";
 import { openContext } from "../interrupt/context.ts";
@@ -31,7 +38,7 @@ export class Watchdog {
   #handle: number;
   readonly #onStall: WatchdogOptions["onStall"];
   readonly #duration = new Float64Array(1);
-  readonly #heartbeat: NodeJS.Timeout;
+  readonly #heartbeat: NodeJS.Timeout | undefined;
   #hasGoneOn = false;
   // A watch mode or a test runner may keep the thread, with no event loop, after the program has ended.
   readonly #endingWatch = new EndingWatch(() => native.evint_watchdog_hold(this.#handle, WATCHDOG_MUTED));
@@ -42,7 +49,8 @@ export class Watchdog {
     this.#handle = checked(handle, "watch for stalls");
     this.#onStall = onStall;
     wakeAt(this.#monitor, Infinity, native.evint_now());
-    this.#heartbeat = setInterval(announceTurn, Math.min(Math.max(threshold / 2, 20), 1000)).unref();
+    const interval = Math.min(Math.max(threshold / 2, 20), 1000);
+    if (runtime.skipsPolls) this.#heartbeat = setInterval(announceTurn, interval).unref();
     excuseObservers.add(this.#onExcuse);
     this.#endingWatch.start();
   }

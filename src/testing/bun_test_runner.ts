@@ -72,17 +72,16 @@ function limitHooks(api: Record<string, Body>, doneIndex?: number): void {
 
 async function limitTest(runTest: () => Promise<void>, { task }: Context): Promise<void> {
   const limit = new TimeLimit(limitIn(task.timeout) ?? Infinity, "test");
+  const stopsBefore = TimeLimit.stops;
   try {
     await limit.run(runTest);
   } finally {
     limit.end();
   }
-  if (!limit.wasStopped || task.result?.errors?.some(({ stack }) => stack?.startsWith("TimeoutError"))) {
-    return;
-  }
-  // Bun has not seen the stop: the test has caught it, or is still cleaning up.
-  await awaitCleanUp();
-  limit.throwIfStopped();
+  // Bun goes on at its timeout or at an uncaught error, and would blame the next test for what is still to come.
+  if (TimeLimit.stops > stopsBefore) await awaitCleanUp();
+  // It has not seen the stop if the test has caught that, or was still cleaning up.
+  if (!task.result?.errors?.some(({ stack }) => stack?.startsWith("TimeoutError"))) limit.throwIfStopped();
 }
 
 export function limitBunTests(api: BunTestApi): void {

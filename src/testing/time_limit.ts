@@ -25,6 +25,9 @@ export class TimeLimit {
   readonly #scope: AsyncScope;
   readonly #timeout: number;
 
+  /** How many stops all limits have thrown. */
+  static stops = 0;
+
   static get current(): TimeLimit | undefined {
     return limits.get(currentScope()!);
   }
@@ -34,7 +37,9 @@ export class TimeLimit {
     const around = kind === "test" && !currentScope()?.cancelledBy ? currentScope() : undefined;
     const scope = this.#scope = openAsyncScope(around, { timeout, shield: DEFAULT_SHIELD });
     this.#timeout = timeout;
-    this.stopped = new Promise((_, reject) => scope.onStop = () => reject(scope.stopper!.reason));
+    this.stopped = new Promise((_, reject) => {
+      scope.onStop = () => (TimeLimit.stops++, reject(scope.stopper!.reason));
+    });
     this.stopped.catch(() => {});
     this.expired = scope.outcome.promise;
     scope.excuseRejection();

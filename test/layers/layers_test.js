@@ -32,7 +32,7 @@ const MAY_IMPORT = {
   "src/loop/watchers/": [...BELOW_LOOPS, "src/loop/core/"],
   "src/loop/": [...BELOW_LOOPS, ...LOOPS],
   "src/alarm/": [...BELOW_LOOPS, "src/loop/"],
-  "src/scope/force/": [...BELOW_LOOPS, ...LOOPS, ...SCOPE_PARTS],
+  "src/scope/force/": [...BELOW_LOOPS, ...LOOPS, ...SCOPE_PARTS, "src/scope/async/async_scope.ts"],
   "src/scope/async/": [...BELOW_LOOPS, ...SCOPE_PARTS, ALLOWANCE],
   "src/scope/": [...BELOW_LOOPS, "src/scope/async/", "src/scope/force/mod.ts", ALLOWANCE],
   "src/preempt/": [...BELOW_LOOPS, "src/instrument/", ALLOWANCE, FRAGILE_WORK],

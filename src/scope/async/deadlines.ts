@@ -52,6 +52,7 @@ export class Deadline<T = unknown> {
 
   close(): void {
     this.owner = undefined;
+    if (heap.top === this) heap.dropTop();
     if (heap.size > 2 * --openCount + SLACK) heap = heap.filter(({ owner }) => owner !== undefined);
   }
 }

@@ -3,6 +3,7 @@ import { runtime } from "../../../ffi/mod.ts";
 import { disown } from "../../interrupt/async_context.ts";
 import { canRunCallbacks } from "../../interrupt/thread_state.ts";
 import { isInsideRun } from "../../loop/core/run.ts";
+import { currentScope } from "../async/async_scope.ts";
 import { closeScopes, openScopes } from "../scope_stack.ts";
 import { abandonAttempts } from "./mod.ts";
 import { saveCalls } from "./savepoint.ts";
@@ -15,6 +16,8 @@ export function recoverFromTestTimeouts(): void {
   isRegistered = true;
   const recover = saveCalls();
   runtime.afterEachTest?.(() => {
+    // The callers of the scopes that it struck in are gone, and would never handle a rejection.
+    for (let scope = currentScope(); scope; scope = scope.parent) scope.excuseRejection();
     disown();
     // Nor is any between two tests, so one that seems to be was cut short.
     if (canRunCallbacks() && openScopes().length === 0 && !isInsideRun()) return;
