@@ -3,7 +3,7 @@ import { isUnwinding } from "../common/stops.ts";
 import { callable, duration, knownOptions, optionalAbortSignal } from "../common/validate.ts";
 import { Interrupt } from "../interrupt/interrupt.ts";
 import { type AsyncScope, currentScope } from "./async/async_scope.ts";
-import { finishAsyncScope, type Limits, openAsyncScope } from "./async/supervisor.ts";
+import { finishAsyncScope, type Limits, openAsyncScope } from "./async/lifetime.ts";
 import { DEFAULT_SHIELD, type ShieldOptions } from "./stopper.ts";
 
 /** What can cancel a `cancelScope`. The first to come gives the reason. */

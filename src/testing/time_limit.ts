@@ -2,7 +2,8 @@
 // stops one that is busy, so that the runner gets the thread back.
 import { native } from "../../ffi/mod.ts";
 import { type AsyncScope, currentScope } from "../scope/async/async_scope.ts";
-import { openAsyncScope, setDeadline } from "../scope/async/supervisor.ts";
+import { openAsyncScope } from "../scope/async/lifetime.ts";
+import { setDeadline } from "../scope/async/supervisor.ts";
 import { DEFAULT_SHIELD } from "../scope/stopper.ts";
 
 export type Body = (this: unknown, ...args: unknown[]) => unknown;

@@ -4,12 +4,14 @@ import { runtime } from "../../ffi/current_runtime.ts";
 import {
   Alarms,
   BackgroundLoop,
+  cancelScope,
   EventPipe,
   Events,
   Interrupt,
   interruptible,
   Loop,
   SystemError,
+  watchStalls,
   withTimeout,
 } from "../../mod.ts";
 import {
@@ -108,6 +110,18 @@ test("interrupts, pipes and signals", async () => {
     interruptible(40, () => {});
   });
   assertIncludes(failed, "pipe2 eventfd dup3 fcntl sigaction");
+});
+
+test("stall watches and async scopes", async () => {
+  const watch = () => watchStalls({ on: 40 })[Symbol.dispose]();
+  assertIncludes(await failEachCall(watch), "calloc pthread_create sigaction");
+  // The first fails in sigaction(), and the second as it starts the clock's thread.
+  for (const options of [{ on: 40 }, { timeout: 1 }]) {
+    let result;
+    assert.ok(runWithFault(1, () => result = cancelScope(options, assert.fail)).call);
+    await assert.rejects(result, SystemError);
+  }
+  await assert.rejects(cancelScope({ timeout: 1 }, () => spinFor(1e6)), { name: "TimeoutError" });
 });
 
 test("an object stays usable after a call on it has failed", () => {

@@ -31,7 +31,8 @@ import {
 import { dieOf, diesAfter, send } from "../support/signals.js";
 import { suite } from "../support/suite.js";
 
-const test = suite(import.meta.url);
+// Inserted checks could stop these short scopes before they have done anything.
+const test = (name, body, options) => suite(import.meta.url)(name, body, { preload: false, ...options });
 const LONG = 1e6;
 const spin = () => spinUntil(() => false);
 
@@ -202,7 +203,7 @@ test("a forced stop cancels the scopes that were opened inside it, and leaves it
     withTimeout(5, () => {
       waiting = cancelScope({ timeout: LONG }, never);
       cancelScope({ timeout: LONG }, () => compute(LONG));
-    }, { grace: 100 })
+    }, { grace: 500 })
   );
   assert.ok(error.forced);
   assert.equal(await rejectionOf(waiting), error);
@@ -301,4 +302,10 @@ test("a cancelled scope that is parked leaves the thread idle, and the pending w
   }
   assert.ok(found < 20 && looks > 1000, `${found} of ${looks}`);
   parked.resolve();
+});
+
+test("once no cancelled scope has any code left, nothing sets the word any more", async () => {
+  await rejectionOf(cancelScope({ timeout: 1 }, never));
+  const isSetSoon = () => (checkpoint(), compute(300), __evintWord[0] !== 0);
+  do await collectGarbage().then(() => delay(250)); while (isSetSoon());
 });

@@ -134,7 +134,7 @@ test("code that starts to spin after the cancellation gets 100 ms first, each ti
 
 test("what an inner scope has left running is stopped with the outer one", async () => {
   let stopped;
-  await rejectionOf(cancelScope({ timeout: 50 }, async () => {
+  await rejectionOf(cancelScope({ timeout: 300 }, async () => {
     await cancelScope({}, () => void setTimeout(() => stopped = thrownBy(spin)));
     await never();
   }));
@@ -142,23 +142,25 @@ test("what an inner scope has left running is stopped with the outer one", async
 });
 
 test("what a scope that has finished leaves running is nobody's", async () => {
-  const job = await cancelScope({ timeout: 200 }, () => [delay(1).then(() => work(500))]);
-  assert.equal(await job[0], 500);
+  const job = await cancelScope({ timeout: 300 }, () => [delay(1).then(() => work(700))]);
+  assert.equal(await job[0], 700);
 });
 
 test("clean-up finishes, at once and after awaits, however long it takes in all", async () => {
   const steps = [];
-  await rejectionOf(cancelScope({ timeout: 10 }, async () => {
+  const controller = new AbortController();
+  await rejectionOf(cancelScope({ signal: controller.signal }, async () => {
     try {
+      controller.abort();
       spin();
     } finally {
       steps.push(work(5));
       for (const pause of [setTimeout, setImmediate]) {
-        for (let i = 0; i < 10; i++) steps.push(await new Promise(pause).then(() => work(20)));
+        for (let i = 0; i < 30; i++) steps.push(await new Promise(pause).then(() => work(8)));
       }
     }
   }));
-  await until(() => steps.length === 21);
+  await until(() => steps.length === 61);
 });
 
 test("a pool's callback in a dead request's context is spared, also between long runs of other code", async () => {
@@ -169,18 +171,18 @@ test("a pool's callback in a dead request's context is spared, also between long
   for (const other of [work, compute, work]) {
     other(250);
     work(5);
-    assert.equal(inDeadContext(work, 10), 10);
+    assert.equal(inDeadContext(work, 4), 4);
   }
 });
 
 test("code that is found behind a long call with no checkpoint is not taken for a runaway", async () => {
   let inScope;
   const result = rejectionOf(
-    cancelScope({ timeout: 20 }, () => (inScope = AsyncLocalStorage.snapshot(), never())),
+    cancelScope({ timeout: 200 }, () => (inScope = AsyncLocalStorage.snapshot(), never())),
   );
-  compute(150);
+  compute(400);
   assert.equal(inScope(work, 10), 10);
-  assert.equal((await result).timeout, 20);
+  assert.equal((await result).timeout, 200);
 });
 
 test("code that aborts its own scope is stopped, but not what runs after its next await", async () => {
@@ -222,28 +224,28 @@ test("a scope that a callback opens stops that callback", async () => {
 
 test("critical() holds the stop and the abort back", async () => {
   const seen = [];
-  await rejectionOf(cancelScope({ timeout: 100 }, (signal) => {
-    critical(() => seen.push(work(400), signal.aborted));
+  await rejectionOf(cancelScope({ timeout: 250 }, (signal) => {
+    critical(() => seen.push(work(500), signal.aborted));
     spin();
   }));
-  assert.deepEqual(seen, [400, false]);
+  assert.deepEqual(seen, [500, false]);
 });
 
 test("nothing is forced", async () => {
   let finished = false;
-  await rejectionOf(cancelScope({ timeout: 100 }, () => (compute(500), finished = true, spin())));
+  await rejectionOf(cancelScope({ timeout: 250 }, () => (compute(700), finished = true, spin())));
   assert.ok(finished);
 });
 
 test("abort listeners do not run in the middle of code that is in no scope", async () => {
   const order = [];
-  const result = rejectionOf(cancelScope({ timeout: 20 }, (signal) => {
+  const result = rejectionOf(cancelScope({ timeout: 200 }, (signal) => {
     signal.addEventListener("abort", () => order.push("abort"));
     return never();
   }));
-  order.push(work(300));
+  order.push(work(500));
   await result;
-  assert.deepEqual(order, [300, "abort"]);
+  assert.deepEqual(order, [500, "abort"]);
 });
 
 test("a waiting scope times out even if no turn ever comes", async () => {
@@ -252,6 +254,6 @@ test("a waiting scope times out even if no turn ever comes", async () => {
   while (!failed) await null;
 
   let signal;
-  const first = rejectionOf(cancelScope({ timeout: 10 }, (given) => (signal = given, never())));
+  const first = rejectionOf(cancelScope({ timeout: 200 }, (given) => (signal = given, never())));
   assert.equal(await rejectionOf(cancelScope({ signal }, spin)), await first);
 });

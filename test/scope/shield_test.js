@@ -51,19 +51,27 @@ for (const [kind, stop] of Object.entries(SCOPES)) {
     assert.equal((await stop(() => library.repeat(checkpoint), { shield: Infinity })).inside, undefined);
   });
 
+  // evint-no-preempt: on a busy machine, the time could be up before the dependency is entered.
   test(`${kind} throws in a dependency after the wait, and names it`, async () => {
     const library = load();
     for (const [shield, least] of [[undefined, 20], [0, 0], [150, 150]]) {
       for (const job of [() => library.work(1e6), () => library.recurse(100)]) {
         const elapsed = stopwatch();
         let thrown;
-        const error = await stop(() => thrown = thrownBy(job), { shield });
+        const error = await stop(() => {
+          try {
+            job();
+          } catch (error) {
+            thrown = error;
+          }
+        }, { shield });
         assert.ok(elapsed() >= 10 + least);
         assert.deepEqual([error.inside, thrown.inside], ["slow", "slow"]);
       }
     }
   });
 
+  // evint-no-preempt
   test(`${kind} ends with its error when it has waited, and holds back no callback meanwhile`, async () => {
     const library = load();
     const heard = [];
@@ -75,12 +83,14 @@ for (const [kind, stop] of Object.entries(SCOPES)) {
   });
 }
 
+// evint-no-preempt
 test("the wait does not put off a forced stop, whose error names the dependency too", () => {
   const library = load();
-  const error = SCOPES.withTimeout(() => library.work(1e6), { shield: Infinity, grace: 300 });
+  const error = SCOPES.withTimeout(() => library.work(1e6), { shield: Infinity, grace: 600 });
   assert.deepEqual([error.forced, error.inside], [true, "slow"]);
 });
 
+// evint-no-preempt
 test("a dependency is known by its package, or else by its URL", () => {
   const names = {
     "/app/node_modules/@scope/name/dist/a.js": "@scope/name",

@@ -138,4 +138,4 @@ test("a synchronous scope's caller gets the very error that came out of its func
     throw inner = thrownBy(spin);
   });
   assert.equal(outer, inner);
-});
+}, { preload: false });

@@ -63,6 +63,13 @@ test("the scope stays for 40 ms after the key, for the copy that a parent forwar
   await terminal.assertEnds(0);
 });
 
+test("Ctrl+C cancels an async scope at a readline prompt, busy or waiting", async () => {
+  const terminal = onTerminal("asynchronous");
+  await terminal.typeWhenReady(CTRL_C);
+  await terminal.typeWhenReady(CTRL_C);
+  await terminal.assertEnds(0);
+});
+
 test("Ctrl+C stops one at a readline prompt, for a signal and for an Interrupt", async () => {
   const terminal = onTerminal("prompt");
   await terminal.typeWhenReady(CTRL_C);

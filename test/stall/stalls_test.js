@@ -106,8 +106,8 @@ test("a thread that is idle, or busy in short runs, is not reported, and stays i
 }, { slow: true });
 
 test("time spent stopped is no stall, idle or busy", async () => {
-  using stalls = collect({ threshold: 1000 });
-  const script = `kill -STOP ${process.pid}; sleep 1.5; kill -CONT ${process.pid}`;
+  using stalls = collect({ threshold: 1500 });
+  const script = `kill -STOP ${process.pid}; sleep 2; kill -CONT ${process.pid}`;
   await new Promise((resolve) => spawn("sh", ["-c", `sleep 0.3; ${script}`]).on("exit", resolve));
   execFileSync("sh", ["-c", `sleep 0.3; ${script}`]);
   spinFor(10);

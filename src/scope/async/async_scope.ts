@@ -28,11 +28,11 @@ export class AsyncScope {
   stopper: Stopper | undefined;
   /** The `callbackDepth` at which its function was called, for as long as that call lasts. */
   startDepth: number | undefined;
-  onEnd: ((scope: AsyncScope) => void) | undefined;
   onStop: ((stop: Error) => void) | undefined;
   /** An open scope's parent is never a finished one, so that a chain of short scopes does not pile up. */
   #parent: AsyncScope | undefined;
   #children: Set<AsyncScope> | undefined;
+  readonly #endings: Array<(scope: AsyncScope) => void> = [];
   readonly #controller = new AbortController();
 
   /** `around` must not be in a cancelled scope. */
@@ -88,13 +88,16 @@ export class AsyncScope {
     }
   }
 
+  onEnd(ending: (scope: AsyncScope) => void): void {
+    this.#endings.push(ending);
+  }
+
   #end(state: "finished" | "cancelled"): void {
     this.state = state;
     this.deadline?.close();
     this.deadline = this.#children = undefined;
     if (this.#parent) this.#parent.#children?.delete(this);
-    this.onEnd?.(this);
-    this.onEnd = undefined;
+    while (this.#endings.length > 0) this.#endings.pop()!(this);
   }
 
   /** It must be open. Settling `outcome` is up to the caller. */

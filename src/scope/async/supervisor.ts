@@ -1,31 +1,21 @@
 /*
- * Opens async scopes, and is the monitor that cancels them and stops their code.
+ * The monitor that cancels async scopes, and stops their code.
  *
  * A deadline that passes while other code is running is not acted on there and then. That code may turn out
  * to be a runaway, whose time is refunded; and the signal's listeners should not run in the middle of it. So
  * such a scope is only noted as overdue, and is cancelled at the next turn or when its own code is seen.
  */
-import { setImmediate } from "node:timers";
 import { native } from "../../../ffi/mod.ts";
 import { TimeoutError } from "../../common/errors.ts";
-import { busyOwner, openStorage } from "../../interrupt/async_context.ts";
-import { announceTurn, type Place, removeMonitor, wakeAt } from "../../interrupt/monitors.ts";
+import { busyOwner } from "../../interrupt/async_context.ts";
+import { type Place, removeMonitor, wakeAt } from "../../interrupt/monitors.ts";
 import { canRunCallbacks, thisThread } from "../../interrupt/thread_state.ts";
-import { keepAlive, openWakeup } from "../../interrupt/wakeup.ts";
-import { openScopes } from "../scope_stack.ts";
 import { makeRoomOnStack } from "../stack_room.ts";
-import { AsyncScope } from "./async_scope.ts";
+import type { AsyncScope } from "./async_scope.ts";
 import { Deadline, earliestDue, refund, takeDue } from "./deadlines.ts";
-import {
-  catchRunning,
-  clearSuspects,
-  hasSuspects,
-  HOG_TIME,
-  isNewRunaway,
-  sample,
-  SAMPLE_INTERVAL,
-} from "./hogs.ts";
-import { hasSignals, pollSignals, type Source, subscribe, watchTerminal } from "./sources.ts";
+import { catchRunning, hasSuspects, HOG_TIME, isNewRunaway, sample, SAMPLE_INTERVAL } from "./hogs.ts";
+import { hasSignals, pollSignals, watchTerminal } from "./sources.ts";
+import { awaitTurn, noteTurn, takeTimeHeld } from "./turns.ts";
 
 /** How often to look whether a cancelled scope's code has come back to life. Each look wakes an idle thread. */
 const PATROL_INTERVAL = 100;
@@ -35,33 +25,11 @@ const TOO_LATE_TO_TELL = 25;
 /** The scopes whose deadline has passed, each with whether its code was running then. */
 const overdue = new Map<AsyncScope, boolean>();
 /** Nothing announces that a cancelled scope has no code left to run, but then its object is collected. */
-const forgotten = new FinalizationRegistry(() => cancelledCount--);
+const collected = new FinalizationRegistry(() => cancelledCount--);
 let cancelledCount = 0;
-let waitingCount = 0;
-let isKeptAlive = false;
 let nextLook = Infinity;
-let lastTurn = 0;
-let awaitsTurn = false;
 
 const busyScope = busyOwner as () => AsyncScope | undefined;
-
-function noteTurn(now: number): void {
-  lastTurn = now;
-  clearSuspects();
-  // Left until now, since a series of scopes would otherwise switch it on and off for each.
-  if (isKeptAlive && waitingCount === 0) keepAlive(supervise, isKeptAlive = false);
-}
-
-function onImmediate(): void {
-  awaitsTurn = false;
-  if (overdue.size > 0) announceTurn();
-  else noteTurn(native.evint_now());
-}
-
-function noticeNextTurn(): void {
-  if (!awaitsTurn) setImmediate(onImmediate);
-  awaitsTurn = true;
-}
 
 function lookBy(at: number, now: number): void {
   if (at >= nextLook) return;
@@ -72,17 +40,17 @@ function lookBy(at: number, now: number): void {
 function cancel(scope: AsyncScope, reason: unknown, wasRunning: boolean, abortsLater = false): void {
   if (scope.state !== "open") return;
   const now = native.evint_now();
-  forgotten.register(scope, undefined);
+  collected.register(scope, undefined);
   cancelledCount++;
   // What the scope has been waiting for fails now, so this is when its code is most likely to run.
   lookBy(now + SAMPLE_INTERVAL, now);
   const act = (): void => scope.cancel(reason, { isCutShort: wasRunning, abortsLater });
   if (!wasRunning) return act();
-  noticeNextTurn();
+  awaitTurn();
   catchRunning(scope, now, act);
 }
 
-function cancelAll(scopes: Iterable<AsyncScope>, reason: unknown, abortsLater = false): void {
+export function cancelAll(scopes: Iterable<AsyncScope>, reason: unknown, abortsLater = false): void {
   const busy = busyScope();
   for (const scope of scopes) cancel(scope, reason, busy?.isWithin(scope) ?? false, abortsLater);
 }
@@ -121,14 +89,13 @@ function cancelWhatIsDue({ kind }: Place, busy: AsyncScope | undefined, now: num
 
 /** Gives all scopes but those around the runaway the time for which it has held the thread. */
 function compensateFor(runaway: AsyncScope, now: number): void {
-  const ms = now - Math.max(lastTurn, runaway.openedAt);
-  lastTurn = now;
+  const ms = takeTimeHeld(runaway.openedAt, now);
   refund(ms);
   for (let outer = runaway.parent; outer; outer = outer.parent) outer.deadline?.charge(ms);
   for (const scope of overdue.keys()) if (overdue.delete(scope)) scope.deadline!.enqueue();
 }
 
-function scheduleNextLook(now: number): void {
+export function scheduleNextLook(now: number): void {
   const patrols = watchTerminal(now) || cancelledCount > 0 || overdue.size > 0;
   const interval = hasSuspects() ? SAMPLE_INTERVAL : patrols ? PATROL_INTERVAL : Infinity;
   nextLook = Math.min(earliestDue(), now + interval, nextLook > now + 0.001 ? nextLook : Infinity);
@@ -144,7 +111,7 @@ function supervise(place: Place, now: number): void {
     noteOverdue(busy, now);
     if (thisThread.criticalDepth === 0) cancelWhatIsDue(place, busy, now);
     const cancelled = busy?.cancelledBy;
-    if (cancelled || overdue.size > 0) noticeNextTurn();
+    if (cancelled || overdue.size > 0) awaitTurn(overdue.size > 0);
     const stop = sample(cancelled, place, native.evint_now());
     if (!stop) return;
     if (isNewRunaway(cancelled!)) compensateFor(cancelled!, now);
@@ -163,60 +130,13 @@ export function setDeadline(scope: AsyncScope, timeout: number, now = native.evi
   lookBy(now + timeout, now);
 }
 
-export interface Limits {
-  timeout: number;
-  shield: number;
-  on?: Source;
-  signal?: AbortSignal;
-}
-
-/** Cancels the scope along with the synchronous ones that it is opened in. Returns how to undo that. */
-function joinSyncScopes(scope: AsyncScope): () => void {
-  const around = openScopes().filter(({ callbackDepth }) => callbackDepth === thisThread.callbackDepth);
-  const onCancel = (reason: unknown): void => {
-    scope.excuseRejection();
-    cancel(scope, reason, false);
-  };
-  for (const open of around) (open.onCancel ??= new Set()).add(onCancel);
-  return () => around.forEach((open) => open.onCancel!.delete(onCancel));
-}
-
-/** `around` must not be in a cancelled scope. */
-export function openAsyncScope(around: AsyncScope | undefined, limits: Limits): AsyncScope {
-  const { timeout, shield, on, signal } = limits;
-  openWakeup();
-  openStorage();
-  const now = native.evint_now();
-  const scope = new AsyncScope(around, shield, now);
-  const waits = timeout < Infinity || on !== undefined;
-  const undos: Array<() => void> = [];
-  scope.onEnd = () => {
-    if (overdue.size > 0) overdue.delete(scope);
-    if (waits && --waitingCount === 0) noticeNextTurn();
-    for (const undo of undos) undo();
-  };
-  try {
-    if (waits && ++waitingCount && !isKeptAlive) keepAlive(supervise, isKeptAlive = true);
-    noticeNextTurn();
-    if (timeout < Infinity) setDeadline(scope, timeout, now);
-    if (openScopes().length > 0) undos.push(joinSyncScopes(scope));
-    if (signal) undos.push(subscribe(signal, scope, cancelAll));
-    if (on !== undefined) {
-      undos.push(subscribe(on, scope, cancelAll));
-      scheduleNextLook(now);
-    }
-  } catch (error) {
-    scope.finish();
-    throw error;
-  }
-  return scope;
-}
-
-/** Ends a scope whose function has settled. False if a cancellation has come first. */
-export function finishAsyncScope(scope: AsyncScope): boolean {
+/** For a scope that is about to finish: a signal must not be lost, nor a deadline that is known to have passed. */
+export function cancelIfNoticed(scope: AsyncScope): void {
   if (hasSignals()) pollSignals(cancelAll);
   if (overdue.size > 0 && overdue.has(scope)) timeOut(scope, false);
-  if (scope.state !== "open") return false;
-  scope.finish();
-  return true;
+}
+
+/** For a scope that has ended. */
+export function forget(scope: AsyncScope): void {
+  if (overdue.size > 0) overdue.delete(scope);
 }

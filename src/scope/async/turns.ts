@@ -1,0 +1,49 @@
+// What async scopes need of the event loop: to know when it turns, and to keep it turning while they wait.
+import { setImmediate } from "node:timers";
+import { native } from "../../../ffi/mod.ts";
+import { announceTurn } from "../../interrupt/monitors.ts";
+import { keepAlive } from "../../interrupt/wakeup.ts";
+import { clearSuspects } from "./hogs.ts";
+
+const keeper = { count: 0, isKeeping: false };
+/** The latest time up to which the thread is known not to have been held, or has been accounted for. */
+let heldSince = 0;
+let isAwaited = false;
+let isForMonitors = false;
+
+export function noteTurn(now: number): void {
+  heldSince = now;
+  clearSuspects();
+  // Left until now, since a series of scopes would otherwise switch it on and off for each.
+  if (keeper.isKeeping && keeper.count === 0) keepAlive(keeper, keeper.isKeeping = false);
+}
+
+function onImmediate(): void {
+  const announces = isForMonitors;
+  isAwaited = isForMonitors = false;
+  noteTurn(native.evint_now());
+  if (announces) announceTurn();
+}
+
+/** Has the next turn noted, and with `forMonitors` announced to those too. */
+export function awaitTurn(forMonitors = false): void {
+  if (!isAwaited) setImmediate(onImmediate);
+  isAwaited = true;
+  isForMonitors ||= forMonitors;
+}
+
+/** For how long code that began at `start` may have held the thread. No time is returned twice. */
+export function takeTimeHeld(start: number, now: number): number {
+  const ms = now - Math.max(heldSince, start);
+  heldSince = now;
+  return ms;
+}
+
+export function keepRunning(): void {
+  keeper.count++;
+  if (!keeper.isKeeping) keepAlive(keeper, keeper.isKeeping = true);
+}
+
+export function stopKeepingRunning(): void {
+  if (--keeper.count === 0) awaitTurn();
+}
