@@ -1,6 +1,7 @@
 // One middleware gives every route of an Express app a time limit. Run it with --preload evint/preempt.
 import { cancelScope, TimeoutError } from "evint";
 import express from "express";
+import { AsyncResource } from "node:async_hooks";
 import { once } from "node:events";
 import type { IncomingMessage, ServerResponse } from "node:http";
 import { fibonacci, lookUp, tryServer } from "../support/try_server.ts";
@@ -13,10 +14,13 @@ function refuse(response: ServerResponse): void {
 }
 
 const app = express();
-app.use((_request: IncomingMessage, response: ServerResponse, next: Next) => {
-  // next() does not wait for the route, so the scope lasts until the response has gone.
-  cancelScope({ timeout: 1000 }, () => new Promise((resolve) => (response.on("close", resolve), next())))
-    .catch(() => refuse(response));
+app.use((request: IncomingMessage, response: ServerResponse, next: Next) => {
+  cancelScope({ timeout: 1000 }, () => {
+    // Otherwise the listeners for the request's body would belong to the connection, and have no limit.
+    request.emit = AsyncResource.bind(request.emit.bind(request));
+    // next() does not wait for the route, so the scope lasts until the response has gone.
+    return new Promise((resolve) => (response.on("close", resolve), next()));
+  }).catch(() => refuse(response));
 });
 
 app.get("/:n", async (request: { params: { n: string } }, response: ServerResponse) => {

@@ -1,20 +1,26 @@
-// The stack as text, for people to read.
+// Stack traces, for people to read.
 import { isOwnFrame } from "./own_modules.ts";
 
 const FRAMES_SHOWN = 30;
 /** Enough to leave that many once evint's are gone. */
 const FRAMES_TAKEN = 60;
 
-/** The frames below `entry`, innermost first, one on each line, and with none of evint's. */
-export function framesBelow(entry: (...args: never[]) => unknown): string {
+export function withStackTraceLimit<T>(limit: number, fn: () => T): T {
   const { stackTraceLimit } = Error;
-  const holder = new Error();
   try {
-    Reflect.set(Error, "stackTraceLimit", FRAMES_TAKEN);
-    Error.captureStackTrace(holder, entry);
+    Reflect.set(Error, "stackTraceLimit", limit);
+    return fn();
   } finally {
     Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
   }
-  const frames = String(holder.stack).split("\n").filter((line) => /^\s+at /.test(line) && !isOwnFrame(line));
-  return frames.slice(0, FRAMES_SHOWN).join("\n");
+}
+
+/** The frames below `entry`, innermost first, one on each line, and with none of evint's. */
+export function framesBelow(entry: (...args: never[]) => unknown): string {
+  const holder = new Error();
+  withStackTraceLimit(FRAMES_TAKEN, () => Error.captureStackTrace(holder, entry));
+  const stack: unknown = holder.stack;
+  // The program's Error.prepareStackTrace may hand out the call sites as they are.
+  const lines = Array.isArray(stack) ? stack.map((site) => `    at ${site}`) : String(stack).split("\n");
+  return lines.filter((line) => /^\s+at /.test(line) && !isOwnFrame(line)).slice(0, FRAMES_SHOWN).join("\n");
 }

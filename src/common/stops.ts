@@ -1,6 +1,7 @@
 // Knows the errors that scopes have thrown into running code. src/scope/stopper.ts makes them.
 
 export interface StopOwner {
+  readonly kind: "sync" | "async";
   /** Whether the running code is still inside the scope. */
   readonly isAround: () => boolean;
 }

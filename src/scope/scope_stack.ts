@@ -58,7 +58,7 @@ function checkScope(open: OpenScope, place: Place, now: number): void {
   if (!open.stopper) {
     const reason = scope.poll(now);
     if (!reason) return;
-    open.stopper = new Stopper(reason, () => stack.includes(open));
+    open.stopper = new Stopper(reason, "sync", () => stack.includes(open));
     open.throwsFrom = now;
   }
   if (place.kind === "inserted" && now < open.throwsFrom + (place.dependency ? scope.shield : 0)) {

@@ -38,12 +38,14 @@ function errorFor(reason: unknown): Error {
 export class Stopper implements StopOwner {
   /** What the scope's caller gets. */
   readonly reason: unknown;
+  readonly kind: StopOwner["kind"];
   readonly isAround: () => boolean;
   hasThrown = false;
   #inside: string | undefined;
 
-  constructor(reason: unknown, isAround: () => boolean) {
+  constructor(reason: unknown, kind: StopOwner["kind"], isAround: () => boolean) {
     this.reason = reason;
+    this.kind = kind;
     this.isAround = isAround;
   }
 

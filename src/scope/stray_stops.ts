@@ -8,7 +8,7 @@
 import process from "node:process";
 import { setImmediate } from "node:timers";
 import { runtime } from "../../ffi/mod.ts";
-import { isStop } from "../common/stops.ts";
+import { isStop, stops } from "../common/stops.ts";
 
 const REJECTION = "unhandledRejection";
 const EMITTER_METHODS = [
@@ -28,6 +28,19 @@ const EMITTER_METHODS = [
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
+let hasWarned = false;
+
+/**
+ * Ignoring a stop that has got out to other code, as a cached promise lets it, ends that code without a word.
+ * That may be the main program. Both runtimes report a rejection in the async context where it happened.
+ */
+function warnIfEscaped(stop: Error): void {
+  const { kind, isAround } = stops.get(stop)!;
+  if (hasWarned || kind === "sync" || isAround()) return;
+  hasWarned = true;
+  console.error("evint: warning: code outside a cancelled scope has awaited its work, and ended with", stop);
+}
+
 /** The runtime dispatches both kinds as events, and `process` hears only of those that are not prevented. */
 function filterEvents(): void {
   const scope = globalThis as unknown as EventTarget;
@@ -37,17 +50,18 @@ function filterEvents(): void {
       ? event.error
       : event?.type === "unhandledrejection" && event.reason;
     if (!isStop(error)) return dispatchEvent.call(this, event);
+    if (event.type !== "error") warnIfEscaped(error as Error);
     event.preventDefault();
     return false;
   };
 }
 
 /** A monitor changes nothing by being there, and a capture callback goes before all listeners. */
-function filterExceptions(): void {
-  process.on("uncaughtExceptionMonitor", (error) => {
-    if (!isStop(error) || process.hasUncaughtExceptionCaptureCallback()) return;
-    process.setUncaughtExceptionCaptureCallback(() => process.setUncaughtExceptionCaptureCallback(null));
-  });
+function onUncaught(error: Error, origin: string): void {
+  if (!isStop(error) || process.hasUncaughtExceptionCaptureCallback()) return;
+  // This is how the failure of the entry module comes.
+  if (origin === REJECTION) warnIfEscaped(error);
+  process.setUncaughtExceptionCaptureCallback(() => process.setUncaughtExceptionCaptureCallback(null));
 }
 
 /** Takes the program's listeners, and those that it adds later, off `process`. The result holds them. */
@@ -68,12 +82,12 @@ function divertRejectionListeners(): NodeJS.EventEmitter {
   return diverted;
 }
 
-/** No listener can keep the others from being called, so ours has to be the only one. */
-function filterRejections(): void {
+/** No listener for rejections can keep the others from being called, so ours has to be the only one. */
+function filterOnProcess(): void {
   const [add, remove] = [process.on.bind(process), process.off.bind(process)];
   const diverted = divertRejectionListeners();
   function onRejection(reason: unknown, promise: Promise<unknown>): void {
-    if (isStop(reason)) return;
+    if (isStop(reason)) return warnIfEscaped(reason as Error);
     const listeners = diverted.rawListeners(REJECTION) as Array<Method & { listener?: Method }>;
     for (const raw of listeners) {
       // The wrapper of a once() listener would give it the wrong `this`.
@@ -86,18 +100,22 @@ function filterRejections(): void {
     Promise.reject(reason);
     setImmediate(add, REJECTION, onRejection);
   }
-  add(REJECTION, onRejection);
+  const listen = (): unknown => (add(REJECTION, onRejection), add("uncaughtExceptionMonitor", onUncaught));
+  const removeAll = process.removeAllListeners as Method;
+  (process.removeAllListeners as Method) = function (...args) {
+    removeAll.apply(this, args);
+    if (args.length > 0) return this;
+    diverted.removeAllListeners();
+    return listen();
+  };
+  listen();
 }
 
 let isFiltering = false;
 
 export function ignoreStrayStops(): void {
   if (isFiltering) return;
-  if (runtime.dispatchesErrorEvents) {
-    filterEvents();
-  } else {
-    filterExceptions();
-    filterRejections();
-  }
+  if (runtime.dispatchesErrorEvents) filterEvents();
+  else filterOnProcess();
   isFiltering = true;
 }

@@ -6,6 +6,7 @@
  */
 import { TimeoutError } from "../common/errors.ts";
 import { builtIn } from "../preempt/host.ts";
+import { adopters } from "../scope/async/async_scope.ts";
 import { intercept, isFunction, optionsIn, replaceFunction } from "./intercept.ts";
 import { awaitCleanUp, type Body, disguisedAs, TimeLimit } from "./time_limit.ts";
 
@@ -52,6 +53,8 @@ function withLimits(register: Body): Body {
 }
 
 export function limitDenoTests(deno: { test: unknown }): void {
-  const test = deno.test as Body & { only: Body };
+  const test = deno.test as Body & { only: Body; afterEach: Body };
+  // A test that Deno has terminated never gets to its end.
+  test.afterEach(() => void (adopters.length = 0));
   deno.test = Object.assign(withLimits(test), { only: withLimits(test.only) });
 }

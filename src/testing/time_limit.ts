@@ -1,7 +1,8 @@
 // A test's time limit, as an async scope. The runner still fails a test that waits for too long: this only
 // stops one that is busy, so that the runner gets the thread back.
 import { native } from "../../ffi/mod.ts";
-import { type AsyncScope, currentScope } from "../scope/async/async_scope.ts";
+import { builtIn } from "../preempt/host.ts";
+import { adopters, type AsyncScope, currentScope } from "../scope/async/async_scope.ts";
 import { openAsyncScope } from "../scope/async/lifetime.ts";
 import { setDeadline } from "../scope/async/supervisor.ts";
 import { DEFAULT_SHIELD } from "../scope/stopper.ts";
@@ -9,6 +10,8 @@ import { DEFAULT_SHIELD } from "../scope/stopper.ts";
 export type Body = (this: unknown, ...args: unknown[]) => unknown;
 
 const CLEAN_UP_WAIT = 250;
+
+const { setImmediate } = builtIn("node:timers");
 
 const limits = new WeakMap<AsyncScope, TimeLimit>();
 
@@ -43,8 +46,11 @@ export class TimeLimit {
     });
     this.stopped.catch(() => {});
     this.expired = scope.outcome.promise;
-    scope.excuseRejection();
+    // If the test still hogs the thread, it is stopped before there is a turn.
+    this.expired.catch(() => setImmediate(() => this.end()));
     limits.set(scope, this);
+    // What a test is waiting for may spin too: a server that a hook has started, or a module that it imports.
+    adopters.push(scope);
   }
 
   get wasStopped(): boolean {
@@ -75,6 +81,7 @@ export class TimeLimit {
   /** What the test has left running, such as a server, is then nobody's any more. */
   end(): void {
     if (this.#scope.state === "open") this.#scope.finish();
+    if (adopters.includes(this.#scope)) adopters.splice(adopters.indexOf(this.#scope), 1);
   }
 
   /** Catching the stop does not make a test pass. */
@@ -86,9 +93,9 @@ export class TimeLimit {
 /** Gives the `finally` blocks of a stopped test some time, before the next test starts. */
 export async function awaitCleanUp(result: unknown = new Promise(() => {})): Promise<void> {
   // Unlike setTimeout(), this works while the test's timers are fake.
-  const timer = new TimeLimit(CLEAN_UP_WAIT, "hook");
-  await Promise.race([result, timer.expired]).catch(() => {});
-  timer.end();
+  const timer = openAsyncScope(undefined, { timeout: CLEAN_UP_WAIT, shield: DEFAULT_SHIELD });
+  await Promise.race([result, timer.outcome.promise]).catch(() => {});
+  if (timer.state === "open") timer.finish();
 }
 
 function callUntilSettled(limit: TimeLimit, call: () => unknown, end: () => void): unknown {

@@ -64,6 +64,10 @@ const RUNAWAYS = {
   "in an async loop that swallows errors": async () => {
     for (;;) await Promise.resolve().then(spin).catch(() => {});
   },
+  "in a retry loop": async () => {
+    for (let i = 0; i < 8; i++) await delay(1).then(spin).catch(() => {});
+  },
+  "in an abort listener": (signal) => (signal.addEventListener("abort", spin), never()),
   "in its own finally": () => {
     try {
       spin();
@@ -81,7 +85,7 @@ for (const [shape, runaway] of Object.entries(RUNAWAYS)) {
       await delay(5);
       let sum = 0;
       for (let n = 0; n <= i; n++) sum += await n;
-      await delay(5);
+      for (let n = 0; n < 8; n++) await delay(1);
       return sum;
     }
     const results = await Promise.allSettled(
@@ -103,6 +107,24 @@ test("two runaways both fail, and the request between them does not", async () =
   );
   assert.deepEqual(results.map(({ reason }) => reason?.name), ["TimeoutError", undefined, "TimeoutError"]);
 });
+
+test("the time for which a runaway has only waited is not refunded", async () => {
+  const order = [];
+  const note = (name, timeout, fn) => cancelScope({ timeout }, fn).catch(() => order.push(name));
+  await Promise.all([
+    note("runaway", 3000, () => delay(2900).then(spin)),
+    note("waiting", 3100, never),
+    delay(5500).then(() => order.push("much later")),
+  ]);
+  assert.deepEqual(order, ["runaway", "waiting", "much later"]);
+}, { slow: true });
+
+test("a request that hangs still fails beside a runaway that never ends", async () => {
+  let interval;
+  await rejectionOf(cancelScope({ timeout: 200 }, () => (interval = setInterval(spin), never())));
+  assert.equal((await rejectionOf(cancelScope({ timeout: 300 }, never))).timeout, 300);
+  clearInterval(interval);
+}, { slow: true });
 
 test("a runaway's time is not refunded to the scopes around it", async () => {
   let rounds = 0;

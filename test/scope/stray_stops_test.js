@@ -54,7 +54,10 @@ async function strayInEveryWay() {
   }
 }
 
-test("stray stops do not end the process", strayInEveryWay, { slow: true });
+test("stray stops do not end the process, and nothing is printed", strayInEveryWay, {
+  slow: true,
+  check: ({ code, stderr }) => assert.deepEqual([code, stderr], [0, ""]),
+});
 
 test("nor do they reach the program's handlers, which still get every other error", async () => {
   const heard = [];
@@ -85,6 +88,25 @@ test("nor do they reach the program's handlers, which still get every other erro
   assert.deepEqual(heard, ["early a", "late a", "once a", "early b", "late b", "uncaught c"]);
 }, { slow: true });
 
+test("they are still ignored after process.removeAllListeners()", async () => {
+  await SCOPES.withTimeout(STRAYS["a listener"]);
+  process.on("unhandledRejection", assert.fail).removeAllListeners();
+  assert.equal(process.listenerCount("unhandledRejection"), 0);
+  for (const name of ["a listener", "a rejection long afterwards"]) await SCOPES.withTimeout(STRAYS[name]);
+  await delay(60);
+});
+
+test("one that ends code outside its scope gets a warning", async () => {
+  let shared;
+  await rejectionOf(cancelScope({ timeout: 5 }, () => shared = new Promise(spin)));
+  for (let i = 0; i < 2; i++) shared.then(assert.fail);
+  await delay(20);
+}, {
+  preload: false,
+  check: ({ code, stderr }) =>
+    assert.deepEqual([code, stderr.match(/evint: warning: code outside/g)?.length], [0, 1]),
+});
+
 const PRELUDE = `import { cancelScope, checkpoint, withTimeout } from ${EVINT};
   const spin = () => { for (;;) checkpoint(); };
   const pause = () => new Promise((resolve) => setTimeout(resolve, 50));
@@ -113,6 +135,14 @@ test("other errors end the process just as they did before the first stop", asyn
     assert.deepEqual(after, before, fault);
   }
 }, { slow: true });
+
+test("the main program does not end by a stop without a word", async () => {
+  const main = `${PRELUDE} let shared;
+    await cancelScope({ timeout: 5 }, () => shared = new Promise(spin)).catch(() => {});
+    await shared;`;
+  const { stderr } = await project({ "main.js": main }).attempt("main.js", { preload: false });
+  assert.match(stderr, /evint: warning: code outside[^]*TimeoutError/);
+});
 
 test("the error that a scope's caller gets is fatal if nobody handles it", async () => {
   const faults = [

@@ -1,5 +1,5 @@
 // The tree of async scopes, and what it means for one to end. supervisor.ts decides when that happens.
-import { currentOwner, runAs } from "../../interrupt/async_context.ts";
+import { busyOwner, currentOwner, runAs } from "../../interrupt/async_context.ts";
 import { thisThread } from "../../interrupt/thread_state.ts";
 import { Stopper } from "../stopper.ts";
 import type { Deadline } from "./deadlines.ts";
@@ -16,6 +16,15 @@ const abort = ([controller, reason]: [AbortController, unknown]): void => contro
 
 export function currentScope(): AsyncScope | undefined {
   return currentOwner() as AsyncScope | undefined;
+}
+
+/** The last of these is taken for the scope of any code that has none. Only a test's time limit goes here. */
+export const adopters: AsyncScope[] = [];
+
+/** The scope that answers for the code which holds the thread. */
+export function busyScope(): AsyncScope | undefined {
+  const own = busyOwner() as AsyncScope | undefined;
+  return adopters.length === 0 || own?.find(({ state }) => state !== "finished") ? own : adopters.at(-1);
 }
 
 export class AsyncScope {
@@ -108,7 +117,11 @@ export class AsyncScope {
 
   /** It must be open. */
   cancel(reason: unknown, { isCutShort, abortsLater }: Circumstances): void {
-    this.stopper = new Stopper(reason, () => currentScope()?.cancelledBy === this);
+    this.stopper = new Stopper(
+      reason,
+      "async",
+      () => (currentScope() ?? busyScope())?.isWithin(this) ?? false,
+    );
     const scopes: AsyncScope[] = [this];
     for (const scope of scopes) {
       for (const child of scope.#children ?? []) scopes.push(child);

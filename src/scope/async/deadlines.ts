@@ -8,6 +8,13 @@
 import { DueHeap } from "../../common/due_heap.ts";
 import { excusedTime } from "../force/allowance.ts";
 
+/**
+ * A runaway in an interval takes nearly all the time for good. So that a request which hangs still fails, no
+ * deadline moves by more than this many times its timeout, or by this many ms if that is more.
+ */
+const MOST_TIMEOUTS = 10;
+const MOST_MS = 5000;
+
 /** Compacting the heap is not worth it for fewer closed deadlines than this. */
 const SLACK = 64;
 
@@ -25,18 +32,20 @@ export class Deadline<T = unknown> {
   /** Its place in the heap: when it was to end, as of being put there. */
   due = 0;
   readonly serial = serials++;
-  #base = 0;
+  readonly #unmoved: number;
+  #creditBefore = credit();
 
   constructor(owner: T, timeout: number, now: number) {
     this.owner = owner;
     this.timeout = timeout;
-    this.#base = now + timeout - credit();
+    this.#unmoved = now + timeout;
     this.enqueue();
     openCount++;
   }
 
   get endsAt(): number {
-    return this.#base + credit();
+    const most = Math.max(MOST_TIMEOUTS * this.timeout, MOST_MS);
+    return this.#unmoved + Math.min(credit() - this.#creditBefore, most);
   }
 
   /** For one that takeDue() has returned, and that is to be returned again. */
@@ -47,7 +56,7 @@ export class Deadline<T = unknown> {
 
   /** Keeps it out of a refund. */
   charge(ms: number): void {
-    this.#base -= ms;
+    this.#creditBefore += ms;
   }
 
   close(): void {

@@ -26,8 +26,6 @@ interface Suspect {
   /** Since when it is to be stopped, which is where the shield's wait begins. */
   stopsFrom: number;
   wasStopped: boolean;
-  /** Its first stop ever has come since the latest turn. */
-  isNew: boolean;
 }
 
 /** The cancelled scopes whose code has been seen since the latest turn. */
@@ -37,8 +35,7 @@ let lastSampleAt = 0;
 
 function suspectOf(scope: AsyncScope): Suspect {
   if (!suspects.has(scope)) {
-    const isNew = !scope.stopper?.hasThrown;
-    suspects.set(scope, { allowance: HOG_TIME, stopsFrom: Infinity, wasStopped: false, isNew });
+    suspects.set(scope, { allowance: HOG_TIME, stopsFrom: Infinity, wasStopped: false });
   }
   return suspects.get(scope)!;
 }
@@ -50,11 +47,6 @@ export function hasSuspects(): boolean {
 export function clearSuspects(): void {
   suspects.clear();
   lastSeen = undefined;
-}
-
-/** Whether the scope has only just turned out to be a runaway, rather than being one again and again. */
-export function isNewRunaway(scope: AsyncScope): boolean {
-  return suspects.get(scope)?.isNew ?? false;
 }
 
 /** `cancel` cancels a scope whose code is running. That very code is then stopped, and not what it awaits. */

@@ -7,18 +7,20 @@
  */
 import { native } from "../../../ffi/mod.ts";
 import { TimeoutError } from "../../common/errors.ts";
-import { busyOwner } from "../../interrupt/async_context.ts";
+import { withStackTraceLimit } from "../../common/frames.ts";
 import { type Place, removeMonitor, wakeAt } from "../../interrupt/monitors.ts";
 import { canRunCallbacks, thisThread } from "../../interrupt/thread_state.ts";
 import { makeRoomOnStack } from "../stack_room.ts";
-import type { AsyncScope } from "./async_scope.ts";
+import { type AsyncScope, busyScope } from "./async_scope.ts";
 import { Deadline, earliestDue, refund, takeDue } from "./deadlines.ts";
-import { catchRunning, hasSuspects, HOG_TIME, isNewRunaway, sample, SAMPLE_INTERVAL } from "./hogs.ts";
+import { catchRunning, hasSuspects, HOG_TIME, sample, SAMPLE_INTERVAL } from "./hogs.ts";
 import { hasSignals, pollSignals, watchTerminal } from "./sources.ts";
 import { awaitTurn, noteTurn, takeTimeHeld } from "./turns.ts";
 
 /** How often to look whether a cancelled scope's code has come back to life. Each look wakes an idle thread. */
 const PATROL_INTERVAL = 100;
+/** How often to note a turn while deadlines are open. A refund is too large by this much at most. */
+const TURN_INTERVAL = 250;
 /** Code that is found this long after a deadline may have begun since, behind code that has no checkpoints. */
 const TOO_LATE_TO_TELL = 25;
 
@@ -28,8 +30,6 @@ const overdue = new Map<AsyncScope, boolean>();
 const collected = new FinalizationRegistry(() => cancelledCount--);
 let cancelledCount = 0;
 let nextLook = Infinity;
-
-const busyScope = busyOwner as () => AsyncScope | undefined;
 
 function lookBy(at: number, now: number): void {
   if (at >= nextLook) return;
@@ -57,7 +57,9 @@ export function cancelAll(scopes: Iterable<AsyncScope>, reason: unknown, abortsL
 
 function timeOut(scope: AsyncScope, wasRunning: boolean, abortsLater = false): void {
   const { timeout } = scope.deadline!;
-  cancel(scope, new TimeoutError(`Timed out after ${timeout} ms`, { timeout }), wasRunning, abortsLater);
+  // The frames here say nothing. If there is code to stop, the error gets that code's.
+  const reason = withStackTraceLimit(0, () => new TimeoutError(`Timed out after ${timeout} ms`, { timeout }));
+  cancel(scope, reason, wasRunning, abortsLater);
 }
 
 function noteOverdue(busy: AsyncScope | undefined, now: number): void {
@@ -98,13 +100,16 @@ function compensateFor(runaway: AsyncScope, now: number): void {
 export function scheduleNextLook(now: number): void {
   const patrols = watchTerminal(now) || cancelledCount > 0 || overdue.size > 0;
   const interval = hasSuspects() ? SAMPLE_INTERVAL : patrols ? PATROL_INTERVAL : Infinity;
-  nextLook = Math.min(earliestDue(), now + interval, nextLook > now + 0.001 ? nextLook : Infinity);
+  const due = earliestDue();
+  nextLook = Math.min(nextLook, now + interval, due < Infinity ? Math.min(due, now + TURN_INTERVAL) : due);
   if (nextLook < Infinity || hasSignals()) wakeAt(supervise, nextLook, now);
   else removeMonitor(supervise, now);
 }
 
 function supervise(place: Place, now: number): void {
   const isTurn = place.kind === "turn";
+  // An abort listener may spin before this returns, so new looks must not wait behind the one that is over.
+  if (nextLook < now + 0.001) nextLook = Infinity;
   try {
     if (isTurn) noteTurn(now);
     const busy = isTurn ? undefined : busyScope();
@@ -114,7 +119,7 @@ function supervise(place: Place, now: number): void {
     if (cancelled || overdue.size > 0) awaitTurn(overdue.size > 0);
     const stop = sample(cancelled, place, native.evint_now());
     if (!stop) return;
-    if (isNewRunaway(cancelled!)) compensateFor(cancelled!, now);
+    compensateFor(cancelled!, now);
     cancelled!.onStop?.(stop);
     throw stop;
   } finally {
@@ -127,7 +132,7 @@ export function setDeadline(scope: AsyncScope, timeout: number, now = native.evi
   overdue.delete(scope);
   scope.deadline?.close();
   scope.deadline = timeout < Infinity ? new Deadline(scope, timeout, now) : undefined;
-  lookBy(now + timeout, now);
+  if (timeout < Infinity) lookBy(now + Math.min(timeout, TURN_INTERVAL), now);
 }
 
 /** For a scope that is about to finish: a signal must not be lost, nor a deadline that is known to have passed. */
