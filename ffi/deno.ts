@@ -63,7 +63,8 @@ export const deno: Runtime = {
   terminationTrap: (body) => new Deno.UnsafeCallback({ parameters: ["i32"], result: "i32" }, body).pointer,
   // The mark is on `Deno` because a node:vm context has its own globals, but has to borrow that object.
   isNewProgram: () => !(SEEN in Deno) && Reflect.defineProperty(Deno, SEEN, { value: true }),
-  afterEachTest: (hook) => Deno.test?.afterEach?.(hook),
+  // It is called on import, which has to succeed on Node.js too.
+  afterEachTest: (hook) => "Deno" in globalThis && Deno.test?.afterEach?.(hook),
 
   hoistsReads: false,
   skipsPolls: true,

@@ -37,4 +37,4 @@ app.use((error: unknown, _request: IncomingMessage, response: ServerResponse, ne
 const server = app.listen(0, "127.0.0.1");
 await once(server, "listening");
 await tryServer("Express", server.address().port);
-server.close();
+server.close().closeAllConnections();

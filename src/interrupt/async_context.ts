@@ -23,6 +23,7 @@ export function busyOwner(): object | undefined {
 /** Call it before `runAs`, and before starting a clock: the first time takes milliseconds. */
 export function openStorage(): void {
   storage ??= new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)();
+  thisThread.isWatched = true;
 }
 
 export function runAs<A, T>(owner: object | undefined, fn: (argument: A) => T, argument: A): T {

@@ -99,21 +99,33 @@ export function serveTurn(): void {
   }
 }
 
+// The usual case is kept this small on purpose. With the rest in here, a raise takes half as long again on V8.
 function serve(kind: Place["kind"], entry: Place["entry"], dependency?: string): void {
-  if (canRunCallbacks()) {
-    if (currentOwner()) runDetached(deliverReady, true);
-    else deliverReady(true);
-  } else {
-    enqueueRaised(native.evint_context_collect(thisThread.context));
-    thisThread.deferred = true;
-  }
+  if (thisThread.isWatched || !canRunCallbacks()) return serveInFull({ kind, entry, dependency });
+  deliverReady(true);
+  // A callback has added the first monitor, and the word may have been set for that and cleared since.
+  if (thisThread.isWatched) shared.word[0] = 1;
+}
+
+function serveInFull(place: Place): void {
   try {
-    askMonitors(kind, entry, dependency);
+    if (canRunCallbacks()) {
+      deliverDetached(true);
+    } else {
+      enqueueRaised(native.evint_context_collect(thisThread.context));
+      thisThread.deferred = true;
+    }
+    askMonitors(place);
   } catch (error) {
-    // The next checkpoint asks them again. After a stack overflow there may be no room for a call.
+    // The next checkpoint asks the monitors again. After a stack overflow there may be no room for a call.
     shared.word[0] = 1;
     throw error;
   }
+}
+
+function deliverDetached(mayThrow: boolean): void {
+  if (currentOwner()) runDetached(deliverReady, mayThrow);
+  else deliverReady(mayThrow);
 }
 
 function deliverReady(mayThrow: boolean): void {
@@ -180,8 +192,7 @@ export function schedule(source: Source): void {
 /** Runs the callbacks that cannot throw into the caller, if this is a place for callbacks at all. */
 export function deliverQuietly(): void {
   if (!canRunCallbacks()) return;
-  if (currentOwner()) runDetached(deliverReady, false);
-  else deliverReady(false);
+  deliverDetached(false);
   // Collecting has cleared the word, and it may have been set for a scope.
   markPending();
 }

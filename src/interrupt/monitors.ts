@@ -38,6 +38,7 @@ function arm(now: number): void {
 
 /** Adds the monitor if it is new, and has the word set at `at`. The thread's context must be open. */
 export function wakeAt(monitor: Monitor, at: number, now: number): void {
+  thisThread.isWatched = true;
   monitors.set(monitor, at);
   arm(now);
 }
@@ -47,13 +48,8 @@ export function removeMonitor(monitor: Monitor, now: number): void {
   arm(now);
 }
 
-// This is kept apart from askAll() so that it is small. Where raises are frequent enough for V8 to optimise
-// serve(), it would otherwise inline the monitors' code there instead of the delivery.
-export function askMonitors(kind: Place["kind"], entry: Place["entry"], dependency?: string): void {
-  if (monitors.size > 0) askAll({ kind, entry, dependency });
-}
-
-function askAll(place: Place): void {
+export function askMonitors(place: Place): void {
+  if (monitors.size === 0) return;
   const now = native.evint_now();
   // By a rounding error, the deadline may have fired just before `now` says that it is due. It is then set
   // anew.
@@ -63,5 +59,5 @@ function askAll(place: Place): void {
 
 /** For a timer's callback, which can know of a turn before the wakeup socket does: see `skipsPolls`. */
 export function announceTurn(): void {
-  askMonitors("turn", announceTurn);
+  askMonitors({ kind: "turn", entry: announceTurn });
 }

@@ -20,6 +20,8 @@ export const thisThread = {
    * A checkpoint has cleared the pending word where no callback could run, so it has to be set again later.
    */
   deferred: false,
+  /** Whether there has ever been a monitor or an async scope. Until then a checkpoint has less to do. */
+  isWatched: false,
   /** A callback has raised something that could not run inside it, and that is to run right after it. */
   followUp: false,
   /** Changes whenever an interrupt that can reach busy code is found raised, or is delivered. */

@@ -82,6 +82,7 @@ export function cancelScope<T>(
     limits.signal?.throwIfAborted();
     const scope = openAsyncScope(around, limits);
     runIn(scope, fn);
+    scope.isClaimed = true;
     return scope.outcome.promise as Promise<T>;
   } catch (error) {
     return Promise.reject(error);

@@ -97,7 +97,8 @@ export function openScope(scope: Scope): OpenScope {
   try {
     arm(native.evint_now());
   } catch (error) {
-    closeScopes(open.depth);
+    // After a stack overflow there may be no room to do more. The next look finds the stack as it should be.
+    stack.pop();
     throw error;
   }
   return open;

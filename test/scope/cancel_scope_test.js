@@ -309,3 +309,21 @@ test("once no cancelled scope has any code left, nothing sets the word any more"
   const isSetSoon = () => (checkpoint(), compute(300), __evintWord[0] !== 0);
   do await collectGarbage().then(() => delay(250)); while (isSetSoon());
 });
+
+test("a scope that is opened with almost no stack left rejects, or throws and leaves no rejection behind", async () => {
+  // The runtimes do not bear an overflow while they load a built-in module.
+  await rejectionOf(cancelScope({ timeout: 1 }, never));
+  const results = [];
+  let rounds = 2000;
+  (function descend() {
+    try {
+      descend();
+    } catch { /* The bottom. */ }
+    try {
+      if (rounds-- > 0) results[results.length] = cancelScope({ timeout: 50 }, never);
+    } catch { /* There was no room even to reject. */ }
+  })();
+  const names = await Promise.all(results.map((result) => result.catch((error) => error.name)));
+  assert.deepEqual([...new Set(names)].filter((name) => name !== "RangeError"), ["TimeoutError"]);
+  await delay(100);
+});

@@ -37,6 +37,8 @@ export class AsyncScope {
   stopper: Stopper | undefined;
   /** The `callbackDepth` at which its function was called, for as long as that call lasts. */
   startDepth: number | undefined;
+  /** Its promise has been handed out. A stack overflow can keep that from ever happening. */
+  isClaimed = false;
   onStop: ((stop: Error) => void) | undefined;
   /** An open scope's parent is never a finished one, so that a chain of short scopes does not pile up. */
   #parent: AsyncScope | undefined;
@@ -132,7 +134,8 @@ export class AsyncScope {
     // Queued first, so that no handler of a rejection finds its signal still unaborted.
     if (abortsLater) queueMicrotask(abortAll);
     for (const scope of scopes) {
-      if (isCutShort && scope !== this) scope.excuseRejection();
+      const isLost = !scope.isClaimed && scope.startDepth === undefined;
+      if (isLost || (isCutShort && scope !== this)) scope.excuseRejection();
       scope.outcome.reject(reason);
     }
     if (!abortsLater) abortAll();
