@@ -7,7 +7,7 @@ import { openScopes } from "../scope_stack.ts";
 import { AsyncScope } from "./async_scope.ts";
 import { type Source, subscribe } from "./sources.ts";
 import { cancelAll, cancelIfNoticed, forget, scheduleNextLook, setDeadline } from "./supervisor.ts";
-import { awaitTurn, keepRunning, stopKeepingRunning } from "./turns.ts";
+import { awaitTurn, keepRunningFor } from "./turns.ts";
 
 export interface Limits {
   timeout: number;
@@ -38,10 +38,6 @@ export function openAsyncScope(around: AsyncScope | undefined, limits: Limits): 
     scope.onEnd(forget);
     // If another scope turns out to be a runaway, this tells that it has not held the thread since before.
     awaitTurn();
-    if (timeout < Infinity || on !== undefined) {
-      keepRunning();
-      scope.onEnd(stopKeepingRunning);
-    }
     if (timeout < Infinity) setDeadline(scope, timeout, now);
     if (openScopes().length > 0) scope.onEnd(joinSyncScopes(scope));
     if (signal) scope.onEnd(subscribe(signal, scope, cancelAll));
@@ -49,6 +45,7 @@ export function openAsyncScope(around: AsyncScope | undefined, limits: Limits): 
       scope.onEnd(subscribe(on, scope, cancelAll));
       scheduleNextLook(now);
     }
+    if (timeout < Infinity || on !== undefined) keepRunningFor(scope);
   } catch (error) {
     scope.finish();
     throw error;

@@ -3,6 +3,7 @@ import { setImmediate } from "node:timers";
 import { native } from "../../../ffi/mod.ts";
 import { announceTurn } from "../../interrupt/monitors.ts";
 import { keepAlive } from "../../interrupt/wakeup.ts";
+import type { AsyncScope } from "./async_scope.ts";
 import { clearSuspects } from "./hogs.ts";
 
 const keeper = { count: 0, isKeeping: false };
@@ -39,11 +40,13 @@ export function takeTimeHeld(start: number, now: number): number {
   return ms;
 }
 
-export function keepRunning(): void {
-  keeper.count++;
-  if (!keeper.isKeeping) keepAlive(keeper, keeper.isKeeping = true);
+function stopKeepingRunning(): void {
+  if (--keeper.count === 0) awaitTurn();
 }
 
-export function stopKeepingRunning(): void {
-  if (--keeper.count === 0) awaitTurn();
+/** The count comes last, so that a stack overflow in here cannot keep the process running for good. */
+export function keepRunningFor(scope: AsyncScope): void {
+  if (!keeper.isKeeping) keepAlive(keeper, keeper.isKeeping = true);
+  scope.onEnd(stopKeepingRunning);
+  keeper.count++;
 }
