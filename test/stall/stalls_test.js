@@ -65,7 +65,7 @@ test("the stack is the busy code's, with none of evint's frames", async () => {
   const stack = stackIn(stalls);
   assert.match(stack, /^ +at culprit \(.*stalls_test\.js:\d+:\d+\)\n[^]* at outer /);
   assert.doesNotMatch(stack, RegExp(`${root}(src|ffi)/|evint:`));
-});
+}, { preload: false });
 
 test("a stall inside critical() or a callback has a stack too, for a callback that runs afterwards", () => {
   for (const hold of [critical, (fn) => new Interrupt({ callback: fn }).signal()]) {
