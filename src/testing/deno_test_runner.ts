@@ -5,15 +5,13 @@
  * off, and remains for code that has no checkpoints. Failing a test that merely waits then falls to us too.
  */
 import { TimeoutError } from "../common/errors.ts";
-import { builtIn } from "../preempt/host.ts";
+import { setImmediate } from "../preempt/host.ts";
 import { adopters } from "../scope/async/async_scope.ts";
 import { intercept, isFunction, optionsIn, replaceFunction } from "./intercept.ts";
 import { awaitCleanUp, type Body, disguisedAs, TimeLimit } from "./time_limit.ts";
 
 const TERMINATION_DELAY = 1000;
 const LONGEST_TIMEOUT = 0x7fffffff - TERMINATION_DELAY;
-
-const { setImmediate } = builtIn("node:timers");
 
 function limitedTest(fn: Body, timeout: number): Body {
   return disguisedAs(fn, async function (...args) {

@@ -1,7 +1,7 @@
 // A test's time limit, as an async scope. The runner still fails a test that waits for too long: this only
 // stops one that is busy, so that the runner gets the thread back.
 import { native } from "../../ffi/mod.ts";
-import { builtIn } from "../preempt/host.ts";
+import { setImmediate } from "../preempt/host.ts";
 import { adopters, type AsyncScope, currentScope } from "../scope/async/async_scope.ts";
 import { openAsyncScope } from "../scope/async/lifetime.ts";
 import { setDeadline } from "../scope/async/supervisor.ts";
@@ -10,8 +10,6 @@ import { DEFAULT_SHIELD } from "../scope/stopper.ts";
 export type Body = (this: unknown, ...args: unknown[]) => unknown;
 
 const CLEAN_UP_WAIT = 250;
-
-const { setImmediate } = builtIn("node:timers");
 
 const limits = new WeakMap<AsyncScope, TimeLimit>();
 
