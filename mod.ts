@@ -17,7 +17,7 @@
  * @module
  */
 import { surviveHotReloads } from "./src/common/hot_reload.ts";
-import { recoverFromTestTimeouts } from "./src/scope/force/test_timeout.ts";
+import { recoverFromForeignTimeouts } from "./src/scope/force/foreign_timeouts.ts";
 
 export type { Pointer } from "./ffi/mod.ts";
 export { ClosedError, InterruptedError, SystemError, TimeoutError } from "./src/common/errors.ts";
@@ -68,5 +68,5 @@ export type { FileStat } from "./src/loop/watchers/stat.ts";
 
 export { type Alarm, type AlarmHandler, Alarms } from "./src/alarm/alarms.ts";
 
-recoverFromTestTimeouts();
+recoverFromForeignTimeouts();
 surviveHotReloads();

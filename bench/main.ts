@@ -6,7 +6,7 @@ import { alarms } from "./cases/alarms.ts";
 import { footprintCases } from "./cases/footprint.ts";
 import { interruptCases } from "./cases/interrupts.ts";
 import { loopCases } from "./cases/loops.ts";
-import { preempt } from "./cases/preempt.ts";
+import { preempt, wasm } from "./cases/preempt.ts";
 import { punctualityCases } from "./cases/punctuality.ts";
 import { requestCases } from "./cases/requests.ts";
 import { timeout } from "./cases/timeout.ts";
@@ -27,6 +27,7 @@ const CASES: Record<string, Case> = {
   timeout,
   ...requestCases,
   preempt,
+  wasm,
 };
 
 interface Choice {

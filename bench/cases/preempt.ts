@@ -1,15 +1,16 @@
 import { type Case, type Comparison, headlineRatio, ratioAtMost, type Target } from "../harness/case.ts";
 import { geometricMean, median } from "../harness/statistics.ts";
-import { measurePreempt } from "../preempt/mod.ts";
+import { measurePreload } from "../preempt/mod.ts";
+import { wasmWorkloads, workloads } from "../preempt/workloads.js";
 
-type Measured = Awaited<ReturnType<typeof measurePreempt>>[number];
+type Measured = Awaited<ReturnType<typeof measurePreload>>[number];
 
-function row({ name, unit, ours, peer }: Measured, target?: Target): Comparison {
-  return { work: `evint/preempt: ${name}`, unit, ours, peer: ["no preload", peer], target };
+function row({ name, unit, ours, peer }: Measured, target?: Target, preload = "evint/preempt"): Comparison {
+  return { work: `${preload}: ${name}`, unit, ours, peer: ["no preload", peer], target };
 }
 
 export const preempt: Case = async (runtime) => {
-  const libraries = await measurePreempt(runtime);
+  const libraries = await measurePreload(runtime, "preload.ts", workloads);
   const startUp = libraries.pop()!;
   const meanOf = (side: "ours" | "peer"): number[] => [
     geometricMean(libraries.map((library) => median(library[side]))),
@@ -25,5 +26,14 @@ export const preempt: Case = async (runtime) => {
       ours: startUp.ours.map((time, run) => time - startUp.peer[run]),
       target: { on: "value", limit: 50 },
     },
+  ];
+};
+
+export const wasm: Case = async (runtime) => {
+  const modules = await measurePreload(runtime, "preload_all.ts", wasmWorkloads);
+  const startUp = modules.pop()!;
+  return [
+    ...modules.map((module) => row(module, ratioAtMost(1.08), "evint/preempt-all")),
+    row(startUp, undefined, "evint/preempt-all"),
   ];
 };

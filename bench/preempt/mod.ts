@@ -1,4 +1,4 @@
-// What evint/preempt costs real libraries, and what it adds to start-up.
+// What the preloads cost real libraries, and what they add to start-up.
 import { spawn, spawnSync } from "node:child_process";
 import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
@@ -7,7 +7,6 @@ import process from "node:process";
 import { createInterface } from "node:readline";
 import type { Runtime } from "../harness/case.ts";
 import { inProject } from "../harness/paths.ts";
-import { workloads } from "./workloads.js";
 
 /** Samples with the preload (`ours`) and without it (`peer`). */
 interface Comparison {
@@ -20,6 +19,8 @@ interface Comparison {
 interface Setting {
   runtime: Runtime;
   cache: string;
+  /** A file in src/preempt. */
+  preload: string;
 }
 
 // The JITs decide differently from one process to the next, so one pair of processes is not enough.
@@ -29,9 +30,9 @@ const MEASURE_MS = 900;
 const START_UPS = 15;
 const TIME_LIMIT_MS = 120_000;
 
-function command({ runtime, cache }: Setting, preloaded: boolean, script: string, ...args: string[]) {
+function command({ runtime, cache, preload }: Setting, preloaded: boolean, script: string, ...args: string[]) {
   const flags = runtime === "deno" ? ["run", "--allow-all", "--quiet"] : [];
-  if (preloaded) flags.push("--preload", inProject("src/preempt/preload.ts"));
+  if (preloaded) flags.push("--preload", inProject(`src/preempt/${preload}`));
   // Deno keeps one compiled form per file, so with a shared cache each side would evict the other's.
   const denoDir = `${cache}/deno-${preloaded ? "ours" : "peer"}`;
   const env = { ...process.env, EVINT_CACHE_DIR: cache, DENO_DIR: denoDir };
@@ -98,8 +99,9 @@ function measureStartUp(setting: Setting): Comparison {
   return result;
 }
 
-export async function measurePreempt(runtime: Runtime): Promise<Comparison[]> {
-  const setting = { runtime, cache: mkdtempSync(`${tmpdir()}/evint-bench-`) };
+/** One result for each workload, and then one for start-up. */
+export async function measurePreload(runtime: Runtime, preload: string, workloads: object): Promise<Comparison[]> {
+  const setting = { runtime, preload, cache: mkdtempSync(`${tmpdir()}/evint-bench-`) };
   try {
     const results = [];
     for (const name in workloads) results.push(await measureLibrary(setting, name));

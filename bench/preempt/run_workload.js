@@ -1,9 +1,9 @@
 // Runs the named workload once for each line of input, and answers with the milliseconds it took.
 import process from "node:process";
 import { createInterface } from "node:readline";
-import { workloads } from "./workloads.js";
+import { wasmWorkloads, workloads } from "./workloads.js";
 
-const job = await workloads[process.argv[2]]();
+const job = await { ...workloads, ...wasmWorkloads }[process.argv[2]]();
 for await (const _request of createInterface({ input: process.stdin })) {
   const start = performance.now();
   job();

@@ -43,3 +43,37 @@ export const workloads = {
     return () => JSON.stringify(load(dump(records)));
   },
 };
+
+/** The same for libraries that do their work in WebAssembly. */
+export const wasmWorkloads = {
+  async "sql.js"() {
+    const { Database } = await (await import("sql.js")).default();
+    return () => {
+      const database = new Database();
+      const results = database.exec(`
+        create table t as with recursive n(i) as (select 1 union all select i + 1 from n where i < 8000)
+          select i, i * 7919 % 1000 as k, printf('%x-%d', i * i, i) as name from n;
+        create index by_k on t(k, name);
+        select k, count(*), max(name) from t where name like '%a%' group by k order by 2 desc, 1 limit 20;
+        select sum(a.i * b.k) from t a join t b on a.k = b.k where a.i % 3 = 0;`);
+      database.close();
+      return JSON.stringify(results);
+    };
+  },
+  async QuickJS() {
+    const quickJs = await (await import("quickjs-emscripten")).getQuickJS();
+    return () =>
+      quickJs.evalCode(`
+        const fibonacci = (n) => n < 2 ? n : fibonacci(n - 1) + fibonacci(n - 2);
+        const rows = Array.from({ length: 3000 }, (_, i) => ({ i, name: (i * 7919 % 10007).toString(36) }));
+        rows.sort((a, b) => a.name < b.name ? -1 : 1);
+        let sum = 0;
+        for (let i = 0; i < 100000; i++) sum = (sum * 31 + i) % 1000003;
+        JSON.stringify([fibonacci(22), sum, JSON.parse(JSON.stringify(rows))[7]]).replace(/\\d+/g, "<$&>");`);
+  },
+  async "SHA-256"() {
+    const hash = await (await import("hash-wasm")).createSHA256();
+    const bytes = new Uint8Array(4 << 20).map((_, i) => i * i >> 3);
+    return () => hash.init().update(bytes).digest();
+  },
+};

@@ -9,3 +9,8 @@
 export const WORD_GLOBAL = "__evintWord";
 /** A function that reads the word, and serves if it is set. A dependency passes its name here too. */
 export const POLL_GLOBAL = "__evintPoll";
+/**
+ * A function that is there only under `install({ eval: true })`. Given the argument of a direct eval and the
+ * callee, it returns the argument with checkpoints. Given one value, it returns that or a stand-in for it.
+ */
+export const EVAL_GLOBAL = "__evintEval";

@@ -1,19 +1,35 @@
 // Keeps transformed sources on disk, under a hash of all that decides them. It is only an optimisation:
 // whatever goes wrong with it, the caller transforms the source again.
 import process from "node:process";
-import { doBeforeForce } from "../scope/force/fragile_work.ts";
+import { excuse } from "../scope/force/allowance.ts";
+import { doBeforeForce, postponePastForce } from "../scope/force/fragile_work.ts";
 import { attempt, files } from "./files.ts";
-import { nanoseconds, sha256, wallClock } from "./host.ts";
+import {
+  Buffer,
+  environmentVariable,
+  isGranted,
+  mayRead,
+  nanoseconds,
+  resolve,
+  setImmediate,
+  sha256,
+  userCacheFolder,
+  wallClock,
+} from "./host.ts";
 
 const MAX_AGE_MS = 30 * 24 * 60 * 60 * 1000;
 const OWN_FILE = /^[0-9a-f]{64}(\.[0-9a-f-]+)?$/;
 // An entry ends in a mark, since a power cut can leave even a renamed file short.
 const END_MARK = "\n//evint";
 
-interface Entry {
-  read(): string | undefined;
-  write(result: string): void;
+type Bytes = Uint8Array<ArrayBuffer>;
+
+interface Entry<T> {
+  read(): T | undefined;
+  write(result: T): void;
 }
+
+const { concat, from: bytesOf } = Buffer;
 
 export class Cache {
   readonly #folder: string;
@@ -28,25 +44,28 @@ export class Cache {
   /**
    * The place for what becomes of `source`. `recipe` stands for everything else that the result depends on.
    */
-  entry(recipe: string, source: string): Entry {
+  entry<T extends string | Bytes>(recipe: string, source: T): Entry<T> {
     const path = `${this.#folder}/${sha256(`${recipe}\n`, source)}`;
     // An empty file stands for a source that needs no change.
     return {
       read() {
-        const stored = read(path);
-        return stored === "" ? source : stored;
+        const stored = attempt(() => typeof source === "string" ? readText(path) : readBytes(path));
+        return stored?.length === 0 ? source : stored as T | undefined;
       },
       write: (result) => this.#write(path, result === source ? "" : result),
     };
   }
 
-  #write(path: string, text: string): void {
+  #write(path: string, content: string | Bytes): void {
     // A random name would change what a program draws under `deno run --seed`.
     const draft = `${path}.${process.pid}-${nanoseconds()}`;
     attempt(() => {
       files.createFolder(this.#folder);
       try {
-        files.create(draft, text + END_MARK);
+        files.create(
+          draft,
+          concat([typeof content === "string" ? bytesOf(content) : content, bytesOf(END_MARK)]),
+        );
         files.rename(draft, path);
       } catch {
         files.remove(draft);
@@ -67,7 +86,30 @@ export class Cache {
   }
 }
 
-function read(path: string): string | undefined {
-  const entry = attempt(() => files.read(path));
-  return entry?.endsWith(END_MARK) ? entry.slice(0, -END_MARK.length) : undefined;
+function readText(path: string): string | undefined {
+  const entry = files.read(path);
+  return entry.endsWith(END_MARK) ? entry.slice(0, -END_MARK.length) : undefined;
+}
+
+function readBytes(path: string): Bytes | undefined {
+  const entry = files.readBytes(path);
+  const isWhole = String.fromCharCode(...entry.subarray(-END_MARK.length)) === END_MARK;
+  return isWhole ? entry.subarray(0, -END_MARK.length) : undefined;
+}
+
+export function openCache(): Cache | undefined {
+  const base = userCacheFolder();
+  const path = environmentVariable("EVINT_CACHE_DIR") ?? (base && `${base}/evint`);
+  return path && mayRead(path) && isGranted({ name: "write", path }) ? new Cache(resolve(path)) : undefined;
+}
+
+/** What the entry holds, or else what `compute` makes. Undefined if a timeout leaves no time for that. */
+export function readOrCompute<T>(entry: Entry<T> | undefined, compute: () => T): T | undefined {
+  const stored = entry?.read();
+  if (stored !== undefined) return stored;
+  const result = excuse(compute);
+  if (result !== undefined) entry?.write(result);
+  // So that the next start finds it.
+  else if (entry) postponePastForce(() => setImmediate(() => attempt(() => entry.write(compute()))));
+  return result;
 }

@@ -5,8 +5,9 @@ import { builtIn, deno } from "./host.ts";
 /** All of these throw on failure. */
 interface Files {
   read(path: string): string;
+  readBytes(path: string): Uint8Array<ArrayBuffer>;
   /** For its owner alone. It must not exist yet. */
-  create(path: string, text: string): void;
+  create(path: string, content: Uint8Array): void;
   /** For its owner alone, with its parents. It may exist. */
   createFolder(path: string): void;
   rename(from: string, to: string): void;
@@ -16,11 +17,12 @@ interface Files {
 }
 
 function filesOfDeno(api: typeof Deno): Files {
-  const { readTextFileSync, writeTextFileSync, mkdirSync, renameSync, removeSync, readDirSync, statSync } =
-    api;
+  const { readTextFileSync, readFileSync, writeFileSync, mkdirSync, renameSync, removeSync } = api;
+  const { readDirSync, statSync } = api;
   return {
     read: readTextFileSync,
-    create: (path, text) => writeTextFileSync(path, text, { createNew: true, mode: 0o600 }),
+    readBytes: readFileSync,
+    create: (path, content) => writeFileSync(path, content, { createNew: true, mode: 0o600 }),
     createFolder: (path) => mkdirSync(path, { recursive: true, mode: 0o700 }),
     rename: renameSync,
     remove: removeSync,
@@ -33,7 +35,8 @@ function filesOfNode(api: typeof import("node:fs")): Files {
   const { readFileSync, writeFileSync, mkdirSync, renameSync, unlinkSync, readdirSync, statSync } = api;
   return {
     read: (path) => readFileSync(path, "utf8"),
-    create: (path, text) => writeFileSync(path, text, { flag: "wx", mode: 0o600 }),
+    readBytes: (path) => readFileSync(path),
+    create: (path, content) => writeFileSync(path, content, { flag: "wx", mode: 0o600 }),
     createFolder: (path) => mkdirSync(path, { recursive: true, mode: 0o700 }),
     rename: renameSync,
     remove: unlinkSync,

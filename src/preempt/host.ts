@@ -11,9 +11,11 @@ export const builtIn: typeof process.getBuiltinModule = process.getBuiltinModule
 
 export const { dirname, extname, resolve } = builtIn("node:path");
 export const { fileURLToPath, pathToFileURL } = builtIn("node:url");
-export const { setImmediate } = builtIn("node:timers");
+export const { setImmediate, setTimeout } = builtIn("node:timers");
+export const { Buffer } = builtIn("node:buffer");
 export const soon: (callback: () => void) => void = queueMicrotask;
 export const printError: (text: string) => void = console.error.bind(console);
+export const clock: () => number = performance.now.bind(performance);
 export const wallClock: () => number = Date.now;
 
 export const { parse: parseJson, stringify: toJson } = JSON;
@@ -47,6 +49,6 @@ export function userCacheFolder(): string | undefined {
   return environmentVariable("XDG_CACHE_HOME") || (home && `${home}/.cache`);
 }
 
-export function sha256(...texts: string[]): string {
+export function sha256(...texts: Array<string | Uint8Array>): string {
   return texts.reduce((hash, text) => hash.update(text), createHash("sha256")).digest("hex");
 }

@@ -5,24 +5,32 @@ import { bun } from "./bun/api.ts";
 import { hookBun } from "./bun/hook.ts";
 import { hookDeno } from "./deno/hook.ts";
 import { Rewriter } from "./rewriter.ts";
-import { type InstallOptions, selection } from "./selection.ts";
+import { type ModuleChoice, selection } from "./selection.ts";
 import { standAsideForTools } from "./tools.ts";
 
-let reasonToSkip: ReturnType<typeof selection> | undefined;
+export interface Installation {
+  choice: ModuleChoice;
+  reasonToSkip: ReturnType<typeof selection>;
+  /** Tells why a tool needs a module left alone. */
+  readonly reasonOfTool: ReturnType<typeof standAsideForTools>;
+  readonly rewriter: Rewriter;
+}
 
-export function installWith(options: InstallOptions): void {
-  const chosen = selection(options);
+let current: Installation | undefined;
+
+export function chooseModules(choice: ModuleChoice): Installation {
+  const reasonToSkip = selection(choice);
   openContext();
-  const isHooked = reasonToSkip !== undefined;
-  reasonToSkip = chosen;
-  if (isHooked) return;
+  surviveHotReloads();
+  if (current) return Object.assign(current, { choice, reasonToSkip });
   const reasonOfTool = standAsideForTools();
-  const hook = bun ? hookBun : hookDeno;
-  hook(new Rewriter((name) => reasonToSkip!(name) ?? reasonOfTool(name)));
+  const rewriter = new Rewriter((name) => current!.reasonToSkip(name) ?? reasonOfTool(name));
+  current = { choice, reasonToSkip, reasonOfTool, rewriter };
+  (bun ? hookBun : hookDeno)(rewriter);
+  return current;
 }
 
 /** For a preload that only needs checkpoints, and must not undo what an earlier one has chosen. */
-export function installUnlessChosen(): void {
-  if (!reasonToSkip) installWith({});
-  surviveHotReloads();
+export function installUnlessChosen(): Installation {
+  return chooseModules(current?.choice ?? {});
 }

@@ -6,14 +6,18 @@
  */
 import { surviveHotReloads } from "../common/hot_reload.ts";
 import { isOwnModule } from "../common/own_modules.ts";
-import { wrongType } from "../common/validate.ts";
+import { flag, knownOptions, wrongType } from "../common/validate.ts";
 import { dialectOf } from "../instrument/javascript/parse.ts";
 import { transform } from "../instrument/javascript/transform.ts";
-import { installWith } from "./installation.ts";
+import { chooseModules } from "./installation.ts";
 import { parser } from "./parser.ts";
-import { dependencyOf, type InstallOptions } from "./selection.ts";
+import { extendReach, type Reach } from "./reach.ts";
+import { dependencyOf, type ModuleChoice } from "./selection.ts";
 
-export type { InstallOptions, ModulePattern } from "./selection.ts";
+export type { ModulePattern } from "./selection.ts";
+
+/** What `install` gives checkpoints to. */
+export interface InstallOptions extends ModuleChoice, Reach {}
 
 /**
  * Returns `source` with a checkpoint in every loop and in every function that can recurse. Every line keeps
@@ -51,17 +55,24 @@ export function instrument(source: string, filename: string): string {
 
 /**
  * Instruments the chosen modules that this thread loads from now on. Call it from a preload file, since a
- * module's static imports are loaded before it runs. A later call replaces the choice.
+ * module's static imports are loaded before it runs. A later call replaces the choice of modules. It cannot
+ * switch `eval`, `wasm` or `workers` off again.
  *
  * @example
  * ```ts
  * import { install } from "evint/instrument";
  *
- * install({ exclude: ["/node_modules/", /\.generated\.ts$/] });
+ * install({ exclude: ["/node_modules/", /\.generated\.ts$/], wasm: true });
  * ```
  */
 export function install(options: InstallOptions = {}): void {
-  installWith(options);
+  const { include, exclude } = knownOptions(options, ["include", "exclude", "eval", "wasm", "workers"]);
+  const reach = {
+    eval: flag("eval", options.eval, false),
+    wasm: flag("wasm", options.wasm, false),
+    workers: flag("workers", options.workers, false),
+  };
+  extendReach(chooseModules({ include, exclude }), reach);
 }
 
 surviveHotReloads();

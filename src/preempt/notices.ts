@@ -2,6 +2,8 @@
 import { cString, native } from "../../ffi/mod.ts";
 import { environmentVariable, printError } from "./host.ts";
 
+export const NO_TIME = "a timeout left no time to transform it";
+
 let debugging: boolean | undefined;
 
 /** The variable is not read on import, since a preload file may set it just before it calls `install`. */

@@ -10,6 +10,7 @@
  * once, before there is any hook of ours.
  */
 import { createRequire } from "node:module";
+import { originalOf } from "../common/intercept.ts";
 import { isOwnModule } from "../common/own_modules.ts";
 import type { Parser } from "../instrument/javascript/parse.ts";
 import { doBeforeForce } from "../scope/force/fragile_work.ts";
@@ -32,7 +33,8 @@ export function parser(): Parser {
   const source = deno ? readAsDenoDoes(path!) : files.read(path!);
   // A project may have forced version 7 on all its packages, which is CommonJS.
   const body = `"use strict";${source.replace(/^export (?=\{)/m, "return ")}\nreturn exports;`;
-  return loaded = builtIn("node:vm").compileFunction(body, ["exports"], { filename: path })({}) as Parser;
+  const compileFunction = originalOf(builtIn("node:vm").compileFunction);
+  return loaded = compileFunction(body, ["exports"], { filename: path })({}) as Parser;
 }
 
 // This takes much of the time that a scope allows for the transform. Whatever needs it reports a failure.

@@ -8,6 +8,6 @@
  *
  * @module
  */
-import { install } from "./mod.ts";
+import { chooseModules } from "./installation.ts";
 
-install();
+chooseModules({});

@@ -3,30 +3,13 @@ import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
 import type { Target } from "../instrument/javascript/check.ts";
 import { assertWithinLimit } from "../instrument/javascript/parse.ts";
 import { transform, TRANSFORM_VERSION, type TransformOptions } from "../instrument/javascript/transform.ts";
-import { excuse } from "../scope/force/allowance.ts";
-import { postponePastForce } from "../scope/force/fragile_work.ts";
-import { Cache } from "./cache.ts";
-import { attempt } from "./files.ts";
-import {
-  environmentVariable,
-  isGranted,
-  mayRead,
-  resolve,
-  setImmediate,
-  toJson,
-  userCacheFolder,
-} from "./host.ts";
-import { noteSkipped, noteTransformed, warnOfFile, warnOfFirstFile } from "./notices.ts";
+import { openCache, readOrCompute } from "./cache.ts";
+import { toJson } from "./host.ts";
+import { NO_TIME, noteSkipped, noteTransformed, warnOfFile, warnOfFirstFile } from "./notices.ts";
 import { parser } from "./parser.ts";
 import { dependencyOf } from "./selection.ts";
 
 export const NOT_UTF8 = "it is not saved as UTF-8";
-
-function openCache(): Cache | undefined {
-  const base = userCacheFolder();
-  const path = environmentVariable("EVINT_CACHE_DIR") ?? (base && `${base}/evint`);
-  return path && mayRead(path) && isGranted({ name: "write", path }) ? new Cache(resolve(path)) : undefined;
-}
 
 /** A step before the transform, to be skipped when the cache has the result. */
 export interface Preparation {
@@ -42,6 +25,8 @@ export interface RewriteOptions extends Omit<TransformOptions, keyof Target> {
 }
 
 export class Rewriter {
+  /** Whether the uses of `eval` in the modules that are still to come go through the hook. */
+  hooksEval = false;
   readonly #cache = openCache();
   readonly #reasonToSkip: (name: string) => string | undefined;
   readonly #seen = new Set<string>();
@@ -78,14 +63,7 @@ export class Rewriter {
    * everything else that the result depends on.
    */
   cached(recipe: unknown, source: string, compute: () => string): string | undefined {
-    const entry = this.#cache?.entry(toJson([TRANSFORM_VERSION, recipe]), source);
-    const stored = entry?.read();
-    if (stored !== undefined) return stored;
-    const result = excuse(compute);
-    if (result !== undefined) entry?.write(result);
-    // So that the next start finds it.
-    else if (entry) postponePastForce(() => setImmediate(() => attempt(() => entry.write(compute()))));
-    return result;
+    return readOrCompute(this.#cache?.entry(toJson([TRANSFORM_VERSION, recipe]), source), compute);
   }
 
   #rewrite(
@@ -93,7 +71,9 @@ export class Rewriter {
     source: string,
     { preparation, objection, ...rest }: RewriteOptions,
   ): string | undefined {
-    const options = { ...rest, hoistsReads: JIT_HOISTS_READS, dependency: dependencyOf(name) };
+    // Leaving it out where it changes nothing lets all preloads share those entries of the cache.
+    const hooksEval = this.hooksEval && /\beval\b/.test(source) || undefined;
+    const options = { ...rest, hoistsReads: JIT_HOISTS_READS, dependency: dependencyOf(name), hooksEval };
     let isCached = true;
     const result = this.cached([options, preparation?.key], source, () => {
       isCached = false;
@@ -101,7 +81,7 @@ export class Rewriter {
       const transformed = transform(prepared, options, parser());
       return transformed === prepared ? source : transformed;
     });
-    if (result === undefined) return void warnOfFirstFile(name, "a timeout left no time to transform it");
+    if (result === undefined) return void warnOfFirstFile(name, NO_TIME);
     if (result === source) noteSkipped(name, "nothing to add");
     else if (objection) throw new Error(objection);
     else noteTransformed(name, isCached);

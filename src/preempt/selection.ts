@@ -1,13 +1,13 @@
 // Decides which modules get checkpoints. A module's name is its absolute path or, if it is remote, its URL.
 import { isOwnModule } from "../common/own_modules.ts";
-import { knownOptions, wrongType } from "../common/validate.ts";
+import { wrongType } from "../common/validate.ts";
 import { fileURLToPath } from "./host.ts";
 
 /** A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. */
 export type ModulePattern = string | RegExp;
 
-/** Which modules `install` gives checkpoints to. */
-export interface InstallOptions {
+/** Which modules get checkpoints. */
+export interface ModuleChoice {
   /** Only modules that match one of these. By default, every module. */
   include?: ModulePattern | readonly ModulePattern[];
   /** No module that matches one of these, even if it is included. */
@@ -51,8 +51,9 @@ function matcher(option: string, given: ModulePattern | readonly ModulePattern[]
 }
 
 /** Returns a function that tells why a module is left alone, or undefined if it is chosen. */
-export function selection(options: InstallOptions): (name: string) => string | undefined {
-  const { include = "", exclude = [] } = knownOptions(options, ["include", "exclude"]);
+export function selection(
+  { include = "", exclude = [] }: ModuleChoice,
+): (name: string) => string | undefined {
   const isIncluded = matcher("include", include);
   const isExcluded = matcher("exclude", exclude);
   return (name) => {

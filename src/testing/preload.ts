@@ -17,7 +17,7 @@ import { standIns } from "../preempt/deno/virtual_modules.ts";
 import { builtIn, deno } from "../preempt/host.ts";
 import { installUnlessChosen } from "../preempt/installation.ts";
 import { prepareEngineTimeout } from "../scope/force/engine_timeout.ts";
-import { recoverFromTestTimeouts } from "../scope/force/test_timeout.ts";
+import { recoverFromForeignTimeouts } from "../scope/force/foreign_timeouts.ts";
 import { type BunTestApi, limitBunTests } from "./bun_test_runner.ts";
 import { limitDenoTests } from "./deno_test_runner.ts";
 import { nodeTestWithLimits } from "./node_test_runner.ts";
@@ -41,7 +41,7 @@ function setUpDeno(): void {
     `const api = globalThis[Symbol.for("${key}")]();
     export default api;
     export const { ${Object.keys(nodeTestWithLimits())} } = api;`);
-  recoverFromTestTimeouts();
+  recoverFromForeignTimeouts();
   replaceForRequire();
   // Deno's sanitizers would blame the first test that uses a scope for what evint keeps open.
   openWakeup();

@@ -45,12 +45,12 @@ export function assertWithinLimit({ length }: string): void {
   }
 }
 
-export function parseSource(source: string, dialect: Dialect, parser: Parser): ParseResult {
+export function parseSource(source: string, dialect: Dialect, parser: Parser, isScript = false): ParseResult {
   assertWithinLimit(source);
   try {
     // The parser accepts a shebang only at the very start. As a comment it has the same length.
     return parser.parse(source.replace(/^\uFEFF#!/, " //"), {
-      sourceType: "unambiguous",
+      sourceType: isScript ? "script" : "unambiguous",
       plugins: PLUGINS[dialect],
       // Only the shape matters here. Whether a name is declared twice, say, is for the runtime to judge.
       errorRecovery: true,

@@ -1,6 +1,7 @@
 // Writes the checkpoints into a source. It only ever inserts text into the code, and never a line break.
 import type { Node } from "@babel/types";
-import { CHECK_PREFIX, entryCheck, loopCheck, type Target } from "./check.ts";
+import { asDeclaration, checkPrefix, entryCheck, loopCheck, type Target, WITH_BINDINGS } from "./check.ts";
+import { EvalSites } from "./eval_sites.ts";
 import { findExemptions } from "./exemptions.ts";
 import { type Dialect, type Parser, parseSource } from "./parse.ts";
 import { findSites } from "./sites.ts";
@@ -12,13 +13,21 @@ export const TRANSFORM_VERSION = 7;
 
 export interface TransformOptions extends Target {
   dialect: Dialect;
+  /** Whether it is the text of an eval or the like, which is no module and has a completion value. */
+  isScript?: boolean;
+  /** Whether each use of `eval` goes through a hook. */
+  hooksEval?: boolean;
   /** A check is left out if any of its text would go into one of these, whose ends count too. */
   spared?: ReadonlyArray<{ start: number; end: number }>;
 }
 
-function isChecked(body: Node, source: string): boolean {
+function isChecked(body: Node, source: string, target: Target): boolean {
   const first = body.type === "BlockStatement" ? body.body[0] : body;
-  return first !== undefined && source.startsWith(CHECK_PREFIX, first.start!);
+  return first !== undefined && source.startsWith(checkPrefix(target), first.start!);
+}
+
+function inBlockAfter(statement: string, { start, end }: Node): Insertion[] {
+  return [{ offset: start!, text: `{${statement};` }, { offset: end!, text: "}" }];
 }
 
 // A check comes first in its body, outside any `try` there, which could swallow what it throws.
@@ -28,29 +37,38 @@ function insertionsFor(body: Node, check: string, source: string): Insertion[] {
     if (!directivesEnd) return [{ offset: body.start! + 1, text: `${check};` }];
     return [{ offset: directivesEnd, text: `${source[directivesEnd - 1] === ";" ? "" : ";"}${check};` }];
   }
-  if (/(Statement|Declaration)$/.test(body.type)) {
-    return [{ offset: body.start!, text: `{${check};` }, { offset: body.end!, text: "}" }];
-  }
+  if (/(Statement|Declaration)$/.test(body.type)) return inBlockAfter(check, body);
   // A check is never truthy, so this gives the expression. With `(check,expression)`, a next line such as
   // `[1].map(f)` could become a part of it.
   return [{ offset: body.start!, text: `${check}?0:` }];
 }
 
+/** At one offset, an expression ends before its statement does, and both before anything begins. */
+const rank = ({ text }: Insertion): number => text.endsWith(")") ? 0 : text === "}" ? 1 : 2;
+
 function findInsertions(source: string, options: TransformOptions, parser: Parser): Insertion[] {
-  const { dialect, spared = [] } = options;
-  const file = parseSource(source, dialect, parser);
+  const { dialect, isScript, isForVm, spared = [] } = options;
+  const file = parseSource(source, dialect, parser, isScript);
   const exemptions = findExemptions(file, source);
   if (exemptions.wholeFile) return [];
-  const sites = [...findSites(file.program, exemptions.starts)].filter(([body]) => !isChecked(body, source));
-  assertNothingToRepair(file, sites.map(([body]) => body), source);
+  const evals = options.hooksEval ? new EvalSites(source, options) : undefined;
+  const sites = [...findSites(file.program, exemptions.starts, evals?.observe)]
+    .filter(([body]) => !isChecked(body, source, options));
+  // In a context of node:vm, the globals are no properties of the global object.
+  const withBodies = evals && isScript && !isForVm ? evals.withBodies : [];
+  assertNothingToRepair(file, [...sites.map(([body]) => body), ...withBodies], source);
   const isSpared = ({ offset }: Insertion) =>
     spared.some(({ start, end }) => start <= offset && offset <= end);
-  const checks = { loop: loopCheck(options), entry: entryCheck(options) };
-  return sites
-    .map(([body, kind]) => insertionsFor(body, checks[kind], source))
+  const loop = loopCheck(options);
+  const checks = { loop: isScript ? asDeclaration(loop) : loop, entry: entryCheck(options) };
+  return [
+    ...withBodies.map((body) => inBlockAfter(WITH_BINDINGS, body)),
+    ...sites.map(([body, kind]) => insertionsFor(body, checks[kind], source)),
+    ...evals?.insertions() ?? [],
+  ]
     .filter((insertions) => !insertions.some(isSpared))
     .flat()
-    .sort((a, b) => a.offset - b.offset);
+    .sort((a, b) => a.offset - b.offset || rank(a) - rank(b));
 }
 
 /** Throws if the source cannot be parsed, or is too long or too deep. */

@@ -19,6 +19,8 @@ interface BunApi {
   main: string;
   isMainThread: boolean;
   jest(path: string): { afterAll(hook: () => void): void };
+  /** The value of a promise that has settled, and otherwise the promise. */
+  peek(promise: unknown): unknown;
   plugin: {
     (plugin: { name: string; setup(build: PluginBuilder): void }): void;
     clearAll(): void;

@@ -20,6 +20,7 @@ import { listMissedAtExit, watchEntry } from "./missed.ts";
 import { isInsideOtherHook, Registration } from "./registration.ts";
 import { rewriteImported, rewriteRequired } from "./source.ts";
 import { virtualModules } from "./virtual_modules.ts";
+import { asMain } from "./worker_entry.ts";
 
 const LEFT_TO_DENO: LoadFnOutput = { format: "module", shortCircuit: true };
 
@@ -44,8 +45,10 @@ export function hookDeno(rewriter: Rewriter): void {
     const isEntry = url === mainModule;
     if (isEntry) stopWatchingEntry();
     registration.moveLast();
-    if (virtualModules.has(url)) {
-      return { format: "module", source: virtualModules.get(url), shortCircuit: true };
+    const virtual = virtualModules.get(url);
+    if (virtual !== undefined) {
+      registration.lookForOthers(virtual);
+      return { format: "module", source: asMain(url, virtual) ?? virtual, shortCircuit: true };
     }
     const name = moduleName(url);
     if (isEntry && DOC_TEST.test(url)) {
@@ -61,7 +64,8 @@ export function hookDeno(rewriter: Rewriter): void {
     const isForeign = () => foreign ??= given !== undefined && isFromOtherHook(url, given);
     if (!context.importAttributes?.type && loaded.format !== "json" && (!NO_CODE.test(name) || isForeign())) {
       registration.lookForOthers(given ?? "");
-      const source = rewriter.wants(name) && rewriteImported(rewriter, url, given);
+      const rewritten = rewriter.wants(name) && rewriteImported(rewriter, url, given);
+      const source = asMain(url, rewritten || given) ?? rewritten;
       if (source) return { ...loaded, source };
     }
     // With another hook about, the source is that hook's business.

@@ -32,6 +32,15 @@ export function isEsModule(source: string, dialect: Dialect): boolean {
   return attempt(() => parseSource(source, dialect, parser()))?.program.sourceType === "module";
 }
 
+function isHidden(path: string): boolean {
+  return /\.[jt]sx?$/i.test(path) && couldBeCommonJs(path);
+}
+
+/** The file must be readable. */
+export function isHiddenModule(path: string): boolean {
+  return isHidden(path) && isEsModule(files.read(path), dialectOf(path)!);
+}
+
 /**
  * Warns if the entry is missed, which must come before it runs, since it may never give the thread back.
  * Returns what to call when the entry reaches the hook.
@@ -41,12 +50,9 @@ export function watchEntry(rewriter: Rewriter, registration: Registration): () =
   const entry = moduleName(mainModule);
   const isReadable = mayRead(entry);
   if (isReadable && !exists(entry)) return () => {};
-  const isHidden = isReadable && /\.[jt]sx?$/i.test(entry) && couldBeCommonJs(entry);
-  if (isHidden && isEsModule(files.read(entry), dialectOf(entry)!) && rewriter.wants(entry)) {
-    warnOfFile(entry, HIDDEN);
-  }
+  if (isReadable && isHiddenModule(entry) && rewriter.wants(entry)) warnOfFile(entry, HIDDEN);
   // Without the flag it is the entry that has imported evint, as its author knows.
-  if (isHidden || (isReadable && !hasFlag("--preload", "--import"))) return () => {};
+  if (isReadable && (isHidden(entry) || !hasFlag("--preload", "--import"))) return () => {};
 
   const reason = `it was loaded before evint/preempt, or by a later load hook${
     isReadable ? "" : `, or ${HIDDEN}`

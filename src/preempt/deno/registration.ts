@@ -16,7 +16,7 @@ import { exists } from "../files.ts";
 import { fileURLToPath, mayRead, setImmediate, soon } from "../host.ts";
 import { moduleName } from "../selection.ts";
 import { commonJs } from "./common_js.ts";
-import { standIns, urlOfStandIn } from "./virtual_modules.ts";
+import { mayImportStandIn, urlOfStandIn } from "./virtual_modules.ts";
 
 type ImportObserver = (specifier: string, url: string, parentUrl: string | undefined) => void;
 
@@ -73,9 +73,7 @@ export class Registration {
 
   /** Call it with a module's source before that runs, to be ahead of its hooks and its imports. */
   lookForOthers(source: string): void {
-    if (["registerHooks", ...standIns.keys()].some((word) => source.includes(word))) {
-      this.observeImports(this.#moveLastSoon);
-    }
+    if (source.includes("registerHooks") || mayImportStandIn(source)) this.observeImports(this.#moveLastSoon);
   }
 
   readonly #moveLastSoon = (): void => soon(this.moveLast);

@@ -1,4 +1,7 @@
 // Modules that exist only in memory, and that the hooks serve.
+import { builtIn } from "../host.ts";
+
+const { isBuiltin } = builtIn("node:module");
 
 /** Their sources, by URL. */
 export const virtualModules = new Map<string, string>();
@@ -6,9 +9,18 @@ export const virtualModules = new Map<string, string>();
 /** The built-in modules that are to be replaced by one, each with a function that gives its source. */
 export const standIns = new Map<string, () => string>();
 
+/** `specifier` may lack the "node:". */
 export function urlOfStandIn(specifier: string): string | undefined {
-  if (!standIns.has(specifier)) return undefined;
-  const url = `evint-stand-in:${specifier}`;
-  virtualModules.set(url, standIns.get(specifier)!());
+  const name = standIns.has(specifier) || !isBuiltin(specifier) ? specifier : `node:${specifier}`;
+  if (!standIns.has(name)) return undefined;
+  const url = `evint-stand-in:${name}`;
+  virtualModules.set(url, standIns.get(name)!());
   return url;
+}
+
+export function mayImportStandIn(source: string): boolean {
+  return [...standIns.keys()].some((name) => {
+    const bare = name.replace("node:", "");
+    return source.includes(name) || (isBuiltin(bare) && new RegExp(`["'\`]${bare}["'\`]`).test(source));
+  });
 }

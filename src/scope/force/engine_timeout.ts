@@ -15,6 +15,7 @@
 import process from "node:process";
 import type { Script } from "node:vm";
 import { native, type Pointer, runtime } from "../../../ffi/mod.ts";
+import { originalOf } from "../../common/intercept.ts";
 import { makeRoomOnStack } from "../stack_room.ts";
 
 /** How long to wait for a termination that is due. It may never come: some of Deno's own code swallows it. */
@@ -46,6 +47,7 @@ export function prepareEngineTimeout(): void {
   script = new vm.Script(`globalThis[Symbol.for("${ENTRY.description}")]()`, {
     filename: "evint:withTimeout",
   });
+  script.runInThisContext = originalOf(script.runInThisContext);
 }
 
 function runAsScript(fn: () => void, timeout?: number): void {

@@ -20,6 +20,12 @@ export function postponePastForce(work: () => void): boolean {
   return depth > 0;
 }
 
+/** Filled in by foreign_timeouts.ts, once there is any state that a termination could spoil. */
+export const foreignTimeouts = {
+  /** Runs `fn`, which may end in a timeout that the program has set with node:vm. */
+  survive: <T>(fn: () => T): T => fn(),
+};
+
 // The rest is for mod.ts.
 
 export function doEarlyWork(): void {

@@ -86,7 +86,8 @@ export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcom
   return stopped ? undefined : outcome;
 }
 
-/** For when someone else has terminated all that was running. */
-export function abandonAttempts(): void {
-  endings[0]?.(true);
+/** The result ends the attempts that have begun since, once someone else has terminated them. */
+export function saveAttempts(): () => void {
+  const depth = endings.length;
+  return () => endings[depth]?.(true);
 }

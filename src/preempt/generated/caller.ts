@@ -1,0 +1,53 @@
+/*
+ * Compiles code on behalf of the module that asked for it.
+ *
+ * The engine gives generated code the origin of the frame that called `Function` or `eval`. Its `import()`
+ * resolves from there, and stack traces name that place. If the frame were evint's, the usual
+ * `new Function("name", "return import(name)")` would look in the wrong folder. So the call is made from a
+ * script of one line, which bears the caller's file name.
+ */
+import { withStackTraceLimit } from "../../common/frames.ts";
+import { isOwnModule } from "../../common/own_modules.ts";
+import { builtIn } from "../host.ts";
+import { type Callable, originalOf } from "../../common/intercept.ts";
+import { moduleName } from "../selection.ts";
+import { Memo } from "./memo.ts";
+
+type Invoke = (fn: Callable, ...args: unknown[]) => unknown;
+
+// The array keeps Bun from making a tail call, which would leave no frame.
+const INVOKE = "(fn, ...args) => [fn(...args)][0]";
+const FRAMES_TO_SEARCH = 8;
+
+const invokers = new Memo<Invoke>(256 * 1024, () => 1024);
+
+function callSites(): NodeJS.CallSite[] {
+  const { prepareStackTrace } = Error;
+  try {
+    Reflect.set(Error, "prepareStackTrace", (_: Error, sites: NodeJS.CallSite[]) => sites);
+    const sites: unknown = withStackTraceLimit(FRAMES_TO_SEARCH, () => new Error().stack);
+    return Array.isArray(sites) ? sites : [];
+  } finally {
+    Reflect.set(Error, "prepareStackTrace", prepareStackTrace);
+  }
+}
+
+/** Runs a script whose `import()` works as in a module of that name. */
+export function runAsFile(text: string, filename: string, lineOffset = 0): unknown {
+  const { Script, constants } = builtIn("node:vm");
+  const importModuleDynamically = constants.USE_MAIN_CONTEXT_DEFAULT_LOADER;
+  return new (originalOf(Script))(text, { filename, lineOffset, importModuleDynamically }).runInThisContext();
+}
+
+export function invokeAsCaller(fn: Callable, ...args: unknown[]): unknown {
+  for (const site of callSites()) {
+    const url = site.getFileName() ?? "";
+    if (!/^(\/|file:|https?:)/.test(url) || isOwnModule(moduleName(url))) continue;
+    const line = site.getLineNumber() ?? 1;
+    return invokers.get(`${url}:${line}`, () => runAsFile(INVOKE, moduleName(url), line - 1) as Invoke)(
+      fn,
+      ...args,
+    );
+  }
+  return fn(...args);
+}

@@ -1,0 +1,84 @@
+// Puts checkpoints into text that a program is about to compile. Such text may hold its users' data, and there
+// may be no end of it, so the results stay in memory and never reach the cache on disk.
+import { JIT_HOISTS_READS } from "../../../ffi/mod.ts";
+import { transform } from "../../instrument/javascript/transform.ts";
+import { excuse } from "../../scope/force/allowance.ts";
+import { attempt } from "../files.ts";
+import { NO_TIME, noteTransformed, warnOfFirstFile } from "../notices.ts";
+import { parser } from "../parser.ts";
+import { Memo } from "./memo.ts";
+
+/** Where the code will run: in this realm, or in any that node:vm may make. */
+export type Realm = "host" | "vm";
+
+const NAME = "generated code";
+
+/** In characters, for the texts and their results together. */
+export const MEMO_ROOM = 16 * 1024 * 1024;
+
+/** Every loop, function and use of eval matches this. Most one-liners do not, and need no parser. */
+const MAY_NEED_CHECKS = /(?<!\.)\b(for|while|class|Function)\b|\beval\b|=>|\)\s*(\{|\/[/*])/;
+/** A function that has none of these neither loops nor calls. */
+const MAY_CALL = /[(`]|\b(new|eval)\b/;
+
+const memo = new Memo<string>(MEMO_ROOM, (text) => text.length);
+const compileBody = Function;
+
+export function warnOfGenerated(reason: string): void {
+  warnOfFirstFile(NAME, reason);
+}
+
+function transformOrLeave(text: string, realm: Realm, isScript: boolean): string {
+  try {
+    const options = { hoistsReads: JIT_HOISTS_READS, isForVm: realm === "vm", isScript, hooksEval: true };
+    const result = transform(text, { dialect: "js", ...options }, parser());
+    noteTransformed(NAME, false);
+    return result;
+  } catch (error) {
+    // A plain syntax error is for the engine to report. One notice serves all others, which differ in position.
+    if (!(error instanceof SyntaxError)) warnOfGenerated((error as Error).message);
+    else if (attempt(() => compileBody(text))) warnOfGenerated("the parser rejects it");
+    return text;
+  }
+}
+
+function rewrite(text: string, realm: Realm, isScript: boolean): string {
+  if (!MAY_NEED_CHECKS.test(text)) return text;
+  const compute = () => excuse(() => transformOrLeave(text, realm, isScript));
+  const result = memo.get(`${realm} ${isScript} ${text}`, compute);
+  if (result === undefined) warnOfGenerated(NO_TIME);
+  return result ?? text;
+}
+
+export const rewriteScript = (text: string, realm: Realm): string => rewrite(text, realm, true);
+
+/** It may be CommonJS too. */
+export const rewriteModule = (text: string, realm: Realm): string => rewrite(text, realm, false);
+
+/** `keyword` is such as "async function*". Every line of the parameters and the body keeps its number. */
+export function rewriteFunction(
+  keyword: string,
+  parameters: string,
+  body: string,
+  realm: Realm,
+): [parameters: string, body: string] {
+  if (!MAY_CALL.test(parameters) && !MAY_CALL.test(body)) return [parameters, body];
+  const [head, middle, tail] = [`(${keyword}(`, "\n){", "\n})"];
+  const text = rewriteScript(`${head}${parameters}${middle}\n${body}${tail}`, realm);
+  // No line break has been inserted, so counting them finds the end of the parameters.
+  let end = -1;
+  for (let lines = parameters.split("\n").length; lines > 0; lines--) end = text.indexOf("\n", end + 1);
+  const checkAndBody = text.slice(end + middle.length, -tail.length);
+  return [text.slice(head.length, end), checkAndBody.replace("\n", "")];
+}
+
+/** If the engine refuses the text with checkpoints, it gets the original, and so reports errors in that. */
+export function compileOrFallBack<T>(withChecks: () => T, asWritten: () => T): T {
+  try {
+    return withChecks();
+  } catch {
+    const result = asWritten();
+    warnOfGenerated("the engine refuses it with them");
+    return result;
+  }
+}

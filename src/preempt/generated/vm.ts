@@ -1,0 +1,111 @@
+// Steps in front of every function of node:vm that compiles or runs text.
+import type { CompileFunctionOptions, Context, RunningScriptInNewContextOptions, Script } from "node:vm";
+import { interceptCalls, interceptNew } from "../../common/intercept.ts";
+import { foreignTimeouts } from "../../scope/force/fragile_work.ts";
+import { updateNamedExports } from "../built_in_exports.ts";
+import { builtIn, deno } from "../host.ts";
+import { prepareContext, withRealErrors } from "./contexts.ts";
+import { compileOrFallBack, rewriteFunction, rewriteModule, rewriteScript } from "./rewrite.ts";
+
+type Vm = typeof import("node:vm") & { SourceTextModule?: unknown };
+type Proceed<R = unknown> = (...args: unknown[]) => R;
+
+let vm: Vm;
+
+/** The scripts that have checks. Only these need anything of a context. */
+const checked = new WeakSet<object>();
+
+const withChecks = (code: unknown): unknown => typeof code === "string" ? rewriteScript(code, "vm") : code;
+
+/** Whatever is no context is left for the runtime to refuse. */
+function prepare(context: unknown): object | undefined {
+  const isContext = typeof context === "object" && context !== null && vm.isContext(context);
+  return isContext ? prepareContext(context) : undefined;
+}
+
+/** The script's own timeout may strike in the middle of a callback. */
+function run(proceed: Proceed, ...args: unknown[]): unknown {
+  return foreignTimeouts.survive(() => withRealErrors(() => proceed(...args)));
+}
+
+/** The context that `runInNewContext` would make. */
+function newContext(sandbox: Context = {}, options?: RunningScriptInNewContextOptions): Context {
+  const { contextName: name, contextOrigin: origin, contextCodeGeneration, microtaskMode } = options ?? {};
+  // Bun makes a fresh one each time, even for a sandbox that has one.
+  const object = deno || Object(sandbox) !== sandbox ? sandbox : new Proxy(sandbox, {});
+  return vm.createContext(object, { name, origin, codeGeneration: contextCodeGeneration, microtaskMode });
+}
+
+function compileScript(proceed: Proceed<Script>, [code, ...rest]: unknown[]): Script {
+  const rewritten = withChecks(code);
+  if (rewritten === code) return proceed(code, ...rest);
+  const script = compileOrFallBack(() => proceed(rewritten, ...rest), () => proceed(code, ...rest));
+  checked.add(script);
+  return script;
+}
+
+function hookScripts(): void {
+  const { prototype } = vm.Script;
+  interceptNew(vm, "Script", compileScript);
+  interceptCalls(vm, "createScript", compileScript);
+  interceptCalls(prototype, "runInThisContext", (proceed, args) => run(proceed, ...args));
+  interceptCalls(prototype, "runInContext", (proceed, args, script) => {
+    if (checked.has(script)) prepare(args[0]);
+    return run(proceed, ...args);
+  });
+  const { runInContext } = prototype;
+  interceptCalls(prototype, "runInNewContext", (proceed, [sandbox, options], script) => {
+    if (!checked.has(script)) return run(proceed, sandbox, options);
+    return runInContext.call(script, newContext(sandbox, options), options);
+  });
+}
+
+/** These make a Script that the hook on the class does not see. But they run it through the prototype's. */
+function hookShorthands(): void {
+  const { runInContext } = vm;
+  const runPrepared = (rewritten: unknown, context: Context, options: object): unknown => {
+    prepare(context);
+    return runInContext(rewritten as string, context, options);
+  };
+  interceptCalls(vm, "runInThisContext", (proceed, [code, options]) => proceed(withChecks(code), options));
+  interceptCalls(vm, "runInContext", (proceed, [code, context, options]) => {
+    const rewritten = withChecks(code);
+    return rewritten === code ? proceed(code, context, options) : runPrepared(rewritten, context, options);
+  });
+  interceptCalls(vm, "runInNewContext", (proceed, [code, sandbox, options]) => {
+    const rewritten = withChecks(code);
+    if (rewritten === code) return proceed(code, sandbox, options);
+    return runPrepared(rewritten, newContext(sandbox, options), options);
+  });
+}
+
+function compileFunction(proceed: Proceed, [code, parameters, options]: unknown[]): unknown {
+  const asWritten = () => proceed(code, parameters, options);
+  // The parameters are plain names.
+  const body = typeof code === "string" ? rewriteFunction("function", "", code, "vm")[1] : code;
+  if (body === code) return asWritten();
+  const { parsingContext, contextExtensions = [] } = (options ?? {}) as CompileFunctionOptions;
+  const bindings = prepare(parsingContext);
+  return compileOrFallBack(() => {
+    if (deno || !bindings) return proceed(body, parameters, options);
+    // On Bun such a function does not see the context's lexical bindings.
+    const extended = { ...options as object, contextExtensions: [bindings, ...contextExtensions] };
+    return proceed(body, parameters, extended);
+  }, asWritten);
+}
+
+function compileModule(proceed: Proceed<object>, [code, options]: unknown[]): object {
+  const rewritten = typeof code === "string" ? rewriteModule(code, "vm") : code;
+  if (rewritten === code) return proceed(code, options);
+  prepare((options as { context?: Context } | undefined)?.context);
+  return compileOrFallBack(() => proceed(rewritten, options), () => proceed(code, options));
+}
+
+export function hookVm(): void {
+  vm = builtIn("node:vm");
+  hookScripts();
+  hookShorthands();
+  interceptCalls(vm, "compileFunction", compileFunction);
+  if (vm.SourceTextModule) interceptNew(vm, "SourceTextModule", compileModule);
+  updateNamedExports("node:vm");
+}

@@ -1,0 +1,49 @@
+// Switches on what goes beyond modules. Each part replaces some globals, for good.
+import { hookEval } from "./generated/eval.ts";
+import { hookFunctionConstructors } from "./generated/functions.ts";
+import { hookVm } from "./generated/vm.ts";
+import { deno } from "./host.ts";
+import { chooseModules, type Installation } from "./installation.ts";
+import type { ModuleChoice } from "./selection.ts";
+import { hookWebAssembly } from "./wasm/api.ts";
+import { hookBunWorkers } from "./workers/bun.ts";
+import { hookDenoWorkers } from "./workers/deno_parent.ts";
+
+/** What gets checkpoints besides modules. Each is off by default, since it replaces some globals. */
+export interface Reach {
+  /** The code that `eval`, the four Function constructors and `node:vm` compile. */
+  eval?: boolean;
+  /** The modules that are compiled through the `WebAssembly` API. */
+  wasm?: boolean;
+  /** Web Workers and `node:worker_threads`, which get the same options. `terminate()` then ends a busy one. */
+  workers?: boolean;
+}
+
+const reached: Reach = {};
+
+const HOOKS: Record<keyof Reach, (installation: Installation) => void> = {
+  eval({ rewriter }): void {
+    rewriter.hooksEval = true;
+    hookEval();
+    hookFunctionConstructors();
+    hookVm();
+  },
+  wasm: hookWebAssembly,
+  workers(installation): void {
+    const hook = deno ? hookDenoWorkers : hookBunWorkers;
+    hook(() => ({ installer: import.meta.url, choice: installation.choice, reach: reached }), installation);
+  },
+};
+
+export function extendReach(installation: Installation, reach: Reach): void {
+  for (const part of Object.keys(HOOKS) as Array<keyof Reach>) {
+    if (!reach[part] || reached[part]) continue;
+    reached[part] = true;
+    HOOKS[part](installation);
+  }
+}
+
+/** What a new Worker calls first. The text that starts it imports this module by its URL. */
+export function inherit(choice: ModuleChoice, reach: Reach): void {
+  extendReach(chooseModules(choice), reach);
+}

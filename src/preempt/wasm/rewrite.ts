@@ -1,0 +1,48 @@
+// Turns the bytes that a program is about to compile into bytes with checkpoints.
+import process from "node:process";
+import { transformWasm, WASM_TRANSFORM_VERSION } from "../../instrument/wasm/transform.ts";
+import { type Cache, readOrCompute } from "../cache.ts";
+import { attempt } from "../files.ts";
+import { NO_TIME, noteSkipped, noteTransformed, warnOfFile } from "../notices.ts";
+
+export type Bytes = Uint8Array<ArrayBuffer>;
+
+/** A smaller module is transformed in a moment, and a program that generates code makes thousands of them. */
+const MIN_CACHED_SIZE = 32 * 1024;
+
+const { validate } = WebAssembly;
+/** Only what has proved valid is cached, and that depends on the engine. */
+const RECIPE = `wasm ${WASM_TRANSFORM_VERSION} ${process.versions.deno} ${process.versions.bun}`;
+
+/** A copy, since the program may change its buffer at any time. Throws if `source` is no buffer. */
+function copyOf(source: BufferSource): Bytes {
+  const view = ArrayBuffer.isView(source) ? source : new DataView(source);
+  return new Uint8Array(view.buffer, view.byteOffset, view.byteLength).slice();
+}
+
+class InvalidModule extends Error {}
+
+function transformChecked(bytes: Bytes): Bytes {
+  if (!validate(bytes)) throw new InvalidModule();
+  const result = transformWasm(bytes);
+  if (result !== bytes && !validate(result)) throw new Error("they would take it past a limit of the engine");
+  return result;
+}
+
+/** Undefined if `source` is to go to the engine as it is. That includes all that the engine will refuse. */
+export function rewriteWasm(source: BufferSource, cache: Cache | undefined): Bytes | undefined {
+  const bytes = attempt(() => copyOf(source));
+  if (!bytes) return undefined;
+  const name = `a WebAssembly module of ${bytes.length} bytes`;
+  let isCached = true;
+  try {
+    const entry = bytes.length < MIN_CACHED_SIZE ? undefined : cache?.entry(RECIPE, bytes);
+    const result = readOrCompute(entry, () => (isCached = false, transformChecked(bytes)));
+    if (!result) throw new Error(NO_TIME);
+    if (result === bytes) return void noteSkipped(name, "nothing to add");
+    noteTransformed(name, isCached);
+    return result;
+  } catch (error) {
+    if (!(error instanceof InvalidModule)) warnOfFile(name, (error as Error).message);
+  }
+}

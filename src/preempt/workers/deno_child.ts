@@ -1,0 +1,105 @@
+// Runs the real entry of a Deno Worker that deno_parent.ts has started on a bootstrap, as if it had come first.
+import process from "node:process";
+import { intercept } from "../../common/intercept.ts";
+import { compileTypeScript } from "../deno/typescript.ts";
+import { virtualModules } from "../deno/virtual_modules.ts";
+import { setWorkerEntry } from "../deno/worker_entry.ts";
+import { runAsFile } from "../generated/caller.ts";
+import { rewriteModule, rewriteScript } from "../generated/rewrite.ts";
+import { builtIn, fileURLToPath, setTimeout } from "../host.ts";
+import { heedFlags } from "./termination.ts";
+
+export const CHILD_URL: string = import.meta.url;
+
+export interface Entry {
+  /** The text of a Worker with `eval: true`, which has no URL. */
+  script?: string;
+  url?: string;
+  blob?: Blob;
+  /** Whether it is a file or a data: URL for node:worker_threads. */
+  isNode?: boolean;
+}
+
+/** The first message. */
+export interface Boot {
+  entry: Entry;
+  flags: Int32Array[];
+}
+
+interface Bootstrap {
+  /** The messages that have come so far. The listener `hold` adds to them. */
+  held: MessageEvent[];
+  hold(): void;
+  /** import(), which JSR accepts here only with a fixed name. */
+  load(url: string): Promise<unknown>;
+}
+
+const URL_PARTS = [
+  "href",
+  "origin",
+  "protocol",
+  "host",
+  "hostname",
+  "port",
+  "pathname",
+  "search",
+  "hash",
+] as const;
+
+/** Deno keeps the bootstrap's URL where nothing can change it, so all that uses it has to be told. */
+function moveTo(href: string): void {
+  const url = new URL(href);
+  const parts = URL_PARTS.map((part) => [part, { value: url[part], enumerable: true }]);
+  const location = Object.create(Object.getPrototypeOf(globalThis.location), {
+    ...Object.fromEntries(parts),
+    toString: { value: () => href },
+  });
+  Object.defineProperty(globalThis, "location", { get: () => location });
+  const resolved = (args: unknown[]) =>
+    args.map((arg, i) => i === 0 && typeof arg === "string" ? URL.parse(arg, href)?.href ?? arg : arg);
+  intercept(globalThis, "fetch", { apply: (fetch, _, args) => fetch(...resolved(args)) });
+  intercept(globalThis, "Request", {
+    construct: (target, args, as) => Reflect.construct(target, resolved(args), as),
+  });
+}
+
+/** Deno shows its hooks no source of a blob: or data: URL. */
+async function provideSource(url: string, given: Blob | undefined): Promise<void> {
+  const blob = given ?? await (await fetch(url)).blob();
+  const text = await blob.text();
+  const code = /typescript|mp2t/.test(blob.type) ? compileTypeScript(text, url) : text;
+  virtualModules.set(url, rewriteModule(code, "host"));
+}
+
+async function start({ script, url, blob, isNode }: Entry, load: Bootstrap["load"]): Promise<unknown> {
+  // Deno puts statements before the script too, so "use strict" has no effect.
+  if (!url) {
+    return void runAsFile(`;${rewriteScript(script!, "host")}`, Reflect.get(globalThis, "__filename"));
+  }
+  if (!url.startsWith("file:")) await provideSource(url, blob);
+  if (isNode) process.argv[1] = url.startsWith("file:") ? fileURLToPath(url) : url;
+  if (isNode && url.startsWith("file:")) {
+    Reflect.set(globalThis, "require", builtIn("node:module").createRequire(url));
+  }
+  moveTo(url);
+  setWorkerEntry(url);
+  return load(url);
+}
+
+const countListeners = (): number => builtIn("node:events").getEventListeners(globalThis, "message").length;
+
+export async function runEntry({ held, hold, load }: Bootstrap): Promise<void> {
+  const { entry, flags } = held.shift()!.data as Boot;
+  heedFlags(flags);
+  const listeners = countListeners();
+  let hasRun = false;
+  const running = start(entry, load).finally(() => hasRun = true);
+  // The entry may await something before it listens, or await its first message.
+  while (!hasRun && countListeners() <= listeners) {
+    await Promise.race([running, new Promise((resolve) => setTimeout(resolve, 1))]);
+  }
+  removeEventListener("message", hold);
+  // Only microtasks run in between, so no new message can overtake these.
+  for (const event of held) await dispatchEvent(event);
+  await running;
+}

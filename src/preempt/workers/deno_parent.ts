@@ -1,0 +1,144 @@
+/*
+ * Starts Deno's Workers with the preload.
+ *
+ * They have no option for that. So the Worker starts on a few lines of ours, which load evint and then the
+ * real entry. deno_child.ts makes up for the difference. Where it could not, the Worker starts as it is.
+ */
+import { interceptCalls, interceptNew } from "../../common/intercept.ts";
+import { updateNamedExports } from "../built_in_exports.ts";
+import { isHiddenModule } from "../deno/missed.ts";
+import { attempt, files } from "../files.ts";
+import { builtIn, dirname, fileURLToPath, mayRead, pathToFileURL, resolve, toJson } from "../host.ts";
+import type { Installation } from "../installation.ts";
+import { moduleName } from "../selection.ts";
+import { type Boot, CHILD_URL, type Entry } from "./deno_child.ts";
+import { type Inheritance, inheritCall, reasonNotToInherit, warnOfWorker } from "./inheritance.ts";
+import { flagsForChild, raiseFlag } from "./termination.ts";
+
+interface Worker {
+  postMessage(message: unknown): void;
+}
+
+type Proceed = (...args: unknown[]) => Worker;
+
+interface Options {
+  eval?: boolean;
+  type?: string;
+  deno?: { permissions?: string | Record<string, unknown> };
+}
+
+/** The listener comes before any `await`, so that no message is lost. */
+function bootstrap(inheritance: Inheritance): string {
+  return `(async () => {
+    const held = [];
+    let hold;
+    const first = new Promise((resolve) => addEventListener("message", hold = (event) => {
+      event.stopImmediatePropagation();
+      resolve(held.push(event));
+    }));
+    ${inheritCall(inheritance)};
+    const { runEntry } = await import(${toJson(CHILD_URL)});
+    await first;
+    await runEntry({ held, hold, load: (url) => import(url) });
+  })()`;
+}
+
+function entryAt(url: string): Entry | undefined {
+  if (!url.startsWith("blob:")) return { url };
+  // The program may revoke the URL as soon as the constructor returns.
+  const blob = builtIn("node:buffer").resolveObjectURL(url) as Blob | undefined;
+  return blob && { url, blob };
+}
+
+// These two give undefined for arguments that Deno will refuse.
+
+function webEntry(specifier: unknown): Entry | undefined {
+  const text = `${specifier}`;
+  const url = URL.parse(text, /^\.{0,2}\//.test(text) ? globalThis.location?.href : undefined);
+  return url ? entryAt(url.href) : undefined;
+}
+
+function nodeEntry(specifier: unknown, options: Options): Entry | undefined {
+  if (options.eval) return typeof specifier === "string" ? { script: specifier } : undefined;
+  if (specifier instanceof URL) {
+    return /^(file|data):$/.test(specifier.protocol) ? { url: specifier.href, isNode: true } : undefined;
+  }
+  const isPath = typeof specifier === "string" && /^\.{0,2}\//.test(specifier);
+  return isPath ? { url: pathToFileURL(resolve(specifier)).href, isNode: true } : undefined;
+}
+
+function lacksPermissions({ deno }: Options): boolean {
+  const { permissions = "inherit" } = deno ?? {};
+  const isKept = (value: unknown) => value === true || value === "inherit";
+  return typeof permissions === "string"
+    ? !isKept(permissions)
+    : ![permissions?.ffi, permissions?.read].every(isKept);
+}
+
+/** Why the Worker could not load evint, or the hook would not see its entry. */
+function reasonToStandAside(
+  { url }: Entry,
+  options: Options,
+  { reasonOfTool }: Installation,
+): string | undefined {
+  if (lacksPermissions(options)) return "its permissions lack ffi or read";
+  if (CHILD_URL.startsWith("file:")) {
+    const root = resolve(dirname(fileURLToPath(CHILD_URL)), "../../..");
+    if (!mayRead(root)) return `it needs --allow-read=${root} to load evint`;
+  }
+  if (!url || /^(blob|data):/.test(url)) return undefined;
+  if (!url.startsWith("file:")) return "its entry is not a local file";
+  const path = moduleName(url);
+  if (!mayRead(path) || !attempt(() => files.stat(path))) return "its entry cannot be read";
+  if (isHiddenModule(path)) {
+    return 'Deno hides its entry from hooks; set "type": "module" in its package.json';
+  }
+  const tool = reasonOfTool(path);
+  return tool && `its entry is ${tool}`;
+}
+
+export function hookDenoWorkers(inheritance: () => Inheritance, installation: Installation): void {
+  const flagsOf = new WeakMap<object, Int32Array[]>();
+
+  function create(proceed: Proceed, args: unknown[], entry: Entry | undefined, objection?: string): Worker {
+    if (!entry) return proceed(...args);
+    const options = (args[1] ?? {}) as Options;
+    const reason = objection ?? reasonNotToInherit(inheritance()) ??
+      reasonToStandAside(entry, options, installation);
+    if (reason) {
+      const worker = proceed(...args);
+      warnOfWorker(reason);
+      return worker;
+    }
+    const code = bootstrap(inheritance());
+    const url = new URL(`data:text/javascript,${encodeURIComponent(`await ${code}`)}`);
+    const worker = proceed(entry.url ? url : code, options);
+    const boot: Boot = { entry, flags: flagsForChild() };
+    postMessageOf(worker).call(worker, boot);
+    flagsOf.set(worker, boot.flags);
+    return worker;
+  }
+
+  const threads = builtIn("node:worker_threads");
+  // A subclass may have a method of its own, which is not ready yet.
+  const [toWeb, toNode] = [globalThis.Worker, threads.Worker].map(({ prototype }) => prototype.postMessage);
+  const postMessageOf = (worker: Worker) =>
+    (worker instanceof threads.Worker ? toNode : toWeb) as Worker["postMessage"];
+
+  interceptNew(globalThis, "Worker", (proceed: Proceed, args) => {
+    const objection = args[1]?.type === "module" ? undefined : "it is no module";
+    return create(proceed, args, webEntry(args[0]), objection);
+  });
+  interceptNew(
+    threads,
+    "Worker",
+    (proceed: Proceed, args) => create(proceed, args, nodeEntry(args[0], args[1] ?? {})),
+  );
+  for (const { prototype } of [globalThis.Worker, threads.Worker]) {
+    interceptCalls(prototype, "terminate", (proceed, _args, worker) => {
+      raiseFlag(flagsOf.get(worker));
+      return proceed();
+    });
+  }
+  updateNamedExports("node:worker_threads");
+}

@@ -1,0 +1,41 @@
+/*
+ * Ends a busy Worker on Deno, whose terminate() only takes effect at the next turn of the Worker's event loop.
+ *
+ * But a Worker can end itself at any time. So each has a flag in shared memory, and looks at it now and then
+ * from a checkpoint. It also looks at those of the Workers above it: they may be gone without having run any
+ * code, and Deno then leaves it running too.
+ */
+import { native } from "../../../ffi/mod.ts";
+import { interceptCalls } from "../../common/intercept.ts";
+import { type Place, wakeAt } from "../../interrupt/monitors.ts";
+import { markPending } from "../../interrupt/thread_state.ts";
+
+const LOOK_INTERVAL = 20;
+
+/** This thread's flag, and those above it. */
+let ownFlags: Int32Array[] = [];
+
+export function flagsForChild(): Int32Array[] {
+  return [new Int32Array(new SharedArrayBuffer(4)), ...ownFlags];
+}
+
+export function raiseFlag(flags: Int32Array[] | undefined): void {
+  if (flags) Atomics.store(flags[0], 0, 1);
+}
+
+/** For a Worker that has just started. */
+export function heedFlags(flags: Int32Array[]): void {
+  ownFlags = flags;
+  const { close } = globalThis;
+  // A monitor is asked inside critical() and callbacks too.
+  function look({ kind }: Place, now: number): void {
+    if (flags.some((flag) => Atomics.load(flag, 0))) close();
+    // An idle Worker is not woken: its next checkpoint starts the clock again.
+    wakeAt(look, kind === "turn" ? Infinity : now + LOOK_INTERVAL, now);
+    if (kind === "turn") markPending();
+  }
+  look({ kind: "turn", entry: heedFlags }, native.evint_now());
+
+  addEventListener("unload", () => raiseFlag(flags));
+  interceptCalls(globalThis, "close", (proceed) => (raiseFlag(flags), proceed()));
+}
