@@ -22,7 +22,14 @@ test("the public exports are exactly these", async () => {
   assert.deepEqual(Object.keys(await import("../src/preempt/mod.ts")).sort(), ["install", "instrument"]);
   for (const file of ["deno.json", "package.json"]) {
     const { exports, version } = JSON.parse(source(file));
-    assert.deepEqual(Object.keys(exports), [".", "./preempt", "./stalls", "./test", "./instrument"]);
+    assert.deepEqual(Object.keys(exports), [
+      ".",
+      "./preempt",
+      "./preempt-all",
+      "./stalls",
+      "./test",
+      "./instrument",
+    ]);
     assert.equal(evint.versions().evint, version);
   }
   assert.match(evint.versions().libev, /^4\.\d+$/);

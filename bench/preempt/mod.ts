@@ -30,7 +30,12 @@ const MEASURE_MS = 900;
 const START_UPS = 15;
 const TIME_LIMIT_MS = 120_000;
 
-function command({ runtime, cache, preload }: Setting, preloaded: boolean, script: string, ...args: string[]) {
+function command(
+  { runtime, cache, preload }: Setting,
+  preloaded: boolean,
+  script: string,
+  ...args: string[]
+) {
   const flags = runtime === "deno" ? ["run", "--allow-all", "--quiet"] : [];
   if (preloaded) flags.push("--preload", inProject(`src/preempt/${preload}`));
   // Deno keeps one compiled form per file, so with a shared cache each side would evict the other's.
@@ -100,7 +105,11 @@ function measureStartUp(setting: Setting): Comparison {
 }
 
 /** One result for each workload, and then one for start-up. */
-export async function measurePreload(runtime: Runtime, preload: string, workloads: object): Promise<Comparison[]> {
+export async function measurePreload(
+  runtime: Runtime,
+  preload: string,
+  workloads: object,
+): Promise<Comparison[]> {
   const setting = { runtime, preload, cache: mkdtempSync(`${tmpdir()}/evint-bench-`) };
   try {
     const results = [];

@@ -11,7 +11,7 @@ export const builtIn: typeof process.getBuiltinModule = process.getBuiltinModule
 
 export const { dirname, extname, resolve } = builtIn("node:path");
 export const { fileURLToPath, pathToFileURL } = builtIn("node:url");
-export const { setImmediate, setTimeout } = builtIn("node:timers");
+export const { clearTimeout, setImmediate, setTimeout } = builtIn("node:timers");
 export const { Buffer } = builtIn("node:buffer");
 export const soon: (callback: () => void) => void = queueMicrotask;
 export const printError: (text: string) => void = console.error.bind(console);

@@ -28,7 +28,10 @@ const HOOKS: Record<keyof Reach, (installation: Installation) => void> = {
     hookFunctionConstructors();
     hookVm();
   },
-  wasm: hookWebAssembly,
+  wasm({ rewriter }): void {
+    rewriter.expectsWasm = true;
+    hookWebAssembly();
+  },
   workers(installation): void {
     const hook = deno ? hookDenoWorkers : hookBunWorkers;
     hook(() => ({ installer: import.meta.url, choice: installation.choice, reach: reached }), installation);

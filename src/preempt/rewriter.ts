@@ -27,6 +27,8 @@ export interface RewriteOptions extends Omit<TransformOptions, keyof Target> {
 export class Rewriter {
   /** Whether the uses of `eval` in the modules that are still to come go through the hook. */
   hooksEval = false;
+  /** Whether WebAssembly is meant to have checkpoints, so that a file that the runtime loads needs a notice. */
+  expectsWasm = false;
   readonly #cache = openCache();
   readonly #reasonToSkip: (name: string) => string | undefined;
   readonly #seen = new Set<string>();

@@ -8,6 +8,7 @@ import { PRELOAD, root, run, scriptCommand } from "../support/processes.js";
 
 export const EVINT = JSON.stringify(`${root}mod.ts`);
 export const INSTRUMENT = JSON.stringify(`${root}src/preempt/mod.ts`);
+export const PRELOAD_ALL = `${root}src/preempt/preload_all.ts`;
 
 /** Source text that prints whether each function of `functions` is stopped by a checkpoint. */
 export function report(functions) {
@@ -54,4 +55,29 @@ export function project(files) {
       return { out: lines(stdout), err: lines(stderr) };
     },
   };
+}
+
+/** Source text that runs each of these bodies under a timeout with no force, and prints what became of it. */
+export function stopsOf(bodies, imports = "") {
+  const run = (body) => `attempt(${JSON.stringify(body)}, () => { ${body}; });`;
+  return `${imports}
+    import { TimeoutError, withTimeout } from ${EVINT};
+    function attempt(name, fn) {
+      try {
+        withTimeout(5, fn, { grace: Infinity });
+        console.log("returned", name);
+      } catch (error) {
+        console.log(error instanceof TimeoutError ? "stopped" : error, name);
+      }
+    }
+    ${bodies.map(run).join("\n")}`;
+}
+
+/** Runs main.js with evint/preempt-all and with no preload. Returns the lines that both have printed. */
+export async function assertSameWithPreload(files) {
+  const app = project(files);
+  const plain = await app.run("main.js", { preload: false });
+  assert.ok(plain.out.length > 0);
+  assert.deepEqual(await app.run("main.js", { preload: PRELOAD_ALL }), plain);
+  return plain.out;
 }

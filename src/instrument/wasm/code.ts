@@ -1,69 +1,46 @@
 // Writes the checks into the code section.
 import { Reader, unsigned, Writer } from "./binary.ts";
-import { ADDED_LOCALS, type Check, checksFor, pollBody } from "./check.ts";
+import { addCallSites } from "./call_graph.ts";
+import { ADDED_LOCALS, type Checks, checksFor, pollBody } from "./check.ts";
 import type { Facts } from "./sections.ts";
-import { findSites } from "./sites.ts";
+import { type Code, findSites } from "./sites.ts";
 import { skipValueType } from "./types.ts";
 
 /** One byte of hint, which says "not taken". */
 const UNLIKELY = [1, 0];
 
-class CodeWriter {
-  readonly #facts: Facts;
-  readonly #checks = new Map<number, ReturnType<typeof checksFor>>();
-  readonly #body = new Writer();
-  readonly #hints = new Writer();
-  #hinted = 0;
+interface Body {
+  bytes: Uint8Array;
+  /** How many there are, with the parameters. */
+  locals: number;
+  code: Code;
+}
 
-  constructor(facts: Facts) {
-    this.#facts = facts;
+function readBody(bytes: Uint8Array, parameters: number, { isMemory64 }: Facts): Body {
+  const reader = new Reader(bytes);
+  let locals = parameters;
+  reader.vector(() => {
+    locals += reader.u32();
+    skipValueType(reader);
+  });
+  return { bytes, locals, code: findSites(reader, isMemory64) };
+}
+
+/** Returns the offsets of the checks' branches. */
+function writeBody(writer: Writer, { bytes, code }: Body, checks: Checks): number[] {
+  const reader = new Reader(bytes);
+  writer.write(unsigned(reader.u32() + ADDED_LOCALS.length));
+  writer.write(bytes.subarray(reader.at, code.start)).write(ADDED_LOCALS.flat());
+  const branches: number[] = [];
+  let copied = code.start;
+  for (const { offset, kind } of code.sites.sort((a, b) => a.offset - b.offset)) {
+    const { instructions, branch } = checks[kind];
+    writer.write(bytes.subarray(copied, copied = offset));
+    if (branch !== undefined) branches.push(writer.length + branch);
+    writer.write(instructions);
   }
-
-  /** The content of a section of branch hints, if any check has been written. */
-  get hints(): Uint8Array | undefined {
-    return this.#hinted
-      ? new Writer().write(unsigned(this.#hinted)).write(this.#hints.bytes).bytes
-      : undefined;
-  }
-
-  /** The body with its checks, which is good until the next call. `position` is its place in the section. */
-  rewrite(original: Uint8Array, position: number): Uint8Array {
-    const { functions, parameters, isMemory64 } = this.#facts;
-    const reader = new Reader(original);
-    const groups = reader.u32();
-    const groupsAt = reader.at;
-    let locals = parameters[position];
-    for (let group = 0; group < groups; group++) {
-      locals += reader.u32();
-      skipValueType(reader);
-    }
-    let copied = reader.at;
-    const sites = findSites(reader, isMemory64);
-    if (sites.length === 0) return original;
-
-    if (!this.#checks.has(locals)) this.#checks.set(locals, checksFor(locals, this.#facts));
-    const checks = this.#checks.get(locals)!;
-    const body = this.#body;
-    body.length = 0;
-    body.write(unsigned(groups + ADDED_LOCALS.length)).write(original.subarray(groupsAt, copied));
-    for (const group of ADDED_LOCALS) body.write(group);
-    if (sites.some(({ kind }) => kind === "tight loop")) body.write(checks.prologue.code);
-    const branches: number[] = [];
-    for (const { offset, kind } of sites) {
-      const { code, branch }: Check = checks[kind];
-      body.write(original.subarray(copied, copied = offset));
-      if (branch !== undefined) branches.push(body.length + branch);
-      body.write(code);
-    }
-    if (branches.length > 0) this.#hint(functions - parameters.length + position, branches);
-    return body.write(original.subarray(copied)).bytes;
-  }
-
-  #hint(index: number, branches: number[]): void {
-    this.#hinted++;
-    this.#hints.write(unsigned(index)).write(unsigned(branches.length));
-    for (const offset of branches) this.#hints.write(unsigned(offset)).write(UNLIKELY);
-  }
+  writer.write(bytes.subarray(copied));
+  return branches;
 }
 
 /** The new code section and its branch hints, or undefined if no function needs a checkpoint. */
@@ -71,10 +48,28 @@ export function rewriteCode(
   reader: Reader,
   facts: Facts,
 ): { code: Uint8Array; hints: Uint8Array } | undefined {
-  const writer = new CodeWriter(facts);
-  const count = reader.u32();
-  const code = new Writer(Math.ceil(1.25 * reader.bytes.length)).write(unsigned(count + 1));
-  for (let position = 0; position < count; position++) code.sized(writer.rewrite(reader.sized(), position));
-  const { hints } = writer;
-  return hints && { code: code.sized(pollBody(facts)).bytes, hints };
+  const bodies: Body[] = [];
+  reader.vector(() => bodies.push(readBody(reader.sized(), facts.parameters[bodies.length], facts)));
+  const imported = facts.functions - facts.parameters.length;
+  addCallSites(bodies.map(({ code }) => code), imported);
+  const changed = bodies.filter(({ code }) => code.sites.length > 0).length;
+  if (changed === 0) return undefined;
+
+  const section = new Writer(Math.ceil(1.25 * reader.bytes.length)).write(unsigned(bodies.length + 1));
+  const hints = new Writer().write(unsigned(changed));
+  const checks = new Map<number, Checks>();
+  const scratch = new Writer();
+  for (const [position, body] of bodies.entries()) {
+    if (body.code.sites.length === 0) {
+      section.sized(body.bytes);
+      continue;
+    }
+    if (!checks.has(body.locals)) checks.set(body.locals, checksFor(body.locals, facts));
+    scratch.length = 0;
+    const branches = writeBody(scratch, body, checks.get(body.locals)!);
+    section.sized(scratch.bytes);
+    hints.write(unsigned(imported + position)).write(unsigned(branches.length));
+    for (const offset of branches) hints.write(unsigned(offset)).write(UNLIKELY);
+  }
+  return { code: section.sized(pollBody(facts)).bytes, hints: hints.bytes };
 }

@@ -8,7 +8,9 @@ export type Effect =
   | "block"
   | "loop"
   | "end"
+  | "switch"
   | "call"
+  | "indirect call"
   /** Its time grows with the length on top of the stack, which has the type of a memory's addresses. */
   | "bulk memory"
   /** The same, with a length that is always an i32. */
@@ -62,11 +64,12 @@ const PLAIN = table(
   [0x0a, 0x0a, "none"], // throw_ref
   [0x0b, 0x0b, "end"],
   [0x0c, 0x0d, "none", number], // br, br_if
-  [0x0e, 0x0e, "none", vectorOf(number), number], // br_table
+  [0x0e, 0x0e, "switch", vectorOf(number), number], // br_table
   [0x0f, 0x0f, "none"], // return
-  [0x10, 0x15, "call", number], // call, call_ref and their tail calls
-  [0x11, 0x11, "call", number, number], // call_indirect
-  [0x13, 0x13, "call", number, number], // return_call_indirect
+  [0x10, 0x12, "call", number], // call, return_call
+  [0x11, 0x11, "indirect call", number, number], // call_indirect
+  [0x13, 0x13, "indirect call", number, number], // return_call_indirect
+  [0x14, 0x15, "indirect call", number], // call_ref, return_call_ref
   [0x18, 0x18, "end", number], // delegate
   [0x19, 0x1b, "none"], // catch_all, drop, select
   [0x1c, 0x1c, "none", vectorOf(skipValueType)], // select with a type

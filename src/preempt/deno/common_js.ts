@@ -21,6 +21,10 @@ export function readAsDenoDoes(path: string): string {
   return text;
 }
 
+export function requireAsMain(path: string): void {
+  (Module as unknown as { _load(path: string, parent: null, isMain: true): void })._load(path, null, true);
+}
+
 /** Whether a hook inside ours has supplied or changed the source. */
 export function isFromOtherHook(url: string, source: string): boolean {
   return !url.startsWith("file:") || attempt(() => readAsDenoDoes(moduleName(url))) !== source;

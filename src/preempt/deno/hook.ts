@@ -12,7 +12,7 @@
 import type { LoadFnOutput, LoadHookSync } from "node:module";
 import { isOwnModule } from "../../common/own_modules.ts";
 import { mainModule } from "../host.ts";
-import { isDebugging, warn } from "../notices.ts";
+import { isDebugging, warn, warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { moduleName } from "../selection.ts";
 import { commonJs, isFromOtherHook } from "./common_js.ts";
@@ -57,6 +57,9 @@ export function hookDeno(rewriter: Rewriter): void {
     }
     if (isOwnModule(name) && !rewriter.wants(name)) return LEFT_TO_DENO;
 
+    if (rewriter.expectsWasm && /\.wasm$/i.test(name) && !context.importAttributes?.type) {
+      warnOfFirstFile(name, "Deno compiles an imported .wasm file itself; load it with the WebAssembly API");
+    }
     const loaded = nextLoad(url, context);
     const given = textOf(loaded);
     // Finding out takes a second read of the file.

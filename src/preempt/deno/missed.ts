@@ -36,9 +36,14 @@ function isHidden(path: string): boolean {
   return /\.[jt]sx?$/i.test(path) && couldBeCommonJs(path);
 }
 
-/** The file must be readable. */
+// For these two, the file must be readable.
+
 export function isHiddenModule(path: string): boolean {
   return isHidden(path) && isEsModule(files.read(path), dialectOf(path)!);
+}
+
+export function isCommonJs(path: string): boolean {
+  return /\.c[jt]s$/i.test(path) || (isHidden(path) && !isHiddenModule(path));
 }
 
 /**

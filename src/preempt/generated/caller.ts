@@ -17,7 +17,8 @@ type Invoke = (fn: Callable, ...args: unknown[]) => unknown;
 
 // The array keeps Bun from making a tail call, which would leave no frame.
 const INVOKE = "(fn, ...args) => [fn(...args)][0]";
-const FRAMES_TO_SEARCH = 8;
+/** Eight of these are evint's. */
+const FRAMES_TO_SEARCH = 12;
 
 const invokers = new Memo<Invoke>(256 * 1024, () => 1024);
 

@@ -2,7 +2,7 @@
 import type { CompileFunctionOptions, Context, RunningScriptInNewContextOptions, Script } from "node:vm";
 import { interceptCalls, interceptNew } from "../../common/intercept.ts";
 import { foreignTimeouts } from "../../scope/force/fragile_work.ts";
-import { updateNamedExports } from "../built_in_exports.ts";
+import { standIns } from "../deno/virtual_modules.ts";
 import { builtIn, deno } from "../host.ts";
 import { prepareContext, withRealErrors } from "./contexts.ts";
 import { compileOrFallBack, rewriteFunction, rewriteModule, rewriteScript } from "./rewrite.ts";
@@ -101,11 +101,21 @@ function compileModule(proceed: Proceed<object>, [code, options]: unknown[]): ob
   return compileOrFallBack(() => proceed(rewritten, options), () => proceed(code, options));
 }
 
+function updateNamedImports(): void {
+  if (!deno) return builtIn("node:module").syncBuiltinESMExports();
+  // Deno's function of that name does nothing.
+  standIns.set("node:vm", () =>
+    `import process from "node:process";
+    const vm = process.getBuiltinModule("node:vm");
+    export default vm;
+    export const { ${Object.keys(vm)} } = vm;`);
+}
+
 export function hookVm(): void {
   vm = builtIn("node:vm");
   hookScripts();
   hookShorthands();
   interceptCalls(vm, "compileFunction", compileFunction);
   if (vm.SourceTextModule) interceptNew(vm, "SourceTextModule", compileModule);
-  updateNamedExports("node:vm");
+  updateNamedImports();
 }

@@ -2,6 +2,7 @@
 import { POLL_EXPORT, START_EXPORT, withoutStart } from "../../instrument/wasm/transform.ts";
 import { type Cache, openCache } from "../cache.ts";
 import { interceptCalls, interceptNew } from "../../common/intercept.ts";
+import { clearTimeout, setTimeout } from "../host.ts";
 import { hideAdditions, realExportsOf } from "./disguise.ts";
 import { createPoll } from "./poll.ts";
 import { type Bytes, rewriteWasm } from "./rewrite.ts";
@@ -68,6 +69,8 @@ function compile(source: BufferSource, options: unknown): Promise<Module> | unde
  * loader that falls back on `arrayBuffer()` still can.
  */
 async function compileResponse(response: Response, options: unknown): Promise<Module | undefined> {
+  // Once the download is over, nothing else keeps Bun running while it compiles a stream.
+  const keepAlive = setTimeout(() => {}, 2 ** 30);
   try {
     const bytes = response.ok && rewriteWasm(await response.clone().arrayBuffer(), cache);
     if (!bytes) return undefined;
@@ -78,6 +81,8 @@ async function compileResponse(response: Response, options: unknown): Promise<Mo
     return remember(module, bytes, options);
   } catch {
     return undefined;
+  } finally {
+    clearTimeout(keepAlive);
   }
 }
 

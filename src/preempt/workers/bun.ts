@@ -1,6 +1,5 @@
 // Bun's Workers take a preload, and terminate() ends a busy one as it is.
 import { interceptNew } from "../../common/intercept.ts";
-import { updateNamedExports } from "../built_in_exports.ts";
 import { bun } from "../bun/api.ts";
 import { attempt } from "../files.ts";
 import { rewriteModule } from "../generated/rewrite.ts";
@@ -48,5 +47,5 @@ export function hookBunWorkers(inheritance: () => Inheritance): void {
   }
   interceptNew(globalThis, "Worker", create);
   interceptNew(builtIn("node:worker_threads"), "Worker", create);
-  updateNamedExports("node:worker_threads");
+  builtIn("node:module").syncBuiltinESMExports();
 }

@@ -1,12 +1,15 @@
 // Runs the real entry of a Deno Worker that deno_parent.ts has started on a bootstrap, as if it had come first.
 import process from "node:process";
 import { intercept } from "../../common/intercept.ts";
+import { requireAsMain } from "../deno/common_js.ts";
+import { isCommonJs } from "../deno/missed.ts";
 import { compileTypeScript } from "../deno/typescript.ts";
 import { virtualModules } from "../deno/virtual_modules.ts";
 import { setWorkerEntry } from "../deno/worker_entry.ts";
 import { runAsFile } from "../generated/caller.ts";
 import { rewriteModule, rewriteScript } from "../generated/rewrite.ts";
-import { builtIn, fileURLToPath, setTimeout } from "../host.ts";
+import { builtIn, clock, setTimeout } from "../host.ts";
+import { moduleName } from "../selection.ts";
 import { heedFlags } from "./termination.ts";
 
 export const CHILD_URL: string = import.meta.url;
@@ -16,8 +19,6 @@ export interface Entry {
   script?: string;
   url?: string;
   blob?: Blob;
-  /** Whether it is a file or a data: URL for node:worker_threads. */
-  isNode?: boolean;
 }
 
 /** The first message. */
@@ -33,6 +34,9 @@ interface Bootstrap {
   /** import(), which JSR accepts here only with a fixed name. */
   load(url: string): Promise<unknown>;
 }
+
+/** Loading evint has put the start off, so a message may now come before a listener that used to be in time. */
+const LISTENER_PATIENCE = 1000;
 
 const URL_PARTS = [
   "href",
@@ -71,19 +75,22 @@ async function provideSource(url: string, given: Blob | undefined): Promise<void
   virtualModules.set(url, rewriteModule(code, "host"));
 }
 
-async function start({ script, url, blob, isNode }: Entry, load: Bootstrap["load"]): Promise<unknown> {
+/** node:worker_threads has set these up for the bootstrap. */
+function moveThreadTo(url: string): void {
+  process.argv[1] = moduleName(url);
+  if (url.startsWith("file:")) Reflect.set(globalThis, "require", builtIn("node:module").createRequire(url));
+}
+
+async function start({ script, url, blob }: Entry, load: Bootstrap["load"]): Promise<unknown> {
   // Deno puts statements before the script too, so "use strict" has no effect.
   if (!url) {
     return void runAsFile(`;${rewriteScript(script!, "host")}`, Reflect.get(globalThis, "__filename"));
   }
   if (!url.startsWith("file:")) await provideSource(url, blob);
-  if (isNode) process.argv[1] = url.startsWith("file:") ? fileURLToPath(url) : url;
-  if (isNode && url.startsWith("file:")) {
-    Reflect.set(globalThis, "require", builtIn("node:module").createRequire(url));
-  }
+  if (!("WorkerGlobalScope" in globalThis)) moveThreadTo(url);
   moveTo(url);
   setWorkerEntry(url);
-  return load(url);
+  return url.startsWith("file:") && isCommonJs(moduleName(url)) ? requireAsMain(moduleName(url)) : load(url);
 }
 
 const countListeners = (): number => builtIn("node:events").getEventListeners(globalThis, "message").length;
@@ -92,11 +99,13 @@ export async function runEntry({ held, hold, load }: Bootstrap): Promise<void> {
   const { entry, flags } = held.shift()!.data as Boot;
   heedFlags(flags);
   const listeners = countListeners();
-  let hasRun = false;
-  const running = start(entry, load).finally(() => hasRun = true);
-  // The entry may await something before it listens, or await its first message.
-  while (!hasRun && countListeners() <= listeners) {
-    await Promise.race([running, new Promise((resolve) => setTimeout(resolve, 1))]);
+  let ranAt = Infinity;
+  const running = start(entry, load).then(() => ranAt = clock());
+  // The entry may listen only after an `await` or from a callback, and it may await its first message.
+  const waits = () => ranAt === Infinity || (held.length > 0 && clock() < ranAt + LISTENER_PATIENCE);
+  while (waits() && countListeners() <= listeners) {
+    const moment = new Promise((resolve) => setTimeout(resolve, 1));
+    await (ranAt === Infinity ? Promise.race([running, moment]) : moment);
   }
   removeEventListener("message", hold);
   // Only microtasks run in between, so no new message can overtake these.

@@ -4,10 +4,10 @@
  * They have no option for that. So the Worker starts on a few lines of ours, which load evint and then the
  * real entry. deno_child.ts makes up for the difference. Where it could not, the Worker starts as it is.
  */
+import process from "node:process";
 import { interceptCalls, interceptNew } from "../../common/intercept.ts";
-import { updateNamedExports } from "../built_in_exports.ts";
 import { isHiddenModule } from "../deno/missed.ts";
-import { attempt, files } from "../files.ts";
+import { exists } from "../files.ts";
 import { builtIn, dirname, fileURLToPath, mayRead, pathToFileURL, resolve, toJson } from "../host.ts";
 import type { Installation } from "../installation.ts";
 import { moduleName } from "../selection.ts";
@@ -43,14 +43,15 @@ function bootstrap(inheritance: Inheritance): string {
   })()`;
 }
 
+// These give undefined for what Deno will refuse.
+
 function entryAt(url: string): Entry | undefined {
+  if (url.startsWith("file:") && mayRead(moduleName(url)) && !exists(moduleName(url))) return undefined;
   if (!url.startsWith("blob:")) return { url };
   // The program may revoke the URL as soon as the constructor returns.
   const blob = builtIn("node:buffer").resolveObjectURL(url) as Blob | undefined;
   return blob && { url, blob };
 }
-
-// These two give undefined for arguments that Deno will refuse.
 
 function webEntry(specifier: unknown): Entry | undefined {
   const text = `${specifier}`;
@@ -61,10 +62,10 @@ function webEntry(specifier: unknown): Entry | undefined {
 function nodeEntry(specifier: unknown, options: Options): Entry | undefined {
   if (options.eval) return typeof specifier === "string" ? { script: specifier } : undefined;
   if (specifier instanceof URL) {
-    return /^(file|data):$/.test(specifier.protocol) ? { url: specifier.href, isNode: true } : undefined;
+    return /^(file|data):$/.test(specifier.protocol) ? entryAt(specifier.href) : undefined;
   }
   const isPath = typeof specifier === "string" && /^\.{0,2}\//.test(specifier);
-  return isPath ? { url: pathToFileURL(resolve(specifier)).href, isNode: true } : undefined;
+  return isPath ? entryAt(pathToFileURL(resolve(specifier)).href) : undefined;
 }
 
 function lacksPermissions({ deno }: Options): boolean {
@@ -89,7 +90,7 @@ function reasonToStandAside(
   if (!url || /^(blob|data):/.test(url)) return undefined;
   if (!url.startsWith("file:")) return "its entry is not a local file";
   const path = moduleName(url);
-  if (!mayRead(path) || !attempt(() => files.stat(path))) return "its entry cannot be read";
+  if (!mayRead(path)) return "its entry may not be read";
   if (isHiddenModule(path)) {
     return 'Deno hides its entry from hooks; set "type": "module" in its package.json';
   }
@@ -99,6 +100,7 @@ function reasonToStandAside(
 
 export function hookDenoWorkers(inheritance: () => Inheritance, installation: Installation): void {
   const flagsOf = new WeakMap<object, Int32Array[]>();
+  const seen = new WeakSet<object>();
 
   function create(proceed: Proceed, args: unknown[], entry: Entry | undefined, objection?: string): Worker {
     if (!entry) return proceed(...args);
@@ -129,16 +131,19 @@ export function hookDenoWorkers(inheritance: () => Inheritance, installation: In
     const objection = args[1]?.type === "module" ? undefined : "it is no module";
     return create(proceed, args, webEntry(args[0]), objection);
   });
-  interceptNew(
-    threads,
-    "Worker",
-    (proceed: Proceed, args) => create(proceed, args, nodeEntry(args[0], args[1] ?? {})),
-  );
+  interceptNew(threads, "Worker", (proceed: Proceed, args) => {
+    const worker = create(proceed, args, nodeEntry(args[0], args[1] ?? {}));
+    seen.add(worker);
+    return worker;
+  });
   for (const { prototype } of [globalThis.Worker, threads.Worker]) {
     interceptCalls(prototype, "terminate", (proceed, _args, worker) => {
       raiseFlag(flagsOf.get(worker));
       return proceed();
     });
   }
-  updateNamedExports("node:worker_threads");
+  // Named imports keep what the module held when it was first imported. Redirecting it makes Deno panic.
+  process.on("worker", (worker: object) => {
+    if (!seen.has(worker)) warnOfWorker("node:worker_threads was imported before evint");
+  });
 }

@@ -11,6 +11,8 @@ import { type Place, wakeAt } from "../../interrupt/monitors.ts";
 import { markPending } from "../../interrupt/thread_state.ts";
 
 const LOOK_INTERVAL = 20;
+/** Each look wakes an idle Worker, if that uses evint. Its next checkpoint does not wait for this. */
+const IDLE_INTERVAL = 250;
 
 /** This thread's flag, and those above it. */
 let ownFlags: Int32Array[] = [];
@@ -23,15 +25,27 @@ export function raiseFlag(flags: Int32Array[] | undefined): void {
   if (flags) Atomics.store(flags[0], 0, 1);
 }
 
+function prepareToEnd(): () => void {
+  const { close, reportError } = globalThis;
+  const error = new Error("The Worker was terminated");
+  // This listener comes first, so that none of the program's can handle the error.
+  addEventListener("error", (event) => event.error === error && event.stopImmediatePropagation(), true);
+  return () => {
+    close();
+    // Once its parent has let go of a node:worker_threads Worker, close() only marks that as ended. An uncaught
+    // error does terminate it, and is then not printed.
+    reportError(error);
+  };
+}
+
 /** For a Worker that has just started. */
 export function heedFlags(flags: Int32Array[]): void {
   ownFlags = flags;
-  const { close } = globalThis;
+  const end = prepareToEnd();
   // A monitor is asked inside critical() and callbacks too.
   function look({ kind }: Place, now: number): void {
-    if (flags.some((flag) => Atomics.load(flag, 0))) close();
-    // An idle Worker is not woken: its next checkpoint starts the clock again.
-    wakeAt(look, kind === "turn" ? Infinity : now + LOOK_INTERVAL, now);
+    if (flags.some((flag) => Atomics.load(flag, 0))) end();
+    wakeAt(look, now + (kind === "turn" ? IDLE_INTERVAL : LOOK_INTERVAL), now);
     if (kind === "turn") markPending();
   }
   look({ kind: "turn", entry: heedFlags }, native.evint_now());
