@@ -29,7 +29,7 @@ export class TimeoutError extends Error {
   readonly forced: boolean;
   /** The limit that was passed, in milliseconds. It tells nested scopes apart. Alarms have none. */
   readonly timeout: number | undefined;
-  /** The dependency in which it had to be thrown, such as "decimal.js". Its state is now suspect. */
+  /** The dependency in which it had to be thrown, such as "decimal.js" or "WebAssembly". It is now suspect. */
   readonly inside: string | undefined;
 
   /** Makes an error that is not `forced` unless `details` says so. */
@@ -45,7 +45,7 @@ export class TimeoutError extends Error {
 export class InterruptedError extends Error {
   /** The signal's number, or the value that the Interrupt was raised with. */
   readonly value: number;
-  /** The dependency in which it had to be thrown, such as "decimal.js". Its state is now suspect. */
+  /** The dependency in which it had to be thrown, such as "decimal.js" or "WebAssembly". It is now suspect. */
   readonly inside: string | undefined;
 
   /** Makes an error for a raise with `value`. */

@@ -19,7 +19,8 @@ export interface ShieldOptions {
   /**
    * A throw from the middle of a library can spoil its state. So a cancelled scope throws at once in the
    * program's own code, but waits this long for the code to leave a dependency: a module under node_modules,
-   * or a remote one. After that it throws there too, and the error's `inside` names the dependency.
+   * a remote one, or WebAssembly. After that it throws there too, and the error's `inside` names the
+   * dependency.
    *
    * It is 20 ms by default; 0 means no wait, and Infinity never to throw there. An explicit `checkpoint()`
    * throws anywhere. Neither callbacks nor a forced stop wait for it.

@@ -1,11 +1,11 @@
 // Every ts, js and c example in the README, the docs and the JSDoc is checked by a compiler. One fenced as
-// "ts run" is also run, and one fenced as "ts preload" is run under evint/preempt. So is each program in
-// examples/ and its servers/, under the preload if its opening comment mentions --preload.
+// "ts run" is also run, and one fenced as "ts preload" or "ts preload-all" is run under that preload. So is each
+// program in examples/ and its servers/, under the preload if its opening comment mentions --preload.
 import assert from "node:assert/strict";
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { filesIn, temporaryFolder } from "../support/helpers.js";
-import { PRELOAD, root, run, runtime, scriptCommand } from "../support/processes.js";
+import { PRELOAD, PRELOAD_ALL, root, run, runtime, scriptCommand } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { examplesIn } from "./extract.js";
 
@@ -30,6 +30,7 @@ function layOut(chosen) {
   const cwd = temporaryFolder();
   mkdirSync(`${cwd}/node_modules`);
   symlinkSync(root, `${cwd}/node_modules/evint`);
+  symlinkSync(`${root}node_modules/sql.js`, `${cwd}/node_modules/sql.js`);
   const files = chosen.map(({ place, language, code }) => {
     const file = `${cwd}/${place.replace(/\W/g, "_")}.${language}`;
     writeFileSync(file, code);
@@ -42,9 +43,11 @@ const CONFIG = runtime === "deno" ? ["--config", `${root}deno.json`] : [];
 
 for (const example of scripts.filter(({ mode }) => mode !== "check")) {
   test(`the example at ${example.place} runs`, async () => {
-    assert.match(example.mode, /^(run|preload)$/);
+    assert.match(example.mode, /^(run|preload|preload-all)$/);
     const { cwd, files: [file] } = layOut([example]);
-    const command = scriptCommand(file, { preload: example.mode === "preload" && PRELOAD });
+    const command = scriptCommand(file, {
+      preload: { "preload": PRELOAD, "preload-all": PRELOAD_ALL }[example.mode],
+    });
     assertSucceeded(await run(command.toSpliced(-1, 0, ...CONFIG), { cwd }));
   });
 }

@@ -62,7 +62,7 @@ export class Consumer {
     return stderr;
   }
 
-  /** Runs unaware.js by `command`. */
+  /** Runs unaware.js or everything.js by `command`. */
   async runPreempted(command, options) {
     const { stdout, stderr } = await this.run(command, { timeout: 60_000, ...options });
     assert.equal(stdout, "preempted\n");

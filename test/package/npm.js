@@ -19,6 +19,7 @@ test("the tarball runs on Bun", async () => {
   const consumer = await installedWithBun();
   assert.equal(await consumer.runMainJob("bun main.js"), "");
   await consumer.runPreempted("bun --preload evint/preempt unaware.js");
+  await consumer.runPreempted("bun --preload evint/preempt-all everything.js");
   const { stdout } = await consumer.run(["bun", "--print", 'require("evint").versions().evint']);
   assert.equal(stdout.trim(), version);
   await consumer.run(["bun", "--eval", 'require("evint/instrument").install()']);
@@ -39,6 +40,7 @@ test("the tarball runs on Deno as npm:evint, with the registry off", async () =>
   assert.equal(await consumer.runMainJob("deno run --allow-ffi main.js"), "");
   await consumer.runPreempted("deno run --allow-ffi --preload evint/preempt unaware.js");
   await consumer.runPreempted("deno run --allow-all --preload npm:evint/preempt unaware.js");
+  await consumer.runPreempted("deno run --allow-ffi --allow-read --preload evint/preempt-all everything.js");
   await consumer.run("deno check typed.ts");
 }, SLOW);
 

@@ -4,9 +4,9 @@ import { TimeoutError, withTimeout } from "../../mod.ts";
 import { Memo } from "../../src/preempt/generated/memo.ts";
 import { install } from "../../src/preempt/mod.ts";
 import { thrownBy } from "../support/helpers.js";
-import { PRELOAD, root } from "../support/processes.js";
+import { PRELOAD, PRELOAD_ALL, root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { assertSameWithPreload, EVINT, INSTRUMENT, PRELOAD_ALL, project, stopsOf } from "./project.js";
+import { assertSameWithPreload, EVINT, INSTRUMENT, project, stopsOf } from "./project.js";
 
 const test = suite(import.meta.url);
 

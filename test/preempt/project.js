@@ -4,11 +4,10 @@ import { mkdirSync, realpathSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import process from "node:process";
 import { temporaryFolder } from "../support/helpers.js";
-import { PRELOAD, root, run, scriptCommand } from "../support/processes.js";
+import { PRELOAD, PRELOAD_ALL, root, run, scriptCommand } from "../support/processes.js";
 
 export const EVINT = JSON.stringify(`${root}mod.ts`);
 export const INSTRUMENT = JSON.stringify(`${root}src/preempt/mod.ts`);
-export const PRELOAD_ALL = `${root}src/preempt/preload_all.ts`;
 
 /** Source text that prints whether each function of `functions` is stopped by a checkpoint. */
 export function report(functions) {

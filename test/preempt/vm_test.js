@@ -12,8 +12,9 @@ import {
 } from "../../mod.ts";
 import { install } from "../../src/preempt/mod.ts";
 import { rejectionOf, thrownBy } from "../support/helpers.js";
+import { PRELOAD_ALL } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { assertSameWithPreload, PRELOAD_ALL, project, stopsOf } from "./project.js";
+import { assertSameWithPreload, project, stopsOf } from "./project.js";
 
 const test = suite(import.meta.url);
 

@@ -16,9 +16,9 @@ import {
 import { wasmWorkloads } from "../../bench/preempt/workloads.js";
 import { install } from "../../src/preempt/mod.ts";
 import { rejectionOf, stopwatch, thrownBy } from "../support/helpers.js";
-import { root, runtime } from "../support/processes.js";
+import { PRELOAD_ALL, root, runtime } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { EVINT, PRELOAD_ALL, project } from "./project.js";
+import { EVINT, project } from "./project.js";
 import {
   binary,
   code,

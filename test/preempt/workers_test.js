@@ -1,8 +1,8 @@
 // install({ workers: true }).
 import assert from "node:assert/strict";
-import { PRELOAD, root, runtime } from "../support/processes.js";
+import { PRELOAD, PRELOAD_ALL, root, runtime } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { assertSameWithPreload, EVINT, INSTRUMENT, PRELOAD_ALL, project } from "./project.js";
+import { assertSameWithPreload, EVINT, INSTRUMENT, project } from "./project.js";
 
 const test = suite(import.meta.url);
 

@@ -7,6 +7,7 @@ import { fileURLToPath } from "node:url";
 export const runtime = globalThis.Bun ? "bun" : "deno";
 export const root = fileURLToPath(new URL("../..", import.meta.url));
 export const PRELOAD = `${root}src/preempt/preload.ts`;
+export const PRELOAD_ALL = `${root}src/preempt/preload_all.ts`;
 
 // So that nothing spins on after the test that started it has been killed.
 const DIE_WITH_PARENT = existsSync("/usr/bin/setpriv") ? ["/usr/bin/setpriv", "--pdeathsig", "KILL"] : [];
