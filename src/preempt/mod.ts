@@ -11,13 +11,10 @@ import { dialectOf } from "../instrument/javascript/parse.ts";
 import { transform } from "../instrument/javascript/transform.ts";
 import { chooseModules } from "./installation.ts";
 import { parser } from "./parser.ts";
-import { extendReach, type Reach } from "./reach.ts";
-import { dependencyOf, type ModuleChoice } from "./selection.ts";
+import { extendReach } from "./reach.ts";
+import { dependencyOf, type InstallOptions } from "./selection.ts";
 
-export type { ModulePattern } from "./selection.ts";
-
-/** What `install` gives checkpoints to. */
-export interface InstallOptions extends ModuleChoice, Reach {}
+export type { InstallOptions, ModulePattern } from "./selection.ts";
 
 /**
  * Returns `source` with a checkpoint in every loop and in every function that can recurse. Every line keeps

@@ -4,20 +4,10 @@ import { hookFunctionConstructors } from "./generated/functions.ts";
 import { hookVm } from "./generated/vm.ts";
 import { deno } from "./host.ts";
 import { chooseModules, type Installation } from "./installation.ts";
-import type { ModuleChoice } from "./selection.ts";
+import type { ModuleChoice, Reach } from "./selection.ts";
 import { hookWebAssembly } from "./wasm/api.ts";
 import { hookBunWorkers } from "./workers/bun.ts";
 import { hookDenoWorkers } from "./workers/deno_parent.ts";
-
-/** What gets checkpoints besides modules. Each is off by default, since it replaces some globals. */
-export interface Reach {
-  /** The code that `eval`, the four Function constructors and `node:vm` compile. */
-  eval?: boolean;
-  /** The modules that are compiled through the `WebAssembly` API. */
-  wasm?: boolean;
-  /** Web Workers and `node:worker_threads`, which get the same options. `terminate()` then ends a busy one. */
-  workers?: boolean;
-}
 
 const reached: Reach = {};
 
@@ -26,7 +16,7 @@ const HOOKS: Record<keyof Reach, (installation: Installation) => void> = {
     rewriter.hooksEval = true;
     hookEval();
     hookFunctionConstructors();
-    hookVm();
+    hookVm(() => rewriter.expectsWasm);
   },
   wasm({ rewriter }): void {
     rewriter.expectsWasm = true;

@@ -6,13 +6,22 @@ import { fileURLToPath } from "./host.ts";
 /** A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. */
 export type ModulePattern = string | RegExp;
 
-/** Which modules get checkpoints. */
-export interface ModuleChoice {
+/** What `install` gives checkpoints to. The last three are off by default, since each wraps some globals. */
+export interface InstallOptions {
   /** Only modules that match one of these. By default, every module. */
   include?: ModulePattern | readonly ModulePattern[];
   /** No module that matches one of these, even if it is included. */
   exclude?: ModulePattern | readonly ModulePattern[];
+  /** The code that `eval`, the four Function constructors and `node:vm` compile. */
+  eval?: boolean;
+  /** The modules that are compiled through the `WebAssembly` API. */
+  wasm?: boolean;
+  /** Web Workers and `node:worker_threads`, which get the same options. `terminate()` then ends a busy one. */
+  workers?: boolean;
 }
+
+export type ModuleChoice = Pick<InstallOptions, "include" | "exclude">;
+export type Reach = Omit<InstallOptions, keyof ModuleChoice>;
 
 export function moduleName(url: string): string {
   return url.startsWith("file:") ? fileURLToPath(url) : url;

@@ -164,11 +164,11 @@ test("a text is transformed once, and one that cannot be gets a notice", async (
   const { out, err } = await project({
     "main.js": `
       for (let i = 0; i < 5; i++) eval("for (;false;);"), new Function("for (;;);"), eval("1 + " + i);
-      for (const _ of [1, 2]) console.log(eval("for (;false;) " + "[".repeat(1200) + "]".repeat(1200) + "; 7"));`,
+      for (const _ of [1, 2]) console.log(eval("for (;false;) " + " ".repeat(2 ** 24) + "; 7"));`,
   }).run("main.js", { preload: PRELOAD_ALL, env: { EVINT_DEBUG: "1" } });
   assert.deepEqual(out, ["7", "7"]);
   assert.equal(err.filter((line) => line === "evint: transformed generated code").length, 2);
-  assert.equal(err.filter((line) => /warning: generated code .*nested too deeply/.test(line)).length, 1);
+  assert.equal(err.filter((line) => /warning: generated code .*the limit is/.test(line)).length, 1);
 });
 
 test("the memo keeps to its room, and forgets what was used least recently", () => {

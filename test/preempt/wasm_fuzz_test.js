@@ -149,8 +149,15 @@ test("deep nesting and long chains of calls take no stack, and a module above th
   const chain = Array.from({ length: depth }, (_, i) => [0, 0x10, ...leb((i + 1) % depth), 0x0b]);
   const long = binary(section(1, [0x60, 0, 0]), section(3, ...chain.map(() => [0])), code(...chain));
   assert.ok(validate(transformWasm(long)));
-  assert.throws(() => transformWasm(new Uint8Array(MAX_MODULE_SIZE + 1)), /RangeError.* limit is 268435456/);
+  assert.throws(() => transformWasm(new Uint8Array(MAX_MODULE_SIZE + 1)), /RangeError.* limit is 134217728/);
 });
+
+test("a module with more loops than memory could hold is refused", () => {
+  const loops = [0, ...Array(100_000).fill([0x03, 0x40, 0x0b]).flat(), 0x0b];
+  const many = Array(26).fill(loops);
+  const bytes = binary(section(1, [0x60, 0, 0]), section(3, ...many.map(() => [0])), code(...many));
+  assert.throws(() => transformWasm(bytes), /RangeError: it has too many loops and calls/);
+}, { slow: true });
 
 test("the version changes with the output", () => {
   const digest = Object.values(PROPOSALS).reduce(

@@ -91,6 +91,43 @@ test("calls that fan out stop, with no loop and no recursion", () => {
   assertStops(instanceOf(bytes).exports.run);
 });
 
+test("short loops and slow imports use up fuel too, also after a time of quick turns", () => {
+  install({ wasm: true });
+  const bytes = wat(
+    `(module (import "js" "slow" (func $slow)) (global $calls (export "calls") (mut i32) (i32.const 0))
+    (func $short (local $n i32) (global.set $calls (i32.add (global.get $calls) (i32.const 1)))
+      (loop (br_if 0 (i32.lt_u (local.tee $n (i32.add (local.get $n) (i32.const 1))) (i32.const 2000)))))
+    (func $quick (local $n i32)
+      (loop (br_if 0 (i32.lt_u (local.tee $n (i32.add (local.get $n) (i32.const 1))) (i32.const 5000000)))))
+    (func (export "short") (call $quick) (call $slow) (loop (call $short) (br 0)))
+    (func (export "slow") (call $quick) (loop (call $slow) (br 0))))`,
+  );
+  for (const [name, most] of [["short", 10], ["slow", 130]]) {
+    const stop = new Interrupt({ callback() {} });
+    let imports = 0;
+    // evint-no-preempt
+    const slow = () => imports++ === 0 && Interrupt.signal(stop.token);
+    const { exports } = instanceOf(bytes, { js: { slow } });
+    assert.throws(() => interruptible(stop, exports[name], { shield: 0 }), { name: "InterruptedError" });
+    assert.ok(
+      imports + exports.calls.value <= most,
+      `${name}: ${imports} imports, ${exports.calls.value} calls`,
+    );
+    stop.close();
+  }
+});
+
+test("a stack overflow in a check leaves the later checks working", () => {
+  install({ wasm: true });
+  const bytes = wat(`(module (import "js" "f" (func $f)) (func $leaf)
+    (func $dive (export "dive") (call $f) (call $dive))
+    (func (export "spin") (loop (call $leaf) (br 0))))`);
+  const { dive, spin } = instanceOf(bytes, { js: { f: Math.random } }).exports;
+  const from = (depth) => depth > 0 ? from(depth - 1) + 1 : thrownBy(dive).name.length;
+  for (let depth = 0; depth < 300; depth++) from(depth);
+  assertStops(spin);
+});
+
 test("a start function runs once, and stops", async () => {
   install({ wasm: true });
   const counted = wat(
@@ -143,9 +180,10 @@ async function observe() {
     }
   }
   const [untyped, read, good] = [responseOf(SPIN, "text/plain"), responseOf(SPIN), responseOf(SPIN)];
+  const endless = responseOf(new ReadableStream(), "text/plain");
   await read.arrayBuffer();
   await WebAssembly.compileStreaming(good);
-  for (const response of [untyped, read, new Response(SPIN, { status: 404 }), SPIN]) {
+  for (const response of [untyped, endless, read, new Response(SPIN, { status: 404 }), SPIN]) {
     failures.push(await failureOf(() => WebAssembly.instantiateStreaming(response)));
   }
   return {
@@ -320,6 +358,22 @@ test("a module that cannot take checkpoints runs as it is, with one notice", asy
   assert.match(
     err.join("\n"),
     /^evint: warning: a WebAssembly module of \d+ bytes runs without .* limit of the engine$/,
+  );
+});
+
+test("what cannot be reached gets a notice: a context's modules, and the start of one that was sent", async () => {
+  const { err } = await project({
+    "a.wasm": wat("(module (func $start (loop)) (start $start))"),
+    "main.js": `
+      import { readFileSync } from "node:fs";
+      import { runInNewContext } from "node:vm";
+      const bytes = readFileSync("a.wasm");
+      runInNewContext("new WebAssembly.Module(bytes)", { bytes });
+      new WebAssembly.Instance(structuredClone(new WebAssembly.Module(bytes)));`,
+  }).run("main.js", { preload: PRELOAD_ALL });
+  assert.match(
+    err.join("\n"),
+    /^evint: warning: .* inside a context .*\nevint: warning: .* from another thread .*$/,
   );
 });
 

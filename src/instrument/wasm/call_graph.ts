@@ -37,7 +37,7 @@ export function addCallSites(functions: Code[], imported: number): void {
         continue;
       }
       const added = callee ? weights.get(callee)! : 1;
-      if (added === 0) code.sites.push({ offset, kind: "turn" });
+      if (added === 0 || !callee) code.sites.push({ offset, kind: callee ? "turn" : "import" });
       step.weight += added;
       step.next++;
     }

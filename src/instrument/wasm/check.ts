@@ -5,9 +5,12 @@
  * loop. Calling JavaScript at every turn is far too slow. So the code counts down fuel, and polls when that has
  * run out. The poll says how much to take next.
  *
- * Fuel is kept in a global, which all functions share. The two kinds of loop that this would slow most count in
- * a local instead. If the poll throws, it leaves fuel for one turn. So code that catches the error gets it again
- * at the next check, and the check of a loop stands outside every `try` in it.
+ * Fuel is kept in a global, which all functions share. A loop that only computes counts in a local and merely
+ * stores the result, so that no turn has to wait for the one before. An interpreter's main loop, where even that
+ * shows, has fuel of its own.
+ *
+ * If the poll throws, fuel for one turn is left. So code that catches the error gets it again at the next check,
+ * and the check of a loop stands outside every `try` in it.
  */
 import { unsigned } from "./binary.ts";
 import type { Facts } from "./sections.ts";
@@ -21,8 +24,10 @@ const [I64_CONST, I64_SHR_U, I32_WRAP_I64] = [0x42, 0x88, 0xa7];
 const TABLE_SIZE = [0xfc, 16];
 const ONE = [I32_CONST, 1];
 
-/** 2048 turns: what a new instance starts with, and a loop that counts in a local. */
-const FIRST_FUEL = [I32_CONST, 0x80, 0x10];
+/** 2048 turns: what an interpreter's loop starts with, and all that a module without evint gets. */
+const FIXED_FUEL = [I32_CONST, 0x80, 0x10];
+/** 128 turns. An import may sleep or wait for input, and have no checkpoint of its own. */
+const IMPORT_COST = [I32_CONST, 0x80, 0x01];
 /** Copying 2^8 bytes costs as much as a turn. */
 const BULK_SHIFT = 8;
 
@@ -47,39 +52,40 @@ function rarely(condition: number[], then: number[]): Check {
 export function checksFor(local: number, facts: Facts): Checks {
   const [tight, dispatch, scratch32, scratch64] = [0, 1, 2, 3].map((i) => unsigned(local + i));
   const fuel = unsigned(facts.globals);
-  const poll = [CALL, ...unsigned(facts.functions)];
-  const ownTurn = (own: number[]): Check =>
-    rarely(
-      [LOCAL_GET, ...own, ...ONE, I32_SUB, LOCAL_TEE, ...own, I32_EQZ],
-      [...ONE, LOCAL_SET, ...own, ...poll, LOCAL_SET, ...own],
-    );
+  const lessOne = (own: number[]): number[] => [LOCAL_GET, own, ONE, I32_SUB, LOCAL_TEE, own].flat();
   /** Leaves the new fuel on the stack. */
   const spend = (turns: number[]): number[] =>
     [GLOBAL_GET, fuel, turns, I32_SUB, LOCAL_TEE, scratch32, GLOBAL_SET, fuel, LOCAL_GET, scratch32].flat();
+  // The one turn is stored here, since the call itself may overflow the stack.
+  const refill = [...ONE, GLOBAL_SET, ...fuel, CALL, ...unsigned(facts.functions)];
+  const refillOwn = (own: number[]): number[] => [ONE, LOCAL_SET, own, refill, LOCAL_SET, own].flat();
+  const costing = (turns: number[], first: number[] = []): Check =>
+    rarely([...first, ...spend(turns), I32_CONST, 0, I32_LE_S], [...refill, DROP]);
   const bulk = (length: number[], toTurns: number[]): Check =>
-    rarely(
-      [LOCAL_TEE, ...length, ...spend([LOCAL_GET, ...length, ...toTurns]), I32_CONST, 0, I32_LE_S],
-      [...poll, DROP],
-    );
+    costing([LOCAL_GET, ...length, ...toTurns], [LOCAL_TEE, ...length]);
   return {
-    "turn": rarely([...spend(ONE), I32_EQZ], [...poll, DROP]),
-    "before tight loop": always(...FIRST_FUEL, LOCAL_SET, ...tight),
-    "tight loop": ownTurn(tight),
-    "before dispatch loop": always(...FIRST_FUEL, LOCAL_SET, ...dispatch),
-    "dispatch loop": ownTurn(dispatch),
+    "turn": rarely([...spend(ONE), I32_EQZ], [...refill, DROP]),
+    "before tight loop": always(GLOBAL_GET, ...fuel, LOCAL_SET, ...tight),
+    "tight loop": rarely(
+      [lessOne(tight), GLOBAL_SET, fuel, LOCAL_GET, tight, I32_EQZ].flat(),
+      refillOwn(tight),
+    ),
+    "before dispatch loop": always(...FIXED_FUEL, LOCAL_SET, ...dispatch),
+    "dispatch loop": rarely([...lessOne(dispatch), I32_EQZ], refillOwn(dispatch)),
+    "import": costing(IMPORT_COST),
     "bulk32": bulk(scratch32, [I32_CONST, BULK_SHIFT, I32_SHR_U]),
     "bulk64": bulk(scratch64, [I64_CONST, BULK_SHIFT, I64_SHR_U, I32_WRAP_I64]),
-    "slow": always(...poll, DROP),
+    "slow": always(...refill, DROP),
   };
 }
 
 /** The appended global, which holds the fuel. */
-export const FUEL_GLOBAL = [I32, 1, ...FIRST_FUEL, END];
+export const FUEL_GLOBAL = [I32, 1, ...ONE, END];
 
 /** The body of the appended function. It returns the new fuel, and goes on unasked while the table is empty. */
 export function pollBody({ types, tables, globals }: Facts): number[] {
   const [type, table, fuel] = [types, tables, globals].map(unsigned);
-  const ask = [...ONE, GLOBAL_SET, ...fuel, I32_CONST, 0, CALL_INDIRECT, ...type, ...table];
-  const refill = [...TABLE_SIZE, ...table, IF, I32, ...ask, ELSE, ...FIRST_FUEL, END];
+  const ask = [I32_CONST, 0, CALL_INDIRECT, ...type, ...table];
+  const refill = [...TABLE_SIZE, ...table, IF, I32, ...ask, ELSE, ...FIXED_FUEL, END];
   return [0, ...refill, GLOBAL_SET, ...fuel, GLOBAL_GET, ...fuel, END];
 }

@@ -9,6 +9,9 @@ import { skipValueType } from "./types.ts";
 /** One byte of hint, which says "not taken". */
 const UNLIKELY = [1, 0];
 
+/** Each takes a few hundred bytes of memory here. Real modules have one in every 30 bytes at most. */
+const MAX_PLACES = 5_000_000;
+
 interface Body {
   bytes: Uint8Array;
   /** How many there are, with the parameters. */
@@ -43,13 +46,32 @@ function writeBody(writer: Writer, { bytes, code }: Body, checks: Checks): numbe
   return branches;
 }
 
-/** The new code section and its branch hints, or undefined if no function needs a checkpoint. */
-export function rewriteCode(
-  reader: Reader,
-  facts: Facts,
-): { code: Uint8Array; hints: Uint8Array } | undefined {
+function readBodies(reader: Reader, facts: Facts): Body[] {
   const bodies: Body[] = [];
-  reader.vector(() => bodies.push(readBody(reader.sized(), facts.parameters[bodies.length], facts)));
+  let places = 0;
+  reader.vector(() => {
+    const body = readBody(reader.sized(), facts.parameters[bodies.length], facts);
+    places += body.code.sites.length + body.code.calls.length;
+    if (places > MAX_PLACES) throw new RangeError("it has too many loops and calls");
+    bodies.push(body);
+  });
+  return bodies;
+}
+
+function loopsOrCalls({ sites, calls }: Code): boolean {
+  return calls.length > 0 || sites.some(({ kind }) => kind === "turn" || kind.endsWith("loop"));
+}
+
+interface RewrittenCode {
+  code: Uint8Array;
+  /** The content of a section of branch hints. */
+  hints: Uint8Array;
+  mayRunLong(index: number): boolean;
+}
+
+/** Undefined if no function needs a checkpoint. */
+export function rewriteCode(reader: Reader, facts: Facts): RewrittenCode | undefined {
+  const bodies = readBodies(reader, facts);
   const imported = facts.functions - facts.parameters.length;
   addCallSites(bodies.map(({ code }) => code), imported);
   const changed = bodies.filter(({ code }) => code.sites.length > 0).length;
@@ -71,5 +93,9 @@ export function rewriteCode(
     hints.write(unsigned(imported + position)).write(unsigned(branches.length));
     for (const offset of branches) hints.write(unsigned(offset)).write(UNLIKELY);
   }
-  return { code: section.sized(pollBody(facts)).bytes, hints: hints.bytes };
+  return {
+    code: section.sized(pollBody(facts)).bytes,
+    hints: hints.bytes,
+    mayRunLong: (index) => index >= imported && loopsOrCalls(bodies[index - imported].code),
+  };
 }

@@ -11,6 +11,8 @@ export type SiteKind =
   /** The start of an interpreter's main loop, and of its function. */
   | "dispatch loop"
   | "before dispatch loop"
+  /** Just before the call of an import. */
+  | "import"
   /** Just before an instruction whose length is an i32, or an i64. */
   | "bulk32"
   | "bulk64"

@@ -16,12 +16,11 @@ import { HEADER, KIND, readFacts, SECTION, Sections } from "./sections.ts";
 /** Part of every cache key: raise it whenever the same input would give another output. */
 export const WASM_TRANSFORM_VERSION = 1;
 
-/** The pass needs several times this in memory. */
-export const MAX_MODULE_SIZE = 256 * 1024 * 1024;
+export const MAX_MODULE_SIZE = 128 * 1024 * 1024;
 
 /** The exported table, for a function that takes nothing and returns the new fuel. */
 export const POLL_EXPORT = "evint:poll";
-/** The start function, if there is one. */
+/** The start function, if there is one that may run for long. */
 export const START_EXPORT = "evint:start";
 
 /** The module's own hints would point at the wrong instructions, so they move to the second name. */
@@ -47,9 +46,9 @@ export function transformWasm(module: Uint8Array<ArrayBuffer>): Uint8Array<Array
   sections.append(SECTION.table, POLL_TABLE);
   sections.append(SECTION.global, FUEL_GLOBAL);
   sections.append(SECTION.export, [...name(POLL_EXPORT), KIND.table, ...unsigned(facts.tables)]);
-  if (sections.has(SECTION.start)) {
-    const start = unsigned(sections.read(SECTION.start).u32());
-    sections.append(SECTION.export, [...name(START_EXPORT), KIND.function, ...start]);
+  const start = sections.has(SECTION.start) ? sections.read(SECTION.start).u32() : -1;
+  if (rewritten.mayRunLong(start)) {
+    sections.append(SECTION.export, [...name(START_EXPORT), KIND.function, ...unsigned(start)]);
   }
   sections.set(SECTION.code, rewritten.code);
   sections.renameCustom(HINTS, ORIGINAL_HINTS);
@@ -57,13 +56,9 @@ export function transformWasm(module: Uint8Array<ArrayBuffer>): Uint8Array<Array
   return sections.encode();
 }
 
-/**
- * A start function runs before the table can be filled. This gives a transformed module that leaves the call
- * to its user, or undefined if it has no such function.
- */
-export function withoutStart(transformed: Uint8Array): Uint8Array<ArrayBuffer> | undefined {
+/** A start function runs before the table can be filled. This leaves the call to whoever instantiates. */
+export function withoutStart(transformed: Uint8Array): Uint8Array<ArrayBuffer> {
   const sections = new Sections(transformed);
-  if (!sections.has(SECTION.start)) return undefined;
   sections.remove(SECTION.start);
   return sections.encode();
 }

@@ -40,15 +40,17 @@ export function runAsFile(text: string, filename: string, lineOffset = 0): unkno
   return new (originalOf(Script))(text, { filename, lineOffset, importModuleDynamically }).runInThisContext();
 }
 
+function invokerAt(filename: string, line: number): Invoke {
+  // Coverage goes by this second name, and would otherwise count the script as a run of the file.
+  return runAsFile(`${INVOKE}\n//# sourceURL=from:${encodeURI(filename)}`, filename, line - 1) as Invoke;
+}
+
 export function invokeAsCaller(fn: Callable, ...args: unknown[]): unknown {
   for (const site of callSites()) {
     const url = site.getFileName() ?? "";
     if (!/^(\/|file:|https?:)/.test(url) || isOwnModule(moduleName(url))) continue;
     const line = site.getLineNumber() ?? 1;
-    return invokers.get(`${url}:${line}`, () => runAsFile(INVOKE, moduleName(url), line - 1) as Invoke)(
-      fn,
-      ...args,
-    );
+    return invokers.get(`${url}:${line}`, () => invokerAt(moduleName(url), line))(fn, ...args);
   }
   return fn(...args);
 }

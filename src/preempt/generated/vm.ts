@@ -4,6 +4,7 @@ import { interceptCalls, interceptNew } from "../../common/intercept.ts";
 import { foreignTimeouts } from "../../scope/force/fragile_work.ts";
 import { standIns } from "../deno/virtual_modules.ts";
 import { builtIn, deno } from "../host.ts";
+import { warn } from "../notices.ts";
 import { prepareContext, withRealErrors } from "./contexts.ts";
 import { compileOrFallBack, rewriteFunction, rewriteModule, rewriteScript } from "./rewrite.ts";
 
@@ -11,11 +12,18 @@ type Vm = typeof import("node:vm") & { SourceTextModule?: unknown };
 type Proceed<R = unknown> = (...args: unknown[]) => R;
 
 let vm: Vm;
+let expectsWasm: () => boolean;
 
 /** The scripts that have checks. Only these need anything of a context. */
 const checked = new WeakSet<object>();
 
-const withChecks = (code: unknown): unknown => typeof code === "string" ? rewriteScript(code, "vm") : code;
+function withChecks(code: unknown): unknown {
+  if (typeof code !== "string") return code;
+  if (expectsWasm() && /\bWebAssembly\.(Module|compile|instantiate)/.test(code)) {
+    warn("WebAssembly that is compiled inside a context of node:vm runs without checkpoints");
+  }
+  return rewriteScript(code, "vm");
+}
 
 /** Whatever is no context is left for the runtime to refuse. */
 function prepare(context: unknown): object | undefined {
@@ -111,7 +119,8 @@ function updateNamedImports(): void {
     export const { ${Object.keys(vm)} } = vm;`);
 }
 
-export function hookVm(): void {
+export function hookVm(isWasmOn: () => boolean): void {
+  expectsWasm = isWasmOn;
   vm = builtIn("node:vm");
   hookScripts();
   hookShorthands();

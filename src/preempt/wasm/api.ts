@@ -1,9 +1,11 @@
 // Steps in front of every function of the WebAssembly API that compiles or instantiates.
 import { POLL_EXPORT, START_EXPORT, withoutStart } from "../../instrument/wasm/transform.ts";
+import { HEADER } from "../../instrument/wasm/sections.ts";
 import { type Cache, openCache } from "../cache.ts";
 import { interceptCalls, interceptNew } from "../../common/intercept.ts";
 import { clearTimeout, setTimeout } from "../host.ts";
-import { hideAdditions, realExportsOf } from "./disguise.ts";
+import { warn } from "../notices.ts";
+import { hideAdditions, realExportsOf, reallyExports } from "./disguise.ts";
 import { createPoll } from "./poll.ts";
 import { type Bytes, rewriteWasm } from "./rewrite.ts";
 
@@ -29,9 +31,10 @@ let poll: (() => number) | undefined;
 const twins = new WeakMap<Module, () => Module>();
 
 function remember(module: Module, bytes: Bytes, options: unknown): Module {
-  const deferring = withoutStart(bytes);
+  if (!reallyExports(module, START_EXPORT)) return module;
+  const optionsNow = { ...options as object };
   let twin: Module | undefined;
-  if (deferring) twins.set(module, () => twin ??= new engine.Module(deferring, options));
+  twins.set(module, () => twin ??= new engine.Module(withoutStart(bytes), optionsNow));
   return module;
 }
 
@@ -46,6 +49,9 @@ function link(instance: Instance, module: Module): Instance {
   // Another copy of evint may have been first.
   if (table?.length === 0) table.grow(1, poll ??= createPoll());
   if (twins.has(module)) (exports[START_EXPORT] as () => void)();
+  else if (START_EXPORT in exports) {
+    warn("a WebAssembly module from another thread starts without checkpoints");
+  }
   return instance;
 }
 
@@ -64,6 +70,11 @@ function compile(source: BufferSource, options: unknown): Promise<Module> | unde
   return bytes && engine.compile(bytes, options).then((module) => remember(module, bytes, options));
 }
 
+/** Deno puts the URL into stack traces, and asks no content type of a file. */
+function withBody(response: Response, body: Bytes): Response {
+  return Object.defineProperty(new Response(body, response), "url", { value: response.url });
+}
+
 /**
  * Undefined on any failure. The response is then still unread, so the engine can give its own error, and a
  * loader that falls back on `arrayBuffer()` still can.
@@ -72,11 +83,12 @@ async function compileResponse(response: Response, options: unknown): Promise<Mo
   // Once the download is over, nothing else keeps Bun running while it compiles a stream.
   const keepAlive = setTimeout(() => {}, 2 ** 30);
   try {
-    const bytes = response.ok && rewriteWasm(await response.clone().arrayBuffer(), cache);
+    if (!(response instanceof Response)) return undefined;
+    // The engine judges the headers first, since a body of the wrong type may never end.
+    await engine.compileStreaming(withBody(response, Uint8Array.from(HEADER)), undefined);
+    const bytes = rewriteWasm(await response.clone().arrayBuffer(), cache);
     if (!bytes) return undefined;
-    // Deno puts the URL into stack traces, and asks no content type of a file.
-    const copy = Object.defineProperty(new Response(bytes, response), "url", { value: response.url });
-    const module = await engine.compileStreaming(copy, options);
+    const module = await engine.compileStreaming(withBody(response, bytes), options);
     await response.arrayBuffer();
     return remember(module, bytes, options);
   } catch {

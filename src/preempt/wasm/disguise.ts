@@ -13,6 +13,10 @@ export function realExportsOf(instance: WebAssembly.Instance): WebAssembly.Expor
   return getExports!.call(instance);
 }
 
+export function reallyExports(module: WebAssembly.Module, wanted: string): boolean {
+  return listExports(module).some(({ name }) => name === wanted);
+}
+
 export function hideAdditions(): void {
   const visible = new WeakMap<object, object>();
   const get = new Proxy(getExports!, {
@@ -36,7 +40,7 @@ export function hideAdditions(): void {
   interceptCalls(Module, "customSections", (proceed, args) => {
     const sections = proceed(...args);
     const [module, title] = args;
-    const hasOurHints = title === HINTS && !listExports(module).every(({ name }) => isOriginal(name));
+    const hasOurHints = title === HINTS && reallyExports(module, POLL_EXPORT);
     return hasOurHints ? proceed(module, ORIGINAL_HINTS) : sections;
   });
 }

@@ -14,8 +14,10 @@ const { validate } = WebAssembly;
 /** Only what has proved valid is cached, and that depends on the engine. */
 const RECIPE = `wasm ${WASM_TRANSFORM_VERSION} ${process.versions.deno} ${process.versions.bun}`;
 
-/** A copy, since the program may change its buffer at any time. Throws if `source` is no buffer. */
+/** A copy, since the program may change its buffer at any time. Throws if the engine takes no such thing. */
 function copyOf(source: BufferSource): Bytes {
+  // The engines differ over the rarer kinds.
+  if (!(source instanceof Uint8Array || source instanceof ArrayBuffer)) validate(source);
   const view = ArrayBuffer.isView(source) ? source : new DataView(source);
   return new Uint8Array(view.buffer, view.byteOffset, view.byteLength).slice();
 }

@@ -2,14 +2,13 @@
 import { isOwnModule } from "../../common/own_modules.ts";
 import { toJson } from "../host.ts";
 import { warnOfFirstFile } from "../notices.ts";
-import { type ModuleChoice, moduleName } from "../selection.ts";
+import { type ModuleChoice, moduleName, type Reach } from "../selection.ts";
 
 export interface Inheritance {
   /** The URL of the module that exports `inherit`. */
   installer: string;
   choice: ModuleChoice;
-  /** The options of `install` that are switched on. */
-  reach: object;
+  reach: Reach;
 }
 
 /** The text of an expression that gives the Worker the same options as this thread has now. */
