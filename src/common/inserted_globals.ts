@@ -10,7 +10,7 @@ export const WORD_GLOBAL = "__evintWord";
 /** A function that reads the word, and serves if it is set. A dependency passes its name here too. */
 export const POLL_GLOBAL = "__evintPoll";
 /**
- * A function that is there only under `install({ eval: true })`. Given the argument of a direct eval and the
- * callee, it returns the argument with checkpoints. Given one value, it returns that or a stand-in for it.
+ * A function that is there only under `install({ eval: true })`. Given the argument of a call and its
+ * callee, it returns the argument to use. Given a callee or a receiver alone, it returns that or a stand-in.
  */
 export const EVAL_GLOBAL = "__evintEval";

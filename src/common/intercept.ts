@@ -14,7 +14,7 @@ export function originalOf<F extends object>(fn: F): F {
 function redefine(owner: object, key: PropertyKey, value: unknown): void {
   // Deno loads some globals on first use, through an accessor.
   const { writable = true } = Object.getOwnPropertyDescriptor(owner, key) ?? {};
-  Object.defineProperty(owner, key, { value, writable });
+  Object.defineProperty(owner, key, { value, writable, configurable: true });
 }
 
 export function intercept(owner: object, key: PropertyKey, handler: ProxyHandler<Callable>): void {

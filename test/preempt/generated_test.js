@@ -20,6 +20,9 @@ test("every way to generate code gives code that stops", async () => {
     '(eval as any)("for (;;);")',
     '(globalThis as any).eval("for (;;);")',
     '{ const alias = eval; alias("for (;;);") }',
+    '{ const { eval: run } = globalThis; run("for (;;);") }',
+    '(globalThis.execScript || eval)("for (;;);")',
+    'Function("return this")().eval("for (;;);")',
     '["for (;;);"].map(eval)',
     'eval.call(null, "for (;;);")',
     "eval('eval(\"for (;;);\")')",
@@ -95,6 +98,8 @@ test("eval means what it did", async () => {
     "var own = 9; with ({ eval: eval }) eval('own')",
     "var o = { eval(text) { return [this === o, text] } }; o.eval('for (;;);')",
     "new eval()",
+    "var saved = globalThis.eval; globalThis.eval = saved; var own = 3; [saved('typeof own'), eval('own')]",
+    "var o; [o?.a.eval('1'), o?.eval('1'), o?.a.eval.call(0), ({ eval }).eval === eval]",
   ];
   await assertSameWithPreload({
     "sloppy.cjs": `module.exports = function (text) {

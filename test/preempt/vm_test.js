@@ -39,6 +39,8 @@ test("every function of node:vm gives code that stops, however it is imported", 
     "runInNewContext('(0, eval)(SPIN)', { SPIN })",
     "runInNewContext('this.eval(SPIN)', { SPIN })",
     "runInNewContext('new Function(SPIN)()', { SPIN })",
+    "runInNewContext('var F = Function; F.apply(null, [SPIN])()', { SPIN })",
+    "runInNewContext(SPIN, globalThis)",
     "runInNewContext('with ({}) for (;;) try { for (;;); } catch {}')",
   ];
   const imports = `
@@ -80,8 +82,13 @@ test("node:vm means what it did", async () => {
         show(() => run(LOOP + "new Function('a', 'b', 'return String(a + b)')(1, 2)"));
         show(() => run("Promise.resolve().then(() => { for (;;); })", {}, { microtaskMode: "afterEvaluate", timeout: 20 }));
         show(() => run("for (;;);", {}, { timeout: 20 }));
+        const own = new class { #x = 4; get x() { return this.#x; } eval = (text) => text }();
+        for (const _ of [1, 2]) show(() => run(LOOP + "[x, eval('for (;;);')]", own));
         for (const bad of [null, 1]) try { run(LOOP + "1", bad); } catch (error) { console.log(error.name); }
       }
+      const page = vm.createContext({});
+      page.eval = vm.runInContext("eval", page);
+      show(() => vm.runInContext("(function () { var local = 7; return eval('local'); })()", page));
       const context = vm.createContext({ x: 1 });
       show(() => [vm.runInContext("let y = 2;" + LOOP + "x++", context), vm.runInContext(LOOP + "y", context), context]);
       show(() => vm.runInContext(LOOP + "1", {}));
@@ -118,7 +125,7 @@ test("a context can reach nothing of the host, through the checks or through wha
   vm.runInContext(CRAWLER, context);
   const crawl = (roots) => JSON.parse(vm.runInContext(`foreignPaths(${roots})`, context));
   assert.deepEqual(
-    crawl("[__evintPoll, __evintEval, __evintEval(globalThis), eval, __evintEval(Function)]"),
+    crawl("[__evintPoll, __evintEval, __evintEval(globalThis), __evintEval(eval), __evintEval(Function)]"),
     [],
   );
   assert.equal(vm.runInContext("typeof __evintWord", context), "undefined");

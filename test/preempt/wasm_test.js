@@ -65,7 +65,7 @@ test("every way in gives a module that stops", async () => {
   install({ wasm: true });
   for (const [name, way] of Object.entries(WAYS_IN)) assertStops((await way(SPIN)).exports.spin, name);
   const padded = new Uint8Array([1, 2, 3, ...SPIN, 4]);
-  for (const source of [SPIN.buffer, padded.subarray(3, -1), new DataView(padded.buffer, 3, SPIN.length)]) {
+  for (const source of [SPIN.buffer, padded.subarray(3, -1), new Int8Array(padded.buffer, 3, SPIN.length)]) {
     assertStops(instanceOf(source).exports.spin, source.constructor.name);
   }
 });

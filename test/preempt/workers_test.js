@@ -95,9 +95,7 @@ test("no early message is lost, and they keep their order and their ports", asyn
     "waiting.js": `${PORT} ${collect} await new Promise((resolve) => listen(resolve));`,
     "main.js": `${STARTING}
       for (const file of ["prompt.js", "late.js", "waiting.js"]) {
-        // With or without evint, Bun drops what comes for a web Worker while that awaits and has no listener.
-        const web = globalThis.Bun && file === "late.js" ? "path" : "web";
-        await Promise.all([web, "thread", "eval"].map(async (kind) => {
+        await Promise.all(["web", "thread", "eval"].map(async (kind) => {
           const worker = start[kind](file);
           const { port1, port2 } = new MessageChannel();
           const viaPort = new Promise((resolve) => port1.onmessage = ({ data }) => resolve(data));
@@ -129,6 +127,7 @@ test("a Worker sees itself, its data and its failures as before", async () => {
       `${PORT} ${SELF} send([typeof require, typeof module, self.slice(1), process.argv.slice(2)]);`,
     "inline.js": `${PORT} send(import.meta.main);`,
     "throws.js": 'throw new RangeError("at the top");',
+    "handles.js": 'process.on("uncaughtException", () => {}); throw new Error("handled");',
     "exits.js": "process.exit(3);",
     "ends.js": "",
     "main.js": `${STARTING}
@@ -141,7 +140,7 @@ test("a Worker sees itself, its data and its failures as before", async () => {
       await show(new (class extends Thread {})("./self.cjs", options));
       await show(new Thread(textOf("script.txt"), { ...options, eval: true }));
       for (const kind of ["data", "blob"]) await show(start[kind]("inline.js"));
-      for (const file of ["throws.js", "exits.js", "ends.js", "missing.js"]) {
+      for (const file of ["throws.js", "handles.js", "exits.js", "ends.js", "missing.js"]) {
         const worker = start.thread(file).on("error", (error) => console.log(error.name, /at the top/.test(error.message)));
         console.log(file, await new Promise((resolve) => worker.on("exit", resolve)));
       }
@@ -215,10 +214,15 @@ if (runtime === "deno") {
     const app = project({
       "job.js": "postMessage(import.meta.main); close();",
       "main.js": `
+        if (Deno.env.get("REVOKE")) Deno.permissions.revokeSync({ name: "ffi" });
         const options = { type: "module", deno: Deno.env.get("NONE") && { permissions: "none" } };
         new Worker(new URL("job.js", import.meta.url), options).onmessage = ({ data }) => console.log(data);`,
     });
     const settings = [
+      [
+        { flags: ["run", "--allow-ffi", "--allow-env", "--allow-read"], env: { REVOKE: "1" } },
+        /lack ffi or read/,
+      ],
       [
         { flags: ["run", "-A", "--unstable-worker-options"], env: { NONE: "1" } },
         /its permissions lack ffi or read/,

@@ -1,121 +1,127 @@
 /*
- * Finds where a source uses `eval`, and leads that through a hook.
+ * Finds the calls that may be of `eval`, and leads them through a hook.
  *
  * The global cannot be replaced. A call sees its caller's variables only if the callee is the engine's own
- * function, and code that gets no checkpoints relies on that too. So in a direct call the argument goes through
- * the hook. Wherever else `eval` or `x.eval` is read, the hook hands out a stand-in.
+ * function, and libraries pass that function around. So a stand-in must never get out as a value. Where the
+ * callee is plainly `eval`, the argument goes through the hook. Elsewhere the callee does, just for that call.
+ *
+ * The hook changes nothing unless it meets the real thing, so a wrong guess here does no harm.
  */
 import type { Node } from "@babel/types";
 import { EVAL_HOOK, type Target } from "./check.ts";
-import type { Observer } from "./sites.ts";
 import type { Insertion } from "./source_map.ts";
 
+type Call = Extract<Node, { type: "CallExpression" | "OptionalCallExpression" | "NewExpression" }>;
+
 const CASTS = ["TSAsExpression", "TSSatisfiesExpression", "TSNonNullExpression", "TSTypeAssertion"];
-
-/** These read all their operands. */
-const READERS = new Set([
-  ...CASTS,
-  "ArrayExpression",
-  "BinaryExpression",
-  "CallExpression",
-  "ConditionalExpression",
-  "ExportDefaultDeclaration",
-  "ExpressionStatement",
-  "LogicalExpression",
-  "NewExpression",
-  "OptionalCallExpression",
-  "ReturnStatement",
-  "SequenceExpression",
-]);
-
-/** The fields of a node that may hold the child in question. */
-type Roles = Partial<Record<"object" | "init" | "right" | "body" | "value" | "callee" | "id" | "left", Node>>;
+/** Methods that do nothing but call their receiver, or their first argument. */
+const CALL_RECEIVER = ["call", "apply", "bind"];
+const CALL_ARGUMENT = ["map", "forEach"];
 
 function withoutCasts(node: Node): Node {
   while (CASTS.includes(node.type)) node = (node as { expression: Node }).expression;
   return node;
 }
 
-const isNamed = (node: Node, name: string): boolean => node.type === "Identifier" && node.name === name;
-
-function isRead(node: Node, parent: Node, grandparent: Node): boolean {
-  const { object, init, right, body, value } = parent as Roles;
-  if (parent.type === "ObjectProperty") {
-    return node === value && !parent.shorthand && grandparent.type === "ObjectExpression";
-  }
-  // A cast may be assigned to.
-  if (CASTS.includes(parent.type) && (grandparent as Roles).left === parent) return false;
-  return READERS.has(parent.type) || [object, init, right, body, value].includes(node);
+/** The expressions of which one gives the value. */
+function outcomesOf(given: Node): Node[] {
+  const node = withoutCasts(given);
+  if (node.type === "SequenceExpression") return outcomesOf(node.expressions.at(-1)!);
+  if (node.type === "LogicalExpression") return [node.left, node.right].map(withoutCasts);
+  return node.type === "ConditionalExpression" ? [node.consequent, node.alternate].map(withoutCasts) : [node];
 }
 
-function isBound(node: Node, parent: Node): boolean {
-  const isAssigned = parent.type === "AssignmentExpression" && parent.left === node;
-  return isAssigned || (parent as Roles).id === node ||
-    ("params" in parent && (parent.params as Node[]).includes(node));
-}
+const nameOf = (node: Node): string => node.type === "Identifier" ? node.name : "";
 
-/** For `x.eval`, `x["eval"]` and `this.eval`, the object. It may be the global one. */
-function holderOfEval(node: Node): Node | undefined {
+function memberOf(node: Node): { object: Node; key: string } | undefined {
   if (node.type !== "MemberExpression" && node.type !== "OptionalMemberExpression") return undefined;
   const { object, property, computed } = node;
-  const isEval = computed
-    ? property.type === "StringLiteral" && property.value === "eval"
-    : isNamed(property, "eval");
-  return isEval && /^(Identifier|ThisExpression)$/.test(withoutCasts(object).type) ? object : undefined;
+  // Parentheses would end the optional chain.
+  if (object.type === "Super" || withoutCasts(object).type.startsWith("Optional")) return undefined;
+  return {
+    object,
+    key: !computed ? nameOf(property) : property.type === "StringLiteral" ? property.value : "",
+  };
 }
 
 export class EvalSites {
   readonly withBodies: Node[] = [];
   readonly #source: string;
-  readonly #target: Target;
-  readonly #arguments: Node[] = [];
-  readonly #values: Node[] = [];
-  readonly #leftAlone = new Set<Node>();
+  /** A context of node:vm has a `Function` of its own, and replacing that would show in its sandbox. */
+  readonly #compilers: string[];
+  /** The variables that are given one of those somewhere. */
+  readonly #aliases = new Set<string>();
+  readonly #calls: Call[] = [];
   readonly #statementStarts = new Set<number>();
-  #bindsEval = false;
 
-  constructor(source: string, target: Target) {
+  constructor(source: string, { isForVm }: Target) {
     this.#source = source;
-    this.#target = target;
+    this.#compilers = isForVm ? ["eval", "Function"] : ["eval"];
   }
 
-  readonly observe: Observer = (node, parent, grandparent) => {
-    if (node.type === "ExpressionStatement") this.#statementStarts.add(node.start!);
-    else if (node.type === "WithStatement") this.withBodies.push(node.body);
-    else if (node.type === "CallExpression") this.#observeCall(withoutCasts(node.callee), node.arguments);
-    else if (isNamed(node, "eval") && isBound(node, parent)) this.#bindsEval = true;
-    else if (isNamed(node, "Function")) {
-      // A context has constructors of its own, and replacing them there would show in its sandbox.
-      if (this.#target.isForVm && (parent as Roles).callee === node) this.#values.push(node);
-    } else {
-      const value = isNamed(node, "eval") ? node : holderOfEval(node);
-      if (value && !this.#leftAlone.has(node) && isRead(node, parent, grandparent)) this.#values.push(value);
+  readonly observe = (node: Node): void => {
+    switch (node.type) {
+      case "ExpressionStatement":
+        return void this.#statementStarts.add(node.start!);
+      case "WithStatement":
+        return void this.withBodies.push(node.body);
+      case "CallExpression":
+      case "OptionalCallExpression":
+      case "NewExpression":
+        return void this.#calls.push(node);
+      case "VariableDeclarator":
+        return this.#noteAlias(node.id, node.init);
+      case "AssignmentExpression":
+        return this.#noteAlias(node.left, node.right);
+      case "ObjectProperty":
+        // As in `const { eval: run } = globalThis`.
+        return this.#noteAlias(node.value, node.key);
     }
   };
 
-  #observeCall(callee: Node, given: Node[]): void {
-    // The text of a function that has been through here may come again.
-    if (this.#source.startsWith(EVAL_HOOK, callee.start!)) given.forEach((node) => this.#leftAlone.add(node));
-    if (!isNamed(callee, "eval")) return;
-    this.#leftAlone.add(callee);
-    if (given.length > 0 && given[0].type !== "SpreadElement") this.#arguments.push(given[0]);
+  #noteAlias(target: Node, value: Node | null | undefined): void {
+    if (value && target.type === "Identifier" && this.#mayCompile(value)) this.#aliases.add(target.name);
   }
 
-  /** In pairs. Of two that begin at one offset, the outer comes first. */
-  insertions(): Insertion[][] {
+  #mayCompile(value: Node): boolean {
+    return outcomesOf(value).some((node) =>
+      this.#aliases.has(nameOf(node)) || this.#compilers.includes(memberOf(node)?.key ?? nameOf(node))
+    );
+  }
+
+  /** What goes through the hook in place of a callee, if anything. */
+  #calleeToHook({ type, callee, arguments: [first] }: Call): Node | undefined {
+    const bare = withoutCasts(callee);
+    if (type === "NewExpression" || !bare.type.endsWith("MemberExpression")) {
+      return this.#mayCompile(callee) ? callee : undefined;
+    }
+    // A method has to keep its receiver.
+    const { object, key = "" } = memberOf(bare) ?? {};
+    if (key === "eval" || (CALL_RECEIVER.includes(key) && this.#mayCompile(object!))) return object;
+    return CALL_ARGUMENT.includes(key) && first && this.#mayCompile(first) ? first : undefined;
+  }
+
+  #insertionsFor(call: Call): Insertion[] {
     const around = ({ start, end }: Node, before: string, after: string): Insertion[] => [
       { offset: start!, text: before },
       { offset: end!, text: after },
     ];
-    // A stand-in that came back under the name `eval` would turn a direct call into an indirect one.
-    const mayComeBack = this.#bindsEval || (this.withBodies.length > 0 && this.#arguments.length > 0);
-    return [
-      ...this.#arguments.map((node) => around(node, `(${EVAL_HOOK})((`, "),eval)")),
-      ...(mayComeBack ? [] : this.#values).map((node) => {
-        // A statement that began with a parenthesis could become a part of the line before it.
-        const lead = this.#statementStarts.has(node.start!) ? "0," : "";
-        return around(node, `${lead}((${EVAL_HOOK})(`, "))");
-      }),
-    ];
+    const [first] = call.arguments;
+    const outcomes = outcomesOf(call.callee);
+    if (outcomes.length === 1 && nameOf(outcomes[0]) === "eval") {
+      // The text of a function that has been through here may come again.
+      const isFit = first && first.type !== "SpreadElement" &&
+        !this.#source.startsWith(EVAL_HOOK, first.start! + 1);
+      return isFit ? around(first, `(${EVAL_HOOK})((`, "),eval)") : [];
+    }
+    const node = this.#calleeToHook(call);
+    if (!node) return [];
+    // A statement that began with a parenthesis could become a part of the line before it.
+    return around(node, `${this.#statementStarts.has(node.start!) ? "0," : ""}((${EVAL_HOOK})(`, "))");
+  }
+
+  /** In pairs. Of two that begin at one offset, the outer comes first. */
+  insertions(): Insertion[][] {
+    return this.#calls.map((call) => this.#insertionsFor(call));
   }
 }

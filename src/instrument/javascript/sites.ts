@@ -78,11 +78,15 @@ class SiteFinder {
   }
 }
 
-/** Is shown each node that is not exempt, before any that it contains. */
-export type Observer = (node: Node, parent: Node, grandparent: Node) => void;
-
-/** The bodies to check: blocks, single statements, and the expressions of arrow functions and fields. */
-export function findSites(program: Node, exemptStarts: Set<number>, observe?: Observer): Map<Node, SiteKind> {
+/**
+ * The bodies to check: blocks, single statements, and the expressions of arrow functions and fields. `observe`
+ * is shown each node that is not exempt, before any that it contains.
+ */
+export function findSites(
+  program: Node,
+  exemptStarts: Set<number>,
+  observe?: (node: Node) => void,
+): Map<Node, SiteKind> {
   const finder = new SiteFinder();
   const { sites, graph, exemptFunctions } = finder;
   // Recursing here could overflow the stack on a tree that the parser managed, so the walk keeps its own.
@@ -92,7 +96,7 @@ export function findSites(program: Node, exemptStarts: Set<number>, observe?: Ob
     if (node !== program && exemptStarts.has(node.start!)) context = { ...context, exempt: true };
     if (node.type === "Identifier") noteIdentifier(graph, node, parent, grandparent, context.scope);
     else if (sites.get(node) === "loop") context = { exempt: context.exempt, scope: context.scope };
-    if (!context.exempt) observe?.(node, parent, grandparent);
+    if (!context.exempt) observe?.(node);
     const inner = finder.visit(node, parent, context);
     // A computed key belongs to the code around its method or field.
     const key = "key" in node && node.key;

@@ -16,36 +16,37 @@ import { builtIn } from "../host.ts";
 import { originalOf } from "../../common/intercept.ts";
 import { rewriteFunction, rewriteScript } from "./rewrite.ts";
 
-// It names no global until it must, since a sandbox may watch them, or have its own.
+// It names no global and calls no method, since the sandbox or its code may have replaced any.
 const SET_UP = `"use strict";
 let ${POLL_GLOBAL}, ${EVAL_GLOBAL};
-(word, serve, rewriteScript, rewriteFunction) => {
+(word, host) => {
   const global = this;
   const Function = (() => {}).constructor;
   const overflow = () => overflow() + 1;
-  let sample, intrinsic;
+  let sample;
   try { null.x; } catch (error) { sample = error; }
-  const fromHost = (fn, a, b) => {
-    try { return fn(a, b); } catch {}
+  const ask = (name, a, b) => {
+    try { return host[name](a, b); } catch {}
     overflow();
   };
-  const isEval = (value) => typeof value == "function" && value === (intrinsic ??= eval);
-  const rewrite = (text) => typeof text == "string" ? fromHost(rewriteScript, text) : text;
-  const indirect = { eval: (text) => intrinsic(rewrite(text)) };
-  const construct = function (...args) {
-    const texts = args.map((arg) => \`\${arg}\`);
-    const parts = fromHost(rewriteFunction, \`\${texts.slice(0, -1)}\`, \`\${texts.at(-1) ?? ""}\`);
+  const isEval = (value) => typeof value == "function" && ask("isEval", value);
+  const withChecks = (text) => typeof text == "string" ? ask("rewriteScript", text) : text;
+  const standIn = (real) => (text) => real(withChecks(text));
+  function construct() {
+    let parameters = "";
+    for (let i = 0; i < arguments.length - 1; i++) parameters += \`\${i ? "," : ""}\${arguments[i]}\`;
+    const parts = ask("rewriteFunction", parameters, arguments.length ? \`\${arguments[arguments.length - 1]}\` : "");
     return Function(parts[0], parts[1]);
-  };
+  }
   ${POLL_GLOBAL} = () => {
     word[1] = 0;
-    const likeness = word[0] && fromHost(serve, sample);
+    const likeness = word[0] && ask("serve", sample);
     if (likeness) throw likeness;
   };
   ${EVAL_GLOBAL} = (value, ...callee) => {
-    if (callee.length > 0) return isEval(callee[0]) ? rewrite(value) : value;
-    if (value === global && isEval(value.eval)) return indirect;
-    return value === Function ? construct : isEval(value) ? indirect.eval : value;
+    if (callee.length > 0) return isEval(callee[0]) ? withChecks(value) : value;
+    if (value === global && isEval(value.eval)) return { eval: standIn(value.eval) };
+    return value === Function ? construct : isEval(value) ? standIn(value) : value;
   };
   return { __proto__: null, ${POLL_GLOBAL}, ${EVAL_GLOBAL} };
 }`;
@@ -72,26 +73,33 @@ function likenessOf(error: unknown, sample: TypeError): object {
   return likeness;
 }
 
-/** Returns what the context is to throw, if anything. */
-function serve(sample: TypeError): object | undefined {
-  try {
-    word().serve();
-  } catch (error) {
-    return likenessOf(error, sample);
-  }
-}
+const { toString: sourceOf } = Function.prototype;
 
-/** Call it before code with checks runs there. The result holds the bindings too. */
-export function prepareContext(context: Context): object {
-  if (!bindings.has(context)) {
+/** What the context's functions ask of the host. */
+const HOST = {
+  /** Returns what the context is to throw, if anything. */
+  serve(sample: TypeError): object | undefined {
+    try {
+      word().serve();
+    } catch (error) {
+      return likenessOf(error, sample);
+    }
+  },
+  isEval: (fn: object): boolean => /^function eval\(\) \{\s*\[native code\]/.test(sourceOf.call(fn)),
+  rewriteScript: (text: string): string => rewriteScript(text, "vm"),
+  rewriteFunction: (parameters: string, body: string): string[] =>
+    rewriteFunction("function", parameters, body, "vm"),
+};
+
+/** Call it before code with checks runs there. The result holds the bindings too, if any were needed. */
+export function prepareContext(context: Context): object | undefined {
+  // A sandbox that has been given all of the host's globals, as a REPL's is, has the host's checks too.
+  if (!bindings.has(context) && !Object.hasOwn(context, POLL_GLOBAL)) {
     const { Script } = builtIn("node:vm");
     setUp ??= new (originalOf(Script))(SET_UP, { filename: "evint:context" });
-    const connect = originalOf(Script.prototype.runInContext).call(setUp, context);
-    const rewriteParts = (parameters: string, body: string) =>
-      rewriteFunction("function", parameters, body, "vm");
-    bindings.set(context, connect(word(), serve, (text: string) => rewriteScript(text, "vm"), rewriteParts));
+    bindings.set(context, originalOf(Script.prototype.runInContext).call(setUp, context)(word(), HOST));
   }
-  return bindings.get(context)!;
+  return bindings.get(context);
 }
 
 /** Runs code of a context. If a likeness comes out of it, this throws the real error. */

@@ -1,6 +1,5 @@
-// The hook that the transform leads each use of `eval` through: see src/instrument/javascript/eval_sites.ts.
+// The hook that the transform leads calls of `eval` through: see src/instrument/javascript/eval_sites.ts.
 import { EVAL_GLOBAL } from "../../common/inserted_globals.ts";
-import { warn } from "../notices.ts";
 import { invokeAsCaller } from "./caller.ts";
 import { rewriteScript } from "./rewrite.ts";
 
@@ -8,22 +7,13 @@ export function hookEval(): void {
   // Another copy of evint may have been first.
   if (EVAL_GLOBAL in globalThis) return;
   const original = globalThis.eval;
-  const standIn = new Proxy(original, {
-    apply: (_target, _receiver, [text]) =>
-      typeof text === "string" ? invokeAsCaller(original, rewriteScript(text, "host")) : text,
-  });
+  const withChecks = (text: unknown) => typeof text === "string" ? rewriteScript(text, "host") : text;
+  const standIn = { eval: (text: unknown) => invokeAsCaller(original, withChecks(text)) };
 
   function hook(value: unknown, ...callee: unknown[]): unknown {
-    if (callee.length === 0) {
-      if (value === globalThis && globalThis.eval === original) return { eval: standIn };
-      return value === original ? standIn : value;
-    }
-    if (callee[0] === standIn) {
-      warn(
-        "a direct eval cannot see its variables, since `eval` was passed to it: exclude the module that did",
-      );
-    }
-    return callee[0] === original && typeof value === "string" ? rewriteScript(value, "host") : value;
+    if (callee.length > 0) return callee[0] === original ? withChecks(value) : value;
+    if (value === globalThis && globalThis.eval === original) return standIn;
+    return value === original ? standIn.eval : value;
   }
   Object.defineProperty(globalThis, EVAL_GLOBAL, { value: hook });
 }

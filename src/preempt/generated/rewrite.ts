@@ -14,7 +14,7 @@ export type Realm = "host" | "vm";
 const NAME = "generated code";
 
 /** In characters, for the texts and their results together. */
-export const MEMO_ROOM = 16 * 1024 * 1024;
+const MEMO_ROOM = 16 * 1024 * 1024;
 
 /** Every loop, function and use of eval matches this. Most one-liners do not, and need no parser. */
 const MAY_NEED_CHECKS = /(?<!\.)\b(for|while|class|Function)\b|\beval\b|=>|\)\s*(\{|\/[/*])/;
@@ -24,7 +24,7 @@ const MAY_CALL = /[(`]|\b(new|eval)\b/;
 const memo = new Memo<string>(MEMO_ROOM, (text) => text.length);
 const compileBody = Function;
 
-export function warnOfGenerated(reason: string): void {
+function warnOfGenerated(reason: string): void {
   warnOfFirstFile(NAME, reason);
 }
 
@@ -35,19 +35,27 @@ function transformOrLeave(text: string, realm: Realm, isScript: boolean): string
     noteTransformed(NAME, false);
     return result;
   } catch (error) {
-    // A plain syntax error is for the engine to report. One notice serves all others, which differ in position.
-    if (!(error instanceof SyntaxError)) warnOfGenerated((error as Error).message);
-    else if (attempt(() => compileBody(text))) warnOfGenerated("the parser rejects it");
+    if (!(error instanceof SyntaxError)) throw error;
+    // A true syntax error is for the engine to report.
+    if (attempt(() => compileBody(text))) warnOfGenerated("the parser rejects it");
     return text;
   }
 }
 
 function rewrite(text: string, realm: Realm, isScript: boolean): string {
   if (!MAY_NEED_CHECKS.test(text)) return text;
-  const compute = () => excuse(() => transformOrLeave(text, realm, isScript));
-  const result = memo.get(`${realm} ${isScript} ${text}`, compute);
-  if (result === undefined) warnOfGenerated(NO_TIME);
-  return result ?? text;
+  try {
+    const result = memo.get(
+      `${realm} ${isScript} ${text}`,
+      () => excuse(() => transformOrLeave(text, realm, isScript)),
+    );
+    if (result === undefined) throw new Error(NO_TIME);
+    return result;
+  } catch (error) {
+    // This is not remembered, since there may be more time or stack on the next try.
+    warnOfGenerated((error as Error).message);
+    return text;
+  }
 }
 
 export const rewriteScript = (text: string, realm: Realm): string => rewrite(text, realm, true);

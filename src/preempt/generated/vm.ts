@@ -25,10 +25,12 @@ function withChecks(code: unknown): unknown {
   return rewriteScript(code, "vm");
 }
 
+const isContext = (value: unknown): boolean =>
+  typeof value === "object" && value !== null && vm.isContext(value);
+
 /** Whatever is no context is left for the runtime to refuse. */
 function prepare(context: unknown): object | undefined {
-  const isContext = typeof context === "object" && context !== null && vm.isContext(context);
-  return isContext ? prepareContext(context) : undefined;
+  return isContext(context) ? prepareContext(context as Context) : undefined;
 }
 
 /** The script's own timeout may strike in the middle of a callback. */
@@ -39,8 +41,10 @@ function run(proceed: Proceed, ...args: unknown[]): unknown {
 /** The context that `runInNewContext` would make. */
 function newContext(sandbox: Context = {}, options?: RunningScriptInNewContextOptions): Context {
   const { contextName: name, contextOrigin: origin, contextCodeGeneration, microtaskMode } = options ?? {};
-  // Bun makes a fresh one each time, even for a sandbox that has one.
-  const object = deno || Object(sandbox) !== sandbox ? sandbox : new Proxy(sandbox, {});
+  // Bun makes a fresh one even for a sandbox that has one. An instance of a class may not bear a Proxy.
+  const needsTwin = !deno && isContext(sandbox) &&
+    (Object.getPrototypeOf(sandbox)?.constructor ?? Object) === Object;
+  const object = needsTwin ? new Proxy(sandbox, {}) : sandbox;
   return vm.createContext(object, { name, origin, codeGeneration: contextCodeGeneration, microtaskMode });
 }
 
@@ -89,9 +93,10 @@ function hookShorthands(): void {
 
 function compileFunction(proceed: Proceed, [code, parameters, options]: unknown[]): unknown {
   const asWritten = () => proceed(code, parameters, options);
-  // The parameters are plain names.
-  const body = typeof code === "string" ? rewriteFunction("function", "", code, "vm")[1] : code;
-  if (body === code) return asWritten();
+  // The parameters are plain names, and only Deno allows a shebang.
+  const text = deno && typeof code === "string" ? code.replace(/^#!/, "//") : code;
+  const body = typeof text === "string" ? rewriteFunction("function", "", text, "vm")[1] : text;
+  if (body === text) return asWritten();
   const { parsingContext, contextExtensions = [] } = (options ?? {}) as CompileFunctionOptions;
   const bindings = prepare(parsingContext);
   return compileOrFallBack(() => {

@@ -3,7 +3,8 @@ import { interceptNew } from "../../common/intercept.ts";
 import { bun } from "../bun/api.ts";
 import { attempt } from "../files.ts";
 import { rewriteModule } from "../generated/rewrite.ts";
-import { Buffer, builtIn } from "../host.ts";
+import { Buffer, builtIn, toJson } from "../host.ts";
+import { EARLY_MESSAGES_URL, OPEN_MAILBOX } from "./early_messages.ts";
 import { type Inheritance, inheritCall, reasonNotToInherit, warnOfWorker } from "./inheritance.ts";
 
 interface Options {
@@ -36,16 +37,38 @@ function withChecks(entry: unknown, options: Options): unknown {
   return entry instanceof URL ? new URL(dataUrlOf(rewritten)) : dataUrlOf(rewritten);
 }
 
+/** Those that it inherits too, as from a class. */
+function copyOf(options: object): Options {
+  const copy: Record<string, unknown> = {};
+  for (let from = options; from && from !== Object.prototype; from = Object.getPrototypeOf(from)) {
+    for (const key of Object.getOwnPropertyNames(from)) copy[key] = Reflect.get(options, key);
+  }
+  return copy;
+}
+
+/**
+ * Bun delivers the first message once the entry has begun, so the import only waits for that to end. This comes
+ * before node:worker_threads is loaded, whose `parentPort` keeps `addEventListener` as it finds it.
+ */
+const HOLD_MESSAGES = `${OPEN_MAILBOX}
+  (await import(${toJson(EARLY_MESSAGES_URL)})).deliverEarly(mailbox, () => import(Bun.main).catch(() => {}));`;
+
 export function hookBunWorkers(inheritance: () => Inheritance): void {
-  function create(proceed: (...args: unknown[]) => object, args: unknown[]): object {
-    const options = (args[1] ?? {}) as Options;
+  const { postMessage } = Worker.prototype;
+  // The port of node:worker_threads keeps its messages by itself.
+  const create = (isWeb: boolean) => (proceed: (...args: unknown[]) => object, args: unknown[]): object => {
+    const given = args[1] ?? {};
     const reason = reasonNotToInherit(inheritance());
     if (reason) warnOfWorker(reason);
-    if (reason || args.length === 0 || typeof options !== "object") return proceed(...args);
-    const preload = [dataUrlOf(inheritCall(inheritance())), options.preload ?? []].flat();
-    return proceed(withChecks(args[0], options), { ...options, preload });
-  }
-  interceptNew(globalThis, "Worker", create);
-  interceptNew(builtIn("node:worker_threads"), "Worker", create);
+    if (reason || args.length === 0 || typeof given !== "object") return proceed(...args);
+    const options = copyOf(given);
+    const setUp = `${isWeb ? HOLD_MESSAGES : ""}${inheritCall(inheritance())}`;
+    options.preload = [dataUrlOf(setUp), options.preload ?? []].flat();
+    const worker = proceed(withChecks(args[0], options), options);
+    if (isWeb) Reflect.apply(postMessage, worker, [0]);
+    return worker;
+  };
+  interceptNew(globalThis, "Worker", create(true));
+  interceptNew(builtIn("node:worker_threads"), "Worker", create(false));
   builtIn("node:module").syncBuiltinESMExports();
 }

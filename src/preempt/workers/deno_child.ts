@@ -8,8 +8,9 @@ import { virtualModules } from "../deno/virtual_modules.ts";
 import { setWorkerEntry } from "../deno/worker_entry.ts";
 import { runAsFile } from "../generated/caller.ts";
 import { rewriteModule, rewriteScript } from "../generated/rewrite.ts";
-import { builtIn, clock, setTimeout } from "../host.ts";
+import { builtIn } from "../host.ts";
 import { moduleName } from "../selection.ts";
+import { deliverEarly, type Mailbox } from "./early_messages.ts";
 import { heedFlags } from "./termination.ts";
 
 export const CHILD_URL: string = import.meta.url;
@@ -27,16 +28,8 @@ export interface Boot {
   flags: Int32Array[];
 }
 
-interface Bootstrap {
-  /** The messages that have come so far. The listener `hold` adds to them. */
-  held: MessageEvent[];
-  hold(): void;
-  /** import(), which JSR accepts here only with a fixed name. */
-  load(url: string): Promise<unknown>;
-}
-
-/** Loading evint has put the start off, so a message may now come before a listener that used to be in time. */
-const LISTENER_PATIENCE = 1000;
+/** import(), which JSR accepts here only with a fixed name. */
+type Load = (url: string) => Promise<unknown>;
 
 const URL_PARTS = [
   "href",
@@ -81,7 +74,7 @@ function moveThreadTo(url: string): void {
   if (url.startsWith("file:")) Reflect.set(globalThis, "require", builtIn("node:module").createRequire(url));
 }
 
-async function start({ script, url, blob }: Entry, load: Bootstrap["load"]): Promise<unknown> {
+async function start({ script, url, blob }: Entry, load: Load): Promise<unknown> {
   // Deno puts statements before the script too, so "use strict" has no effect.
   if (!url) {
     return void runAsFile(`;${rewriteScript(script!, "host")}`, Reflect.get(globalThis, "__filename"));
@@ -93,22 +86,10 @@ async function start({ script, url, blob }: Entry, load: Bootstrap["load"]): Pro
   return url.startsWith("file:") && isCommonJs(moduleName(url)) ? requireAsMain(moduleName(url)) : load(url);
 }
 
-const countListeners = (): number => builtIn("node:events").getEventListeners(globalThis, "message").length;
-
-export async function runEntry({ held, hold, load }: Bootstrap): Promise<void> {
-  const { entry, flags } = held.shift()!.data as Boot;
-  heedFlags(flags);
-  const listeners = countListeners();
-  let ranAt = Infinity;
-  const running = start(entry, load).then(() => ranAt = clock());
-  // The entry may listen only after an `await` or from a callback, and it may await its first message.
-  const waits = () => ranAt === Infinity || (held.length > 0 && clock() < ranAt + LISTENER_PATIENCE);
-  while (waits() && countListeners() <= listeners) {
-    const moment = new Promise((resolve) => setTimeout(resolve, 1));
-    await (ranAt === Infinity ? Promise.race([running, moment]) : moment);
-  }
-  removeEventListener("message", hold);
-  // Only microtasks run in between, so no new message can overtake these.
-  for (const event of held) await dispatchEvent(event);
-  await running;
+export function runEntry(mailbox: Mailbox, load: Load): Promise<void> {
+  return deliverEarly(mailbox, (first) => {
+    const { entry, flags } = first as Boot;
+    heedFlags(flags);
+    return start(entry, load);
+  });
 }

@@ -7,11 +7,21 @@
 import process from "node:process";
 import { interceptCalls, interceptNew } from "../../common/intercept.ts";
 import { isHiddenModule } from "../deno/missed.ts";
-import { exists } from "../files.ts";
-import { builtIn, dirname, fileURLToPath, mayRead, pathToFileURL, resolve, toJson } from "../host.ts";
+import { attempt, exists } from "../files.ts";
+import {
+  builtIn,
+  dirname,
+  fileURLToPath,
+  isGranted,
+  mayRead,
+  pathToFileURL,
+  resolve,
+  toJson,
+} from "../host.ts";
 import type { Installation } from "../installation.ts";
 import { moduleName } from "../selection.ts";
 import { type Boot, CHILD_URL, type Entry } from "./deno_child.ts";
+import { OPEN_MAILBOX } from "./early_messages.ts";
 import { type Inheritance, inheritCall, reasonNotToInherit, warnOfWorker } from "./inheritance.ts";
 import { flagsForChild, raiseFlag } from "./termination.ts";
 
@@ -27,19 +37,11 @@ interface Options {
   deno?: { permissions?: string | Record<string, unknown> };
 }
 
-/** The listener comes before any `await`, so that no message is lost. */
 function bootstrap(inheritance: Inheritance): string {
   return `(async () => {
-    const held = [];
-    let hold;
-    const first = new Promise((resolve) => addEventListener("message", hold = (event) => {
-      event.stopImmediatePropagation();
-      resolve(held.push(event));
-    }));
+    ${OPEN_MAILBOX}
     ${inheritCall(inheritance)};
-    const { runEntry } = await import(${toJson(CHILD_URL)});
-    await first;
-    await runEntry({ held, hold, load: (url) => import(url) });
+    await (await import(${toJson(CHILD_URL)})).runEntry(mailbox, (url) => import(url));
   })()`;
 }
 
@@ -61,11 +63,13 @@ function webEntry(specifier: unknown): Entry | undefined {
 
 function nodeEntry(specifier: unknown, options: Options): Entry | undefined {
   if (options.eval) return typeof specifier === "string" ? { script: specifier } : undefined;
-  if (specifier instanceof URL) {
-    return /^(file|data):$/.test(specifier.protocol) ? entryAt(specifier.href) : undefined;
-  }
   const isPath = typeof specifier === "string" && /^\.{0,2}\//.test(specifier);
-  return isPath ? entryAt(pathToFileURL(resolve(specifier)).href) : undefined;
+  const url = isPath ? pathToFileURL(resolve(specifier)) : specifier;
+  if (!(url instanceof URL) || !/^(file|data):$/.test(url.protocol)) return undefined;
+  // Deno follows links for this kind of Worker.
+  const path = url.protocol === "file:" && fileURLToPath(url);
+  const real = path && mayRead(path) && attempt(() => builtIn("node:fs").realpathSync(path));
+  return entryAt((real ? pathToFileURL(real) : url).href);
 }
 
 function lacksPermissions({ deno }: Options): boolean {
@@ -82,7 +86,7 @@ function reasonToStandAside(
   options: Options,
   { reasonOfTool }: Installation,
 ): string | undefined {
-  if (lacksPermissions(options)) return "its permissions lack ffi or read";
+  if (lacksPermissions(options) || !isGranted({ name: "ffi" })) return "its permissions lack ffi or read";
   if (CHILD_URL.startsWith("file:")) {
     const root = resolve(dirname(fileURLToPath(CHILD_URL)), "../../..");
     if (!mayRead(root)) return `it needs --allow-read=${root} to load evint`;

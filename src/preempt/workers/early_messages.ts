@@ -1,0 +1,64 @@
+// Loading evint puts a Worker's start off. Both runtimes drop a message that finds no listener, so one that used
+// to come in time could now be lost. Messages are therefore held until the entry listens.
+import { interceptCalls } from "../../common/intercept.ts";
+import { builtIn, clock, deno, setTimeout } from "../host.ts";
+
+export const EARLY_MESSAGES_URL: string = import.meta.url;
+
+export interface Mailbox {
+  /** The messages so far. The listener `hold` adds to them. */
+  held: MessageEvent[];
+  hold(): void;
+  /** The data of the first message, which is evint's own. */
+  first: Promise<unknown>;
+}
+
+/** Declares `mailbox`. It is text, since it has to run before anything is imported. */
+export const OPEN_MAILBOX = `const mailbox = {};
+  mailbox.first = new Promise((resolve) => addEventListener("message", mailbox.hold = (event) => {
+    event.stopImmediatePropagation();
+    if (mailbox.held) mailbox.held.push(event);
+    else mailbox.held = [], resolve(event.data);
+  }));`;
+
+/** How long messages wait for an entry that has run, and may yet listen from a callback. */
+const PATIENCE = 1000;
+
+/** Returns a function that tells whether a listener has been added since. */
+function watchForListener(): () => boolean {
+  if (deno) {
+    const count = () => builtIn("node:events").getEventListeners(globalThis, "message").length;
+    const before = count();
+    return () => count() > before;
+  }
+  // Bun cannot list them.
+  let isAdded = false;
+  interceptCalls(
+    globalThis,
+    "addEventListener",
+    (proceed, args) => (isAdded ||= args[0] === "message", proceed(...args)),
+  );
+  return () => isAdded || Boolean(Reflect.get(globalThis, "onmessage"));
+}
+
+/** Call it before the entry can have run. The promise that `run` gives tells when it has. */
+export async function deliverEarly(
+  mailbox: Mailbox,
+  run: (first: unknown) => Promise<unknown>,
+): Promise<void> {
+  const isListening = watchForListener();
+  const entry = run(await mailbox.first);
+  const { held, hold } = mailbox;
+  let ranAt = Infinity;
+  const ran = entry.then(() => ranAt = clock(), () => ranAt = -Infinity);
+  // The entry may listen only after an `await`, and it may await its first message.
+  const waits = () => ranAt === Infinity || (held.length > 0 && clock() < ranAt + PATIENCE);
+  while (waits() && !isListening()) {
+    const moment = new Promise((resolve) => setTimeout(resolve, 1));
+    await (ranAt === Infinity ? Promise.race([ran, moment]) : moment);
+  }
+  removeEventListener("message", hold);
+  // Only microtasks run in between, so no new message can overtake these.
+  for (const event of held) await dispatchEvent(event);
+  await entry;
+}
