@@ -5,7 +5,8 @@ import { runInNewContext } from "node:vm";
 import { TimeoutError, withTimeout } from "../../mod.ts";
 import * as exported from "../../src/preempt/mod.ts";
 import { MAX_SOURCE_LENGTH } from "../../src/instrument/javascript/parse.ts";
-import { TRANSFORM_VERSION } from "../../src/instrument/javascript/transform.ts";
+import { transform, TRANSFORM_VERSION } from "../../src/instrument/javascript/transform.ts";
+import { parser } from "../../src/preempt/parser.ts";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 
@@ -139,11 +140,16 @@ test("a real library keeps its lines, and a second pass changes nothing", () => 
 test("the cache's version follows the transform's output", () => {
   const sample = `function f(a) { "x"; for (;;) g(() => a(), () => a, { get b() {}, valueOf() {}, *c() {} }) }
     const h = () => f(Math.abs(1)), i = () => i(); class A { a = [new A()]; }`;
-  const output = instrument(sample, "a.js") + instrument(sample, "node_modules/b/a.js");
+  const evals = transform(
+    "eval(a); const e = eval; e(a), b.eval(a)",
+    { dialect: "js", hooksEval: true },
+    parser(),
+  );
+  const output = instrument(sample, "a.js") + instrument(sample, "node_modules/b/a.js") + evals;
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "7 3492498746ba",
+    "7 b7eccf697bd4",
     "raise TRANSFORM_VERSION, then update this",
   );
 });

@@ -83,6 +83,25 @@ test("the code of each proposal gives the same results, and stops", () => {
   }
 });
 
+test("a loop stops, whichever kind of branch leads back to its start", () => {
+  install({ wasm: true });
+  const loops = [
+    "(loop (br_if 0 (i32.const 1)))",
+    "(loop (block (br_table 0 1 (i32.const 5))))",
+    "(loop (block (br_table 1 0 (i32.const 0))))",
+    `(loop ${"(br_if 0 (i32.const 0))".repeat(20)} (br 0))`,
+    "(loop (loop (br_if 0 (i32.const 0)) (br 1)))",
+    "(i32.const 1) (loop (param i32) (br_if 0 (i32.const 1)) (drop))",
+    "(loop (result i32) (i32.const 7) (br_if 0 (i32.const 1))) (drop)",
+  ];
+  for (const loop of loops) {
+    assertStops(instanceOf(wat(`(module (func (export "f") ${loop}))`)).exports.f, loop);
+  }
+  const onNull = code([0, 0x03, 0x40, 0xd0, 0x70, 0xd5, 0, 0x1a, 0x0b, 0x0b]);
+  const declarations = [section(1, [0x60, 0, 0]), section(3, [0]), section(7, [...text("f"), 0, 0])];
+  assertStops(instanceOf(binary(...declarations, onNull)).exports.f, "br_on_null");
+});
+
 test("calls that fan out stop, with no loop and no recursion", () => {
   install({ wasm: true });
   const levels = Array.from({ length: 60 }, (_, i) => `(func $f${i} (call $f${i + 1}) (call $f${i + 1}))`);
@@ -119,19 +138,35 @@ test("short loops and slow imports use up fuel too, also after a time of quick t
 
 test("a stack overflow in a check leaves the later checks working", () => {
   install({ wasm: true });
-  const bytes = wat(`(module (import "js" "f" (func $f)) (func $leaf)
-    (func $dive (export "dive") (call $f) (call $dive))
-    (func (export "spin") (loop (call $leaf) (br 0))))`);
-  const { dive, spin } = instanceOf(bytes, { js: { f: Math.random } }).exports;
-  const from = (depth) => depth > 0 ? from(depth - 1) + 1 : thrownBy(dive).name.length;
-  for (let depth = 0; depth < 300; depth++) from(depth);
-  assertStops(spin);
+  // Each instance has fuel for one turn, and reaches its first check at a depth of its own.
+  const steps = Array.from({ length: 30 }, (_, i) => `(func $f${i} (export "${i}") (call $f${i + 1}))`);
+  const module = new WebAssembly.Module(
+    wat(`(module ${steps.join("")} (func $leaf) (table funcref (elem $leaf))
+    (func $f30 (call_indirect (i32.const 0)))
+    (func (export "spin") (loop (call $leaf) (br 0))))`),
+  );
+  const instances = steps.map(() => new WebAssembly.Instance(module).exports);
+  new WebAssembly.Instance(module).exports[0]();
+  const waiting = instances.map((exports, i) => exports[i]);
+  // evint-no-preempt
+  (function dive() {
+    try {
+      dive();
+    } catch { /* The stack is full. */ }
+    for (let i = 0; i < waiting.length; i++) {
+      try {
+        waiting[i]?.();
+        waiting[i] = undefined;
+      } catch { /* It gets another try with more room. */ }
+    }
+  })();
+  for (const { spin } of instances) assertStops(spin);
 });
 
 test("a start function runs once, and stops", async () => {
   install({ wasm: true });
   const counted = wat(
-    '(module (import "js" "note" (func $note)) (func $start (loop (call $note))) (start $start))',
+    '(module (import "js" "note" (func $note)) (func $start (call $note)) (start $start))',
   );
   for (const [name, way] of Object.entries(WAYS_IN)) {
     let runs = 0;
@@ -165,10 +200,12 @@ async function observe() {
   const failureOf = async (fn) => String(await rejectionOf(Promise.try(fn))).replace(/ \(evaluating.*/, "");
 
   const failures = [];
-  const trapping = wat("(module (func $start (loop (unreachable))) (start $start))");
+  const trapping = wat("(module (func $start (loop (br_if 0 (i32.const 0))) (unreachable)) (start $start))");
   // Each of these indices would be in range after the pass.
   const outOfRange = [[0x23, 0, 0x1a], [0x20, 0, 0x1a], [0x10, 1, 0x1a], [0xfc, 16, 0, 0x1a]]
-    .map((use) => binary(section(1, [0x60, 0, 0]), section(3, [0]), code([0, 3, 0x40, ...use, 0x0b, 0x0b])));
+    .map((use) =>
+      binary(section(1, [0x60, 0, 0]), section(3, [0]), code([0, 3, 0x40, ...use, 0x0c, 0, 0x0b, 0x0b]))
+    );
   for (const way of Object.values(WAYS_IN)) {
     for (const bad of [...outOfRange, SPIN.slice(0, 30), new Uint8Array(), "text"]) {
       failures.push(await failureOf(() => way(bad)));
@@ -252,6 +289,7 @@ test("catch_all cannot swallow a stop for good", () => {
   install({ wasm: true });
   const bodies = [
     "(loop $again (try (do (loop (br 0))) (catch_all)) (br $again))",
+    "(loop $again (try_table (catch_all $again) (br $again)))",
     "(loop $again (try (do (call $spin)) (catch_all (br $again))))",
     "(loop $again (try_table (catch_all $again) (loop (br 0))))",
     "(loop $again (try_table (catch_all $again) (call $spin)))",
@@ -342,7 +380,7 @@ test("the result is cached, and an entry that is cut short is not used", async (
 }, { slow: true });
 
 test("a module that cannot take checkpoints runs as it is, with one notice", async () => {
-  const mostLocals = [1, ...leb(50_000), 0x7f, 3, 0x40, 0x0b, 0x41, 7, 0x0b];
+  const mostLocals = [1, ...leb(50_000), 0x7f, 3, 0x40, 0x41, 0, 0x0d, 0, 0x0b, 0x41, 7, 0x0b];
   const { out, err } = await project({
     "a.wasm": binary(
       section(1, [0x60, 0, 1, 0x7f]),
@@ -363,7 +401,7 @@ test("a module that cannot take checkpoints runs as it is, with one notice", asy
 
 test("what cannot be reached gets a notice: a context's modules, and the start of one that was sent", async () => {
   const { err } = await project({
-    "a.wasm": wat("(module (func $start (loop)) (start $start))"),
+    "a.wasm": wat("(module (func $start (loop (br_if 0 (i32.const 0)))) (start $start))"),
     "main.js": `
       import { readFileSync } from "node:fs";
       import { runInNewContext } from "node:vm";

@@ -14,10 +14,11 @@
  */
 import { unsigned } from "./binary.ts";
 import type { Facts } from "./sections.ts";
-import type { SiteKind } from "./sites.ts";
+import type { SiteKind } from "./site.ts";
 
 export const [I32, I64] = [0x7f, 0x7e];
 const [IF, ELSE, END, CALL, CALL_INDIRECT, DROP, VOID] = [0x04, 0x05, 0x0b, 0x10, 0x11, 0x1a, 0x40];
+const BR = 0x0c;
 const [LOCAL_GET, LOCAL_SET, LOCAL_TEE, GLOBAL_GET, GLOBAL_SET] = [0x20, 0x21, 0x22, 0x23, 0x24];
 const [I32_CONST, I32_EQZ, I32_LE_S, I32_SUB, I32_SHR_U] = [0x41, 0x45, 0x4c, 0x6b, 0x76];
 const [I64_CONST, I64_SHR_U, I32_WRAP_I64] = [0x42, 0x88, 0xa7];
@@ -76,6 +77,14 @@ export function checksFor(local: number, facts: Facts): Checks {
     "bulk32": bulk(scratch32, [I32_CONST, BULK_SHIFT, I32_SHR_U]),
     "bulk64": bulk(scratch64, [I64_CONST, BULK_SHIFT, I64_SHR_U, I32_WRAP_I64]),
     "slow": always(...refill, DROP),
+  };
+}
+
+/** For before a `br_if`. It takes the branch itself, and leaves the original a condition that is never true. */
+export function ifBranching({ instructions, branch }: Check, label: number): Check {
+  return {
+    ...always(IF, VOID, ...instructions, BR, ...unsigned(label + 1), END, I32_CONST, 0),
+    branch: branch! + 2,
   };
 }
 

@@ -1,7 +1,7 @@
 // Writes the checks into the code section.
 import { Reader, unsigned, Writer } from "./binary.ts";
 import { addCallSites } from "./call_graph.ts";
-import { ADDED_LOCALS, type Checks, checksFor, pollBody } from "./check.ts";
+import { ADDED_LOCALS, type Checks, checksFor, ifBranching, pollBody } from "./check.ts";
 import type { Facts } from "./sections.ts";
 import { type Code, findSites } from "./sites.ts";
 import { skipValueType } from "./types.ts";
@@ -36,8 +36,8 @@ function writeBody(writer: Writer, { bytes, code }: Body, checks: Checks): numbe
   writer.write(bytes.subarray(reader.at, code.start)).write(ADDED_LOCALS.flat());
   const branches: number[] = [];
   let copied = code.start;
-  for (const { offset, kind } of code.sites.sort((a, b) => a.offset - b.offset)) {
-    const { instructions, branch } = checks[kind];
+  for (const { offset, kind, label } of code.sites.sort((a, b) => a.offset - b.offset)) {
+    const { instructions, branch } = label === undefined ? checks[kind] : ifBranching(checks[kind], label);
     writer.write(bytes.subarray(copied, copied = offset));
     if (branch !== undefined) branches.push(writer.length + branch);
     writer.write(instructions);

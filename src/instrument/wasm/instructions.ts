@@ -6,8 +6,12 @@ import { skipBlockType, skipHeapType, skipValueType } from "./types.ts";
 export type Effect =
   | "none"
   | "block"
+  | "try"
   | "loop"
   | "end"
+  | "branch"
+  | "branch if"
+  | "branch on type"
   | "switch"
   | "call"
   | "indirect call"
@@ -57,13 +61,15 @@ function table(...rows: Array<[number, number, Effect, ...Immediate[]]>): Instru
 
 const PLAIN = table(
   [0x00, 0x01, "none"], // unreachable, nop
-  [0x02, 0x06, "block", skipBlockType], // block, if, try
+  [0x02, 0x04, "block", skipBlockType], // block, if
   [0x03, 0x03, "loop", skipBlockType],
   [0x05, 0x05, "none"], // else
+  [0x06, 0x06, "try", skipBlockType],
   [0x07, 0x09, "none", number], // catch, throw, rethrow
   [0x0a, 0x0a, "none"], // throw_ref
   [0x0b, 0x0b, "end"],
-  [0x0c, 0x0d, "none", number], // br, br_if
+  [0x0c, 0x0c, "branch", number],
+  [0x0d, 0x0d, "branch if", number],
   [0x0e, 0x0e, "switch", vectorOf(number), number], // br_table
   [0x0f, 0x0f, "none"], // return
   [0x10, 0x12, "call", number], // call, return_call
@@ -73,7 +79,7 @@ const PLAIN = table(
   [0x18, 0x18, "end", number], // delegate
   [0x19, 0x1b, "none"], // catch_all, drop, select
   [0x1c, 0x1c, "none", vectorOf(skipValueType)], // select with a type
-  [0x1f, 0x1f, "block", skipBlockType, vectorOf(catchClause)], // try_table
+  [0x1f, 0x1f, "try", skipBlockType, vectorOf(catchClause)], // try_table
   [0x20, 0x26, "none", number], // locals, globals, tables
   [0x28, 0x3e, "none", address], // loads and stores
   [0x3f, 0x42, "none", number], // memory.size, memory.grow, integer constants
@@ -83,7 +89,7 @@ const PLAIN = table(
   [0xd0, 0xd0, "none", skipHeapType], // ref.null
   [0xd1, 0xd4, "none"], // ref.is_null, ref.eq, ref.as_non_null
   [0xd2, 0xd2, "none", number], // ref.func
-  [0xd5, 0xd6, "none", number], // br_on_null, br_on_non_null
+  [0xd5, 0xd6, "branch on type", number], // br_on_null, br_on_non_null
 );
 
 const GC = table(
@@ -97,7 +103,7 @@ const GC = table(
   [16, 16, "bulk array", number], // array.fill
   [17, 19, "bulk array", number, number], // array.copy, array.init
   [20, 23, "none", skipHeapType], // ref.test, ref.cast
-  [24, 25, "none", byte, number, skipHeapType, skipHeapType], // br_on_cast
+  [24, 25, "branch on type", byte, number, skipHeapType, skipHeapType], // br_on_cast
   [26, 30, "none"], // conversions, i31
 );
 

@@ -7,7 +7,7 @@ const [SUB, SUB_FINAL, REC] = [0x50, 0x4f, 0x4e];
 const EMPTY_BLOCK = 0x40;
 
 /** Types are negative numbers of one byte, and so differ from the index of a defined type. */
-const isIndex = (byte: number): boolean => byte < 0x40 || byte >= 0x80;
+export const isIndex = (byte: number): boolean => byte < 0x40 || byte >= 0x80;
 /** From exn to noexn. On its own, each also stands for a reference to it. */
 const isAbstract = (byte: number): boolean => byte >= 0x69 && byte <= 0x74;
 /** The numbers, v128, and the packed i8 and i16. */

@@ -51,7 +51,9 @@ function copyOf(options: object): Options {
  * before node:worker_threads is loaded, whose `parentPort` keeps `addEventListener` as it finds it.
  */
 const HOLD_MESSAGES = `${OPEN_MAILBOX}
-  (await import(${toJson(EARLY_MESSAGES_URL)})).deliverEarly(mailbox, () => import(Bun.main).catch(() => {}));`;
+  (await import(${
+  toJson(EARLY_MESSAGES_URL)
+})).deliverEarly(mailbox, () => import(Bun.main).catch(() => {}));`;
 
 export function hookBunWorkers(inheritance: () => Inheritance): void {
   const { postMessage } = Worker.prototype;
