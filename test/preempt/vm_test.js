@@ -162,22 +162,24 @@ test("what an alarm throws comes out of the context as it was", () => {
   install({ eval: true });
   const error = new Error("mine");
   using alarms = new Alarms();
-  alarms.set(5, () => {
-    throw error;
-  });
-  assert.equal(thrownBy(() => vm.runInNewContext("for (;;);")), error);
+  const setAlarm = () =>
+    alarms.set(5, () => {
+      throw error;
+    });
+  assert.equal(thrownBy(() => vm.runInNewContext("setAlarm(); for (;;);", { setAlarm })), error);
 });
 
 test("a script's own timeout may strike inside a callback", () => {
   install({ eval: true });
+  const sandbox = { spins: false };
   let calls = 0;
   const timer = backgroundLoop().timer(1, () => {
-    if (++calls === 1) { for (;;); }
+    calls++;
+    while (sandbox.spins);
   }, { repeat: 1 });
-  assert.equal(
-    thrownBy(() => vm.runInNewContext("for (;;);", {}, { timeout: 300 })).code,
-    "ERR_SCRIPT_EXECUTION_TIMEOUT",
-  );
-  while (calls < 3) checkpoint();
+  const error = thrownBy(() => vm.runInNewContext("for (;;) spins = true", sandbox, { timeout: 300 }));
+  sandbox.spins = false;
+  assert.equal(error.code, "ERR_SCRIPT_EXECUTION_TIMEOUT");
+  for (calls = 0; calls < 3;) checkpoint();
   timer.stop();
 });

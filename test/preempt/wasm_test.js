@@ -311,9 +311,10 @@ test("WebAssembly is a dependency, which the shield spares", () => {
   const waiting = wat(
     '(module (import "js" "more" (func $more (result i32))) (func (export "run") (loop (br_if 0 (call $more)))))',
   );
-  const since = stopwatch();
+  let since;
+  let extraTurns = 100_000;
   // evint-no-preempt
-  const more = () => since() < 100;
+  const more = () => (since ??= performance.now()) + 100 > performance.now() || extraTurns-- > 0;
   let hasReturned = false;
   const { run } = instanceOf(waiting, { js: { more } }).exports;
   const error = stopOf(() => (run(), hasReturned = true), { grace: Infinity, shield: Infinity });
@@ -404,14 +405,16 @@ test("what cannot be reached gets a notice: a context's modules, and the start o
     "a.wasm": wat("(module (func $start (loop (br_if 0 (i32.const 0)))) (start $start))"),
     "main.js": `
       import { readFileSync } from "node:fs";
-      import { runInNewContext } from "node:vm";
+      import { runInNewContext, runInThisContext } from "node:vm";
       const bytes = readFileSync("a.wasm");
+      runInThisContext("(bytes) => new WebAssembly.Module(bytes)")(bytes);
+      console.error("none so far");
       runInNewContext("new WebAssembly.Module(bytes)", { bytes });
       new WebAssembly.Instance(structuredClone(new WebAssembly.Module(bytes)));`,
   }).run("main.js", { preload: PRELOAD_ALL });
   assert.match(
     err.join("\n"),
-    /^evint: warning: .* inside a context .*\nevint: warning: .* from another thread .*$/,
+    /^none so far\nevint: warning: .* inside a context .*\nevint: warning: .* from another thread .*$/,
   );
 });
 

@@ -16,14 +16,16 @@ let expectsWasm: () => boolean;
 
 /** The scripts that have checks. Only these need anything of a context. */
 const checked = new WeakSet<object>();
+/** Those that would call a context's own WebAssembly API. */
+const compilingWasm = new WeakSet<object>();
 
-function withChecks(code: unknown): unknown {
-  if (typeof code !== "string") return code;
-  if (expectsWasm() && /\bWebAssembly\.(Module|compile|instantiate)/.test(code)) {
-    warn("WebAssembly that is compiled inside a context of node:vm runs without checkpoints");
-  }
-  return rewriteScript(code, "vm");
-}
+const withChecks = (code: unknown): unknown => typeof code === "string" ? rewriteScript(code, "vm") : code;
+
+const compilesWasm = (code: unknown): boolean =>
+  expectsWasm() && typeof code === "string" && /\bWebAssembly\.(Module|compile|instantiate)/.test(code);
+
+const warnOfWasm = (): void =>
+  warn("WebAssembly that is compiled inside a context of node:vm runs without checkpoints");
 
 const isContext = (value: unknown): boolean =>
   typeof value === "object" && value !== null && vm.isContext(value);
@@ -50,9 +52,12 @@ function newContext(sandbox: Context = {}, options?: RunningScriptInNewContextOp
 
 function compileScript(proceed: Proceed<Script>, [code, ...rest]: unknown[]): Script {
   const rewritten = withChecks(code);
-  if (rewritten === code) return proceed(code, ...rest);
-  const script = compileOrFallBack(() => proceed(rewritten, ...rest), () => proceed(code, ...rest));
-  checked.add(script);
+  const asWritten = () => proceed(code, ...rest);
+  const script = rewritten === code
+    ? asWritten()
+    : compileOrFallBack(() => proceed(rewritten, ...rest), asWritten);
+  if (rewritten !== code) checked.add(script);
+  if (compilesWasm(code)) compilingWasm.add(script);
   return script;
 }
 
@@ -62,11 +67,13 @@ function hookScripts(): void {
   interceptCalls(vm, "createScript", compileScript);
   interceptCalls(prototype, "runInThisContext", (proceed, args) => run(proceed, ...args));
   interceptCalls(prototype, "runInContext", (proceed, args, script) => {
+    if (compilingWasm.has(script)) warnOfWasm();
     if (checked.has(script)) prepare(args[0]);
     return run(proceed, ...args);
   });
   const { runInContext } = prototype;
   interceptCalls(prototype, "runInNewContext", (proceed, [sandbox, options], script) => {
+    if (compilingWasm.has(script)) warnOfWasm();
     if (!checked.has(script)) return run(proceed, sandbox, options);
     return runInContext.call(script, newContext(sandbox, options), options);
   });
@@ -75,20 +82,17 @@ function hookScripts(): void {
 /** These make a Script that the hook on the class does not see. But they run it through the prototype's. */
 function hookShorthands(): void {
   const { runInContext } = vm;
-  const runPrepared = (rewritten: unknown, context: Context, options: object): unknown => {
-    prepare(context);
-    return runInContext(rewritten as string, context, options);
-  };
   interceptCalls(vm, "runInThisContext", (proceed, [code, options]) => proceed(withChecks(code), options));
-  interceptCalls(vm, "runInContext", (proceed, [code, context, options]) => {
-    const rewritten = withChecks(code);
-    return rewritten === code ? proceed(code, context, options) : runPrepared(rewritten, context, options);
-  });
-  interceptCalls(vm, "runInNewContext", (proceed, [code, sandbox, options]) => {
-    const rewritten = withChecks(code);
-    if (rewritten === code) return proceed(code, sandbox, options);
-    return runPrepared(rewritten, newContext(sandbox, options), options);
-  });
+  for (const name of ["runInContext", "runInNewContext"]) {
+    interceptCalls(vm, name, (proceed, [code, given, options]) => {
+      if (compilesWasm(code)) warnOfWasm();
+      const rewritten = withChecks(code);
+      if (rewritten === code) return proceed(code, given, options);
+      const context = name === "runInContext" ? given : newContext(given, options);
+      prepare(context);
+      return runInContext(rewritten as string, context, options);
+    });
+  }
 }
 
 function compileFunction(proceed: Proceed, [code, parameters, options]: unknown[]): unknown {
