@@ -55,6 +55,13 @@ test("every function of node:vm gives code that stops, however it is imported", 
   assert.deepEqual({ out, err }, { out: ways.map((way) => `stopped ${way}`), err: [] });
 });
 
+test("a forced stop works as before, and can follow a stop in generated code", () => {
+  install({ eval: true });
+  assert.equal(thrownBy(() => withTimeout(5, new Function("for (;;);"), { grace: 30_000 })).forced, false);
+  const exempt = new Function("// evint-no-preempt\nfor (;;);");
+  assert.equal(thrownBy(() => withTimeout(5, exempt, { grace: 5 })).forced, true);
+});
+
 test("a SourceTextModule stops", async () => {
   install({ eval: true });
   for (const context of [undefined, vm.createContext()]) {

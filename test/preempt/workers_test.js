@@ -87,7 +87,7 @@ test("no early message is lost, and they keep their order and their ports", asyn
     const got = [];
     listen((data) => {
       data.port?.postMessage("through the port");
-      if (got.push(data.n) === 50) send(got.join());
+      if (got.push(data.n) === 5000) send(got.every((n, i) => n === i));
     });`;
   const { out } = await project({
     "prompt.js": PORT + collect,
@@ -101,13 +101,16 @@ test("no early message is lost, and they keep their order and their ports", asyn
           const viaPort = new Promise((resolve) => port1.onmessage = ({ data }) => resolve(data));
           const answer = next(worker);
           worker.postMessage({ n: 0, port: port2 }, [port2]);
-          for (let n = 1; n < 50; n++) await new Promise((resolve) => setTimeout(resolve, 8, worker.postMessage({ n })));
+          for (let n = 1; n < 5000; n++) {
+            worker.postMessage({ n });
+            if (n % 20 === 0) await new Promise((resolve) => setTimeout(resolve, 2));
+          }
           console.log(await answer, await viaPort);
         }));
       }
       process.exit();`,
   }).run("main.js", { preload: PRELOAD_ALL });
-  assert.deepEqual(out, Array(9).fill(`${[...Array(50).keys()]} through the port`));
+  assert.deepEqual(out, Array(9).fill("true through the port"));
 }, { slow: true });
 
 test("a Worker sees itself, its data and its failures as before", async () => {

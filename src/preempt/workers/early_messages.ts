@@ -9,6 +9,8 @@ export interface Mailbox {
   /** The messages so far. The listener `hold` adds to them. */
   held: MessageEvent[];
   hold(): void;
+  /** The one that `hold` lets through. */
+  passing?: MessageEvent;
   /** The data of the first message, which is evint's own. */
   first: Promise<unknown>;
 }
@@ -16,6 +18,7 @@ export interface Mailbox {
 /** Declares `mailbox`. It is text, since it has to run before anything is imported. */
 export const OPEN_MAILBOX = `const mailbox = {};
   mailbox.first = new Promise((resolve) => addEventListener("message", mailbox.hold = (event) => {
+    if (event === mailbox.passing) return;
     event.stopImmediatePropagation();
     if (mailbox.held) mailbox.held.push(event);
     else mailbox.held = [], resolve(event.data);
@@ -57,8 +60,8 @@ export async function deliverEarly(
     const moment = new Promise((resolve) => setTimeout(resolve, 1));
     await (ranAt === Infinity ? Promise.race([ran, moment]) : moment);
   }
+  // Microtasks run between two messages. Deno may deliver a new one there, which has to queue up too.
+  for (const event of held) await dispatchEvent(mailbox.passing = event);
   removeEventListener("message", hold);
-  // Only microtasks run in between, so no new message can overtake these.
-  for (const event of held) await dispatchEvent(event);
   await entry;
 }

@@ -47,7 +47,8 @@ export function prepareEngineTimeout(): void {
   script = new vm.Script(`globalThis[Symbol.for("${ENTRY.description}")]()`, {
     filename: "evint:withTimeout",
   });
-  script.runInThisContext = originalOf(script.runInThisContext);
+  // The defences above allow for no wrapper in between.
+  Object.defineProperty(script, "runInThisContext", { value: originalOf(script.runInThisContext) });
 }
 
 function runAsScript(fn: () => void, timeout?: number): void {
