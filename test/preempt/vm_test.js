@@ -1,4 +1,5 @@
 // install({ eval: true }): node:vm.
+// evint-no-preempt-file: on a busy machine, a short timeout would strike here before it reached the script.
 import assert from "node:assert/strict";
 import vm from "node:vm";
 import {

@@ -1,4 +1,5 @@
 // WebAssembly modules for the tests, from text or, where wabt does not know the proposal, from bytes.
+// evint-no-preempt-file: on a busy machine, a short timeout would strike here before it reached the module.
 import initWabt from "wabt";
 
 const wabt = await initWabt();

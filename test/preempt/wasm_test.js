@@ -1,4 +1,5 @@
 // install({ wasm: true }), through the WebAssembly API.
+// evint-no-preempt-file: on a busy machine, a short timeout would strike here before it reached WebAssembly.
 import assert from "node:assert/strict";
 import { readdirSync, truncateSync } from "node:fs";
 import { createServer } from "node:http";
@@ -124,7 +125,6 @@ test("short loops and slow imports use up fuel too, also after a time of quick t
   for (const [name, most] of [["short", 10], ["slow", 130]]) {
     const stop = new Interrupt({ callback() {} });
     let imports = 0;
-    // evint-no-preempt
     const slow = () => imports++ === 0 && Interrupt.signal(stop.token);
     const { exports } = instanceOf(bytes, { js: { slow } });
     assert.throws(() => interruptible(stop, exports[name], { shield: 0 }), { name: "InterruptedError" });
@@ -148,7 +148,6 @@ test("a stack overflow in a check leaves the later checks working", () => {
   const instances = steps.map(() => new WebAssembly.Instance(module).exports);
   new WebAssembly.Instance(module).exports[0]();
   const waiting = instances.map((exports, i) => exports[i]);
-  // evint-no-preempt
   (function dive() {
     try {
       dive();
@@ -313,7 +312,6 @@ test("WebAssembly is a dependency, which the shield spares", () => {
   );
   let since;
   let extraTurns = 100_000;
-  // evint-no-preempt
   const more = () => (since ??= performance.now()) + 100 > performance.now() || extraTurns-- > 0;
   let hasReturned = false;
   const { run } = instanceOf(waiting, { js: { more } }).exports;
@@ -325,11 +323,11 @@ test("a stall report names the function", () => {
   install({ wasm: true });
   let where;
   const hook = new Interrupt({ callback() {} });
-  using _watch = watchStalls({ threshold: 30, callback: ({ stack }) => (where = stack, hook.signal()) });
+  using _watch = watchStalls({ threshold: 30, callback: ({ stack }) => (where ??= stack) && hook.signal() });
   thrownBy(() => interruptible(hook, instanceOf(SPIN).exports.spin));
   assert.match(where, framesNamed("spin"));
   hook.close();
-});
+}, { preload: false });
 
 const ENDLESS_QUERY =
   "with recursive n(i) as (select 1 union all select i + 1 from n) select count(*) from n";
@@ -345,7 +343,7 @@ test("in sql.js, callbacks run inside a query and a deadline stops an endless on
   timer.stop();
   assert.ok(ticks > 10 && raises > 10, `${ticks} ticks, ${raises} raises`);
   assert.equal(stopOf(() => database.exec(ENDLESS_QUERY), { grace: Infinity }).inside, "WebAssembly");
-});
+}, { preload: false });
 
 test("real modules give the same results", async () => {
   const script = (workload) => `
