@@ -22,7 +22,7 @@ const OWN_FILE = /^[0-9a-f]{64}(\.[0-9a-f-]+)?$/;
 // An entry ends in a mark, since a power cut can leave even a renamed file short.
 const END_MARK = "\n//evint";
 
-type Bytes = Uint8Array<ArrayBuffer>;
+export type Bytes = Uint8Array<ArrayBuffer>;
 
 interface Entry<T> {
   read(): T | undefined;

@@ -20,7 +20,7 @@ const HOOKS: Record<keyof Reach, (installation: Installation) => void> = {
   },
   wasm({ rewriter }): void {
     rewriter.expectsWasm = true;
-    hookWebAssembly();
+    hookWebAssembly(rewriter.cache);
   },
   workers(installation): void {
     const hook = deno ? hookDenoWorkers : hookBunWorkers;

@@ -3,7 +3,7 @@ import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
 import type { Target } from "../instrument/javascript/check.ts";
 import { assertWithinLimit } from "../instrument/javascript/parse.ts";
 import { transform, TRANSFORM_VERSION, type TransformOptions } from "../instrument/javascript/transform.ts";
-import { openCache, readOrCompute } from "./cache.ts";
+import { type Cache, openCache, readOrCompute } from "./cache.ts";
 import { toJson } from "./host.ts";
 import { NO_TIME, noteSkipped, noteTransformed, warnOfFile, warnOfFirstFile } from "./notices.ts";
 import { parser } from "./parser.ts";
@@ -25,11 +25,11 @@ export interface RewriteOptions extends Omit<TransformOptions, keyof Target> {
 }
 
 export class Rewriter {
-  /** Whether the uses of `eval` in the modules that are still to come go through the hook. */
+  /** Whether the calls of `eval` in the modules that are still to come go through the hook. */
   hooksEval = false;
   /** Whether WebAssembly is meant to have checkpoints, so that a file that the runtime loads needs a notice. */
   expectsWasm = false;
-  readonly #cache = openCache();
+  readonly cache: Cache | undefined = openCache();
   readonly #reasonToSkip: (name: string) => string | undefined;
   readonly #seen = new Set<string>();
 
@@ -65,7 +65,7 @@ export class Rewriter {
    * everything else that the result depends on.
    */
   cached(recipe: unknown, source: string, compute: () => string): string | undefined {
-    return readOrCompute(this.#cache?.entry(toJson([TRANSFORM_VERSION, recipe]), source), compute);
+    return readOrCompute(this.cache?.entry(toJson([TRANSFORM_VERSION, recipe]), source), compute);
   }
 
   #rewrite(

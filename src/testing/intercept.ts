@@ -5,12 +5,13 @@
  * that place for every test. It passes over frames of Node's modules, so the wrapper is compiled under such a
  * name.
  */
+import { originalOf } from "../common/intercept.ts";
 import { builtIn } from "../preempt/host.ts";
 import { type Body, disguisedAs } from "./time_limit.ts";
 
 type Prepare = (args: unknown[]) => unknown[];
 
-const wrap: (original: Body, prepare: Prepare) => Body = builtIn("node:vm").runInThisContext(
+const wrap: (original: Body, prepare: Prepare) => Body = originalOf(builtIn("node:vm").runInThisContext)(
   "(original, prepare) => function (...args) { return original.apply(this, prepare(args)); }",
   { filename: "node:evint:test" },
 );

@@ -88,3 +88,8 @@ export function withShiftedMap(edited: string, source: string, insertions: Inser
   });
   return withInlineMap(edited, { ...map, mappings: lines.join(";") });
 }
+
+/** Puts `text`, which has no line break, at the very start. A shebang cannot follow it, and becomes a comment. */
+export function withPrefix(source: string, text: string): string {
+  return withShiftedMap(text + source.replace(/^\uFEFF?#!/, "//"), source, [{ offset: 0, text }]);
+}

@@ -15,7 +15,7 @@ export interface TransformOptions extends Target {
   dialect: Dialect;
   /** Whether it is the text of an eval or the like, which is no module and has a completion value. */
   isScript?: boolean;
-  /** Whether each use of `eval` goes through a hook. */
+  /** Whether each call of `eval` goes through a hook. */
   hooksEval?: boolean;
   /** A check is left out if any of its text would go into one of these, whose ends count too. */
   spared?: ReadonlyArray<{ start: number; end: number }>;

@@ -9,7 +9,7 @@ import { skipValueType } from "./types.ts";
 /** One byte of hint, which says "not taken". */
 const UNLIKELY = [1, 0];
 
-/** Each takes a few hundred bytes of memory here. Real modules have one in every 30 bytes at most. */
+/** Each takes a few hundred bytes of memory here. */
 const MAX_PLACES = 5_000_000;
 
 interface Body {

@@ -2,7 +2,7 @@
 // file, --no-remote, a missing import permission. So the module's first import is a guard, which has Deno
 // load the same URL as text, under all its rules, and compares that with what we read.
 import { sha256, toJson } from "../host.ts";
-import { withShiftedMap } from "../../instrument/javascript/source_map.ts";
+import { withPrefix } from "../../instrument/javascript/source_map.ts";
 import { virtualModules } from "./virtual_modules.ts";
 
 /** `code` was made from `written`, which we believe to be the text at `url`. */
@@ -17,6 +17,5 @@ export function withGuard(code: string, url: string, written: string): string {
       throw new Error(${toJson(complaint)});
     }`,
   );
-  const text = `import"${guardUrl}";`;
-  return withShiftedMap(text + code.replace(/^#!/, "//"), code, [{ offset: 0, text }]);
+  return withPrefix(code, `import"${guardUrl}";`);
 }

@@ -36,14 +36,16 @@ function isHidden(path: string): boolean {
   return /\.[jt]sx?$/i.test(path) && couldBeCommonJs(path);
 }
 
+const isEsFile = (path: string): boolean => isEsModule(files.read(path), dialectOf(path)!);
+
 // For these two, the file must be readable.
 
 export function isHiddenModule(path: string): boolean {
-  return isHidden(path) && isEsModule(files.read(path), dialectOf(path)!);
+  return isHidden(path) && isEsFile(path);
 }
 
 export function isCommonJs(path: string): boolean {
-  return /\.c[jt]s$/i.test(path) || (isHidden(path) && !isHiddenModule(path));
+  return /\.c[jt]s$/i.test(path) || (isHidden(path) && !isEsFile(path));
 }
 
 /**
@@ -55,9 +57,10 @@ export function watchEntry(rewriter: Rewriter, registration: Registration): () =
   const entry = moduleName(mainModule);
   const isReadable = mayRead(entry);
   if (isReadable && !exists(entry)) return () => {};
-  if (isReadable && isHiddenModule(entry) && rewriter.wants(entry)) warnOfFile(entry, HIDDEN);
+  const isEntryHidden = isReadable && isHidden(entry);
+  if (isEntryHidden && isEsFile(entry) && rewriter.wants(entry)) warnOfFile(entry, HIDDEN);
   // Without the flag it is the entry that has imported evint, as its author knows.
-  if (isReadable && (isHidden(entry) || !hasFlag("--preload", "--import"))) return () => {};
+  if (isEntryHidden || (isReadable && !hasFlag("--preload", "--import"))) return () => {};
 
   const reason = `it was loaded before evint/preempt, or by a later load hook${
     isReadable ? "" : `, or ${HIDDEN}`

@@ -1,5 +1,5 @@
 // A Worker that evint has started imports its real entry, which must still take itself for the main module.
-import { withShiftedMap } from "../../instrument/javascript/source_map.ts";
+import { withPrefix } from "../../instrument/javascript/source_map.ts";
 
 /** Any use of import.meta but those that cannot lead to `main`. */
 const MAY_ASK = /\bimport\s*\.\s*meta\b(?!\.(url|dirname|filename|resolve)\b)/;
@@ -13,6 +13,5 @@ export function setWorkerEntry(url: string): void {
 /** The source to run instead, if it is that of the entry and needs a change. */
 export function asMain(url: string, source: string | undefined): string | undefined {
   if (url !== entry || !source || !MAY_ASK.test(source)) return undefined;
-  const text = "import.meta.main=true;";
-  return withShiftedMap(text + source.replace(/^\uFEFF?#!/, "//"), source, [{ offset: 0, text }]);
+  return withPrefix(source, "import.meta.main=true;");
 }

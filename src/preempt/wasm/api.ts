@@ -1,13 +1,13 @@
 // Steps in front of every function of the WebAssembly API that compiles or instantiates.
 import { POLL_EXPORT, START_EXPORT, withoutStart } from "../../instrument/wasm/transform.ts";
 import { HEADER } from "../../instrument/wasm/sections.ts";
-import { type Cache, openCache } from "../cache.ts";
+import type { Bytes, Cache } from "../cache.ts";
 import { interceptCalls, interceptNew } from "../../common/intercept.ts";
 import { clearTimeout, setTimeout } from "../host.ts";
 import { warn } from "../notices.ts";
 import { hideAdditions, realExportsOf, reallyExports } from "./disguise.ts";
 import { createPoll } from "./poll.ts";
-import { type Bytes, rewriteWasm } from "./rewrite.ts";
+import { rewriteWasm } from "./rewrite.ts";
 
 type Module = WebAssembly.Module;
 type Instance = WebAssembly.Instance;
@@ -129,8 +129,8 @@ function hookInstantiating(): void {
   });
 }
 
-export function hookWebAssembly(): void {
-  cache = openCache();
+export function hookWebAssembly(sharedCache: Cache | undefined): void {
+  cache = sharedCache;
   hideAdditions();
   hookCompiling();
   hookInstantiating();

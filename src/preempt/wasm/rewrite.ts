@@ -1,11 +1,9 @@
 // Turns the bytes that a program is about to compile into bytes with checkpoints.
 import process from "node:process";
 import { transformWasm, WASM_TRANSFORM_VERSION } from "../../instrument/wasm/transform.ts";
-import { type Cache, readOrCompute } from "../cache.ts";
+import { type Bytes, type Cache, readOrCompute } from "../cache.ts";
 import { attempt } from "../files.ts";
 import { NO_TIME, noteSkipped, noteTransformed, warnOfFile } from "../notices.ts";
-
-export type Bytes = Uint8Array<ArrayBuffer>;
 
 /** A smaller module is transformed in a moment, and a program that generates code makes thousands of them. */
 const MIN_CACHED_SIZE = 32 * 1024;
