@@ -5,6 +5,8 @@
  * throws a TypeError and one with a wrong value a RangeError. A failed system call throws a SystemError,
  * and a use after `close()` a ClosedError. Importing loads no native code, and starts nothing.
  *
+ * Checkpoints, timeouts and stall reports work on any platform. The rest needs Linux: see `capabilities`.
+ *
  * @example
  * ```ts
  * import { backgroundLoop, checkpoint } from "evint";
@@ -25,6 +27,8 @@ export type { NativeCall } from "./src/common/native_call.ts";
 export type { Refable } from "./src/common/refable.ts";
 export { type Signal, signalName, signalNumber } from "./src/common/signal_names.ts";
 export type { WaitOptions } from "./src/common/wait.ts";
+
+export { capabilities } from "./src/context/capabilities.ts";
 
 export { critical } from "./src/interrupt/critical.ts";
 export { checkpoint } from "./src/interrupt/dispatch.ts";

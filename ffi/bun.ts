@@ -1,4 +1,5 @@
 import process from "node:process";
+import { isPassing } from "./load_error.ts";
 import type { Functions, Runtime, SymbolTable } from "./runtime.ts";
 
 declare const Bun: { isMainThread: boolean };
@@ -14,13 +15,34 @@ interface BunFfi {
 
 // Deno cannot run a module that imports "bun:ffi".
 const ffi = (): BunFfi => process.getBuiltinModule("bun:ffi") as unknown as BunFfi;
+const jest = () => (process.getBuiltinModule("bun:test") as { jest: { isFakeTimers(): boolean } }).jest;
 
 // Bun may free the code behind a library's functions once nothing refers to the library.
 const opened: unknown[] = [];
 
+let isOnMusl: boolean | undefined;
+let isFakeTimers: (() => boolean) | undefined;
+
+function cLibraryHas(name: string): boolean {
+  try {
+    ffi().dlopen("libdl.so.2", { [name]: { args: [], returns: "void" } });
+    return true;
+  } catch (error) {
+    if (isPassing(error)) throw error;
+    return false;
+  }
+}
+
+/** musl answers to glibc's file names. */
+const probeForMusl = (): boolean => cLibraryHas("dlopen") && !cLibraryHas("gnu_get_libc_version");
+
 export const bun: Runtime = {
   isMainThread: () => Bun.isMainThread,
   mayUseFfi: () => true,
+  mayRead: () => true,
+  isOnMusl: () => isOnMusl ??= probeForMusl(),
+  // It has the variables of .env files too.
+  ownVariable: (name) => process.env[name],
   open<T extends SymbolTable>(path: string, symbols: T) {
     const entries = Object.entries(symbols).map(([name, { parameters, result }]) => [
       name,
@@ -39,6 +61,7 @@ export const bun: Runtime = {
   },
   view: (pointer, bytes) => ffi().toArrayBuffer(pointer, 0, bytes),
   readString: (pointer) => String(new (ffi().CString)(pointer)),
+  hasFakeClock: () => (isFakeTimers ??= jest().isFakeTimers)(),
 
   hoistsReads: true,
   skipsPolls: false,

@@ -1,14 +1,16 @@
 import { ABI } from "./constants.ts";
-import type { Functions, Pointer, Runtime, SymbolTable } from "./runtime.ts";
+import type { Functions, Pointer, Runtime, SymbolTable, Trap } from "./runtime.ts";
 
 // Declared here, since a Bun project that installs from git type-checks this file without Deno's types.
 declare const Deno: {
-  permissions: { querySync(permission: { name: "ffi" }): { state: string; partial: boolean } };
+  build: { env?: string };
+  permissions: {
+    querySync(permission: { name: string; path?: string }): { state: string; partial: boolean };
+  };
   dlopen(path: string, symbols: object): { symbols: Record<string, Pointer> };
   addSignalListener(name: string, listener: () => void): void;
   removeSignalListener(name: string, listener: () => void): void;
   test?: { afterEach?(hook: () => void): void };
-  UnsafeCallback: new (signature: object, body: (argument: number) => number) => { pointer: Pointer };
   UnsafePointer: { create(address: bigint): Pointer; value(pointer: Pointer): bigint };
   UnsafePointerView: {
     getArrayBuffer(pointer: Pointer, bytes: number): ArrayBuffer;
@@ -18,6 +20,16 @@ declare const Deno: {
 
 const SEEN = Symbol.for(`evint.seen.${ABI}`);
 
+/** Any of these will do. There are several since a DOM for tests replaces some. */
+const TRAPS = ["DOMPointReadOnly", "DOMPoint", "DOMRectReadOnly", "DOMRect", "ImageData"];
+
+function findTrap(): Trap | undefined {
+  const isNative = (name: string) =>
+    `${Reflect.get(globalThis, name)}` === `function ${name}() { [native code] }`;
+  const name = TRAPS.find(isNative);
+  return name && Reflect.get(globalThis, name);
+}
+
 export const deno: Runtime = {
   // node:worker_threads takes a web Worker for the main thread.
   isMainThread: () => "Window" in globalThis,
@@ -26,6 +38,8 @@ export const deno: Runtime = {
     const { state, partial } = Deno.permissions.querySync({ name: "ffi" });
     return state === "granted" && !partial;
   },
+  isOnMusl: () => Deno.build.env === "musl",
+  mayRead: (path) => Deno.permissions.querySync({ name: "read", path }).state === "granted",
   open: <T extends SymbolTable>(path: string, symbols: T) =>
     Deno.dlopen(path, symbols).symbols as Functions<T>,
   addressOfSymbol: (path, name) =>
@@ -60,7 +74,7 @@ export const deno: Runtime = {
       observer(name, listener, false);
     };
   },
-  terminationTrap: (body) => new Deno.UnsafeCallback({ parameters: ["i32"], result: "i32" }, body).pointer,
+  terminationTrap: findTrap,
   // The mark is on `Deno` because a node:vm context has its own globals, but has to borrow that object.
   isNewProgram: () => !(SEEN in Deno) && Reflect.defineProperty(Deno, SEEN, { value: true }),
   // It is called on import, which has to succeed on Node.js too.

@@ -1,9 +1,9 @@
 // Loads a library that exists only as bytes, and leaves no file behind.
 import { runtime } from "./current_runtime.ts";
-import { cString, environmentVariable, failure, libc, O_CLOEXEC, RTLD_NOW } from "./libc.ts";
+import { cString, environmentVariable, failure, libc, O_CLOEXEC } from "./libc.ts";
 import { type Attempt, loadError } from "./load_error.ts";
-import type { Cpu } from "./platform.ts";
-import { SONAME } from "./shared_copy.ts";
+import { currentCpu } from "./platform.ts";
+import { share, SONAME } from "./shared_copy.ts";
 
 // glibc has had a function for it only since 2.27.
 const SYS_MEMFD_CREATE = { x64: 319n, arm64: 279n };
@@ -20,22 +20,25 @@ function writeAll(fd: number, image: Uint8Array): void {
 }
 
 function link(path: string): void {
-  const { dlopen, dlerror } = libc();
-  if (dlopen(cString(path), RTLD_NOW)) return;
-  const reason = dlerror();
+  if (share(path)) return;
+  const reason = libc().dlerror();
   throw new Error(reason ? runtime.readString(reason) : "dlopen failed");
 }
 
-function throughMemfd(image: Uint8Array, cpu: Cpu): void {
-  const fd = libc().syscall(SYS_MEMFD_CREATE[cpu], cString(SONAME), MFD_CLOEXEC_AND_SEALING);
+/**
+ * The linker answers a path that it has seen with the library that it got then. So the descriptor has to stay
+ * open, and the "." avoids the path of any other package that has closed its own.
+ */
+const pathOf = (fd: number): string => `/proc/self/fd/./${fd}`;
+
+function throughMemfd(image: Uint8Array): void {
+  const fd = libc().syscall(SYS_MEMFD_CREATE[currentCpu()], cString(SONAME), MFD_CLOEXEC_AND_SEALING);
   if (fd < 0) throw failure("memfd_create");
   try {
     writeAll(fd, image);
     // A stray write to this descriptor would change running code.
     libc().fcntl(fd, F_ADD_SEALS, ALL_SEALS);
-    // The linker answers a path that it has seen with the library that it got then. So the descriptor stays
-    // open, and the "." avoids the path of any other package that has closed its own.
-    link(`/proc/self/fd/./${fd}`);
+    link(pathOf(fd));
   } catch (error) {
     libc().close(fd);
     throw error;
@@ -46,19 +49,22 @@ function throughFile(image: Uint8Array, folder: string): void {
   const path = cString(`${folder}/${SONAME}-XXXXXX`);
   const fd = libc().mkostemp(path, O_CLOEXEC);
   if (fd < 0) throw failure("mkostemp");
+  let isInUse = false;
   try {
     writeAll(fd, image);
-    link(new TextDecoder().decode(path.subarray(0, -1)));
+    // musl finds a library again only by opening its path, which so has to outlast the file's name.
+    link(runtime.isOnMusl() ? pathOf(fd) : new TextDecoder().decode(path.subarray(0, -1)));
+    isInUse = runtime.isOnMusl();
   } finally {
     libc().unlink(path);
-    libc().close(fd);
+    if (!isInUse) libc().close(fd);
   }
 }
 
-export function loadFromMemory(image: Uint8Array, cpu: Cpu): void {
+export function loadFromMemory(image: Uint8Array): void {
   const folders = new Set([environmentVariable("TMPDIR") ?? "/tmp", "/dev/shm"]);
   const ways = [
-    { place: "memory", load: () => throughMemfd(image, cpu) },
+    { place: "memory", load: () => throughMemfd(image) },
     ...[...folders].map((folder) => ({
       place: `a file in ${folder}`,
       load: () => throughFile(image, folder),

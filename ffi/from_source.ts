@@ -1,12 +1,16 @@
 // Finds the library of a checkout or of an install from git, and builds it if it is not there.
 import { fileURLToPath } from "node:url";
+import { runtime } from "./current_runtime.ts";
 import { cString, exists, failure, libc, readAll } from "./libc.ts";
 import { loadError } from "./load_error.ts";
 
 /** Returns the script's stdout. Its exit status is no use, since the runtime may ignore SIGCHLD. */
-function runScript(path: string): string {
+function runScript(path: string, argument: string): string {
   const { popen, fread, pclose } = libc();
-  const stream = popen(cString(`sh '${path.replaceAll("'", "'\\''")}' </dev/null`), cString("re"));
+  const stream = popen(
+    cString(`sh '${path.replaceAll("'", "'\\''")}' ${argument} </dev/null`),
+    cString("re"),
+  );
   if (!stream) throw failure("popen");
   const output = readAll((chunk) => fread(chunk, 1n, BigInt(chunk.length), stream));
   pclose(stream);
@@ -17,7 +21,9 @@ export function builtLibrary(): string {
   const root = import.meta.url.startsWith("file:")
     ? fileURLToPath(new URL("..", import.meta.url))
     : undefined;
-  const library = `${root}build/libevint.so`;
+  // A node_modules folder may be shared with a container that has the other C library.
+  const folder = runtime.isOnMusl() ? "build/musl" : "build";
+  const library = `${root}${folder}/libevint.so`;
   if (root && exists(library)) return library;
 
   const script = `${root}scripts/build_library.sh`;
@@ -28,7 +34,7 @@ export function builtLibrary(): string {
         "With an install from git, run the program once before you compile or bundle it with Bun.",
     );
   }
-  const complaint = runScript(script);
+  const complaint = runScript(script, folder);
   if (exists(library)) return library;
   throw loadError(
     [{ place: library, error: "no such file" }, { place: script, error: complaint || "it built nothing" }],

@@ -6,14 +6,14 @@ const LIBC = {
   __errno_location: { parameters: [], result: "pointer" },
   access: { parameters: ["buffer", "i32"], result: "i32" },
   close: { parameters: ["i32"], result: "i32" },
+  dladdr: { parameters: ["pointer", "buffer"], result: "i32" },
   dlerror: { parameters: [], result: "pointer" },
   dlopen: { parameters: ["buffer", "i32"], result: "pointer" },
+  dlsym: { parameters: ["pointer", "buffer"], result: "pointer" },
   fcntl: { parameters: ["i32", "i32", "i32"], result: "i32" },
   flock: { parameters: ["i32", "i32"], result: "i32" },
   fread: { parameters: ["buffer", "u64", "u64", "pointer"], result: "i32" },
   getenv: { parameters: ["buffer"], result: "pointer" },
-  // Never called: musl answers to glibc's file names, but lacks this.
-  gnu_get_libc_version: { parameters: [], result: "pointer" },
   mkostemp: { parameters: ["buffer", "i32"], result: "i32" },
   open: { parameters: ["buffer", "i32"], result: "i32" },
   pclose: { parameters: ["pointer"], result: "i32" },
@@ -35,6 +35,7 @@ let errnoView: Int32Array;
 export function libc(): Functions<typeof LIBC> {
   if (!functions) {
     // Before glibc 2.34, dlopen is only in libdl. The search goes on into libc, on which it depends.
+    // musl answers to that name too.
     functions = runtime.open("libdl.so.2", LIBC);
     errnoView = new Int32Array(runtime.view(functions.__errno_location(), 4));
   }
@@ -63,16 +64,6 @@ export function environmentVariable(name: string): string | undefined {
 
 export function exists(path: string): boolean {
   return libc().access(cString(path), 0) === 0;
-}
-
-/** The arguments that the process was started with, the runtime's own included. None without /proc. */
-export function commandLine(): string[] {
-  const { open, read, close } = libc();
-  const fd = open(cString("/proc/self/cmdline"), O_CLOEXEC);
-  if (fd < 0) return [];
-  const text = readAll((chunk) => read(fd, chunk, BigInt(chunk.length)));
-  close(fd);
-  return text.split("\0").slice(1, -1);
 }
 
 /** `read` fills a chunk and returns the length, until that is 0 or an error. */

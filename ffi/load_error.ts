@@ -12,3 +12,14 @@ export function loadError(attempts: readonly Attempt[], remedy: string): Error {
     cause: attempts.at(-1)?.error,
   });
 }
+
+/** A loader's error has only the C library's text to tell it by. */
+export function isOutOfDescriptors(error: unknown): boolean {
+  return /Too many open files|No file descriptors available/.test((error as Error).message);
+}
+
+/** Whether it comes from a lack of stack, memory or descriptors, and so says nothing of the platform. */
+export function isPassing(error: unknown): boolean {
+  return error instanceof RangeError || isOutOfDescriptors(error) ||
+    /\bmemory\b/.test((error as Error).message);
+}

@@ -5,9 +5,9 @@ import { loadFromMemory } from "./from_memory.ts";
 import { builtLibrary } from "./from_source.ts";
 import { environmentVariable } from "./libc.ts";
 import { loadError } from "./load_error.ts";
-import { checkPlatform } from "./platform.ts";
+import { currentBuild } from "./platform.ts";
 import type { NativeLibrary } from "./runtime.ts";
-import { isLoaded, loadOnce, SONAME } from "./shared_copy.ts";
+import { loadedCopy, loadOnce, share, SONAME } from "./shared_copy.ts";
 import { SYMBOLS } from "./symbols.ts";
 
 export interface LoadedLibrary {
@@ -20,22 +20,26 @@ function open(path: string, remedy: string): LoadedLibrary {
   try {
     const abi = runtime.open(path, { evint_abi: SYMBOLS.evint_abi }).evint_abi();
     if (abi !== ABI) throw new Error(`it has ABI ${abi}, and this version of evint needs ABI ${ABI}`);
-    return { path, functions: runtime.open(path, SYMBOLS) };
+    const functions = runtime.open(path, SYMBOLS);
+    share(path);
+    return { path, functions };
   } catch (error) {
     throw loadError([{ place: path, error }], remedy);
   }
 }
 
-/** Nothing is remembered of a failure, so the next call tries again. */
+/** The platform must have a library. Nothing is remembered of a failure, so the next call tries again. */
 export function loadLibrary(): LoadedLibrary {
-  const cpu = checkPlatform();
   const override = environmentVariable("EVINT_LIBRARY");
   if (override) return open(override, "Point EVINT_LIBRARY at a libevint.so of this version, or unset it.");
 
-  if (!isLoaded()) {
-    const image = embeddedLibrary(cpu);
+  if (!loadedCopy()) {
+    const image = embeddedLibrary(currentBuild());
     if (!image) return open(builtLibrary(), "Run ./dev build, or point EVINT_LIBRARY at a libevint.so.");
-    loadOnce(() => loadFromMemory(image, cpu));
+    loadOnce(() => loadFromMemory(image));
   }
-  return open(SONAME, "Another version of evint may have loaded it first. Use one version in the process.");
+  return open(
+    loadedCopy() ?? SONAME,
+    "Another version of evint may have loaded it first. Use one version in the process.",
+  );
 }

@@ -1,10 +1,13 @@
 import { runtime } from "./current_runtime.ts";
 import { loadLibrary } from "./loader.ts";
+import { reasonForNoLibrary } from "./platform.ts";
 import type { NativeLibrary } from "./runtime.ts";
 
 export * from "./constants.ts";
-export { commandLine, cString, environmentVariable as realEnvironmentVariable } from "./libc.ts";
-export type { NativeLibrary, Pointer } from "./runtime.ts";
+export { cString } from "./libc.ts";
+export { isOutOfDescriptors } from "./load_error.ts";
+export { commandLine, realEnvironmentVariable } from "./process_facts.ts";
+export type { NativeLibrary, Pointer, Trap } from "./runtime.ts";
 export { runtime };
 
 export const JIT_HOISTS_READS: boolean = runtime.hoistsReads;
@@ -18,8 +21,29 @@ export const native = {} as NativeLibrary;
 let path: string | undefined;
 const addresses = new Map<string, bigint>();
 
+/** The reason for which this thread has settled on portable mode, if it has. */
+let settledReason: string | undefined;
+
+/** Why this thread does without the library, and what to do about that. Undefined if it is to have it. */
+export function reasonForPortableMode(): string | undefined {
+  if (path !== undefined) return undefined;
+  return reasonForNoLibrary() ??
+    (settledReason && `This thread keeps the mode in which it first used evint. Then: ${settledReason}`);
+}
+
+/** Whether this thread is in portable mode. If so, it now stays there, even if a permission comes later. */
+export function settleOnPortableMode(): boolean {
+  return (settledReason ??= reasonForPortableMode()) !== undefined;
+}
+
 export function load(): NativeLibrary {
   if (path === undefined) {
+    const reason = reasonForPortableMode();
+    if (reason) {
+      throw new Error(
+        `evint is in portable mode, which has no signals, Interrupts, loops or alarms. ${reason}`,
+      );
+    }
     const library = loadLibrary();
     Object.setPrototypeOf(native, { ...library.functions });
     path = library.path;

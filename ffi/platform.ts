@@ -1,36 +1,49 @@
+// Decides whether the native library can serve here, and which build of it.
 import process from "node:process";
 import { runtime } from "./current_runtime.ts";
-import { libc } from "./libc.ts";
+import { environmentVariable, libc } from "./libc.ts";
+import { isPassing } from "./load_error.ts";
 
 export type Cpu = "x64" | "arm64";
+/** One of the builds that the packages hold. */
+export type Build = Cpu | `${Cpu}-musl`;
 
-/** Returns the processor, or throws with the reason why evint cannot run here and what to do about it. */
-export function checkPlatform(): Cpu {
+const FORCE = "EVINT_PORTABLE";
+
+/** Why the C library cannot be called, and what to do about it. Undefined if it can. */
+export function reasonForNoLibc(): string | undefined {
+  const { platform, arch } = process;
+  if (platform !== "linux" || (arch !== "x64" && arch !== "arm64")) {
+    return `The native library needs Linux on x64 or arm64, and this is ${platform} on ${arch}. ` +
+      "Run the program in a Linux container or virtual machine.";
+  }
+  if (!runtime.mayUseFfi()) {
+    return "The program has no permission to load native code. Run again with --allow-ffi, without a path.";
+  }
+  try {
+    libc();
+  } catch (error) {
+    if (isPassing(error)) throw error;
+    return `The native library needs glibc or musl, and this platform has neither (${
+      (error as Error).message
+    }). ` +
+      "Run the program in a container that has, such as Debian's or Alpine's.";
+  }
+}
+
+/** The same for evint's own library. It throws where portable mode could not serve either. */
+export function reasonForNoLibrary(): string | undefined {
   if (!("Deno" in globalThis || "Bun" in globalThis)) {
     throw new Error(
       "evint needs the FFI of Deno or Bun. Run this program with one of them, not with Node.js.",
     );
   }
-  const { platform, arch } = process;
-  if (platform !== "linux" || (arch !== "x64" && arch !== "arm64")) {
-    throw new Error(
-      `evint needs Linux on x64 or arm64, and this is ${platform} on ${arch}. ` +
-        "Run the program in a Linux container or virtual machine.",
-    );
-  }
-  if (!runtime.mayUseFfi()) {
-    throw new Error(
-      "evint needs permission to load native code. Run again with --allow-ffi, without a path.",
-    );
-  }
-  try {
-    libc();
-  } catch (cause) {
-    throw new Error(
-      `evint needs glibc, and could not open it: ${(cause as Error).message}\n` +
-        "On Alpine or another system with musl, use an image with glibc instead, such as Debian's.",
-      { cause },
-    );
-  }
-  return arch;
+  const reason = reasonForNoLibc();
+  if (reason) return reason;
+  const value = runtime.ownVariable?.(FORCE) ?? environmentVariable(FORCE) ?? "";
+  return ["", "0"].includes(value) ? undefined : `${FORCE} is set. Unset it to use the native library.`;
 }
+
+/** These two are for where there is no such reason. */
+export const currentCpu = (): Cpu => process.arch as Cpu;
+export const currentBuild = (): Build => runtime.isOnMusl() ? `${currentCpu()}-musl` : currentCpu();

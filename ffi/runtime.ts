@@ -27,11 +27,19 @@ export type Functions<T extends SymbolTable> = {
 
 export type NativeLibrary = Functions<typeof SYMBOLS>;
 
+/** Native code that calls `valueOf`, and throws an ordinary error if that is terminated. */
+export type Trap = new (number: { valueOf(): number }, other: number) => unknown;
+
 /** All that differs between Deno and Bun, apart from how they load modules (src/preempt). */
 export interface Runtime {
   isMainThread(): boolean;
-  /** Never prompts. */
+  /** These two never prompt. */
   mayUseFfi(): boolean;
+  mayRead(path: string): boolean;
+  /** Whether it runs on musl rather than glibc. It is asked only on Linux, and needs no permission. */
+  isOnMusl(): boolean;
+  /** Only where `process.env` is more than the real environment, and needs no permission. */
+  ownVariable?(name: string): string | undefined;
   /** Throws unless the library loads and has every symbol. It is never unloaded. */
   open<T extends SymbolTable>(path: string, symbols: T): Functions<T>;
   addressOfSymbol(path: string, name: string): bigint;
@@ -50,11 +58,10 @@ export interface Runtime {
    * removed.
    */
   observeSignalListeners?(observer: (name: string, listener: unknown, added: boolean) => void): void;
-  /**
-   * Only where a node:vm timeout can outlive its script. It makes `body` a C function, `int (int)`, which
-   * returns 0 if it is terminated. Calling that again withdraws the termination.
-   */
-  terminationTrap?(body: (argument: number) => number): Pointer;
+  /** Only where a node:vm timeout can outlive its script. Undefined if the program has replaced them all. */
+  terminationTrap?(): Trap | undefined;
+  /** Only where a test's fake timers stop even the `performance.now` that was taken beforehand. */
+  hasFakeClock?(): boolean;
   /**
    * Only where one thread runs programs one after another, each in an engine of its own. True at the first
    * call in a program, whichever copy of evint makes it.

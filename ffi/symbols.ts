@@ -5,7 +5,6 @@ export const SYMBOLS = {
   evint_describe_failure: { parameters: ["i32", "buffer", "i32"], result: "i32" },
   evint_token: { parameters: ["i32"], result: "u64" },
   evint_call: { parameters: ["pointer", "pointer", "i32"], result: "void" },
-  evint_retry: { parameters: ["pointer"], result: "void" },
   evint_may_be_function: { parameters: ["pointer"], result: "i32" },
   evint_has_thread: { parameters: ["buffer"], result: "i32" },
   evint_probe_descriptors: { parameters: [], result: "i32" },

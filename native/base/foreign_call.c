@@ -5,16 +5,8 @@
 
 #include "evint.h"
 
-#define MAX_ATTEMPTS 8
-
 void evint_call(void *function, void *argument, int32_t value) {
   ((void (*)(void *, int))(uintptr_t)function)(argument, value);
-}
-
-void evint_retry(void *function) {
-  for (int attempt = 0; attempt < MAX_ATTEMPTS; attempt++) {
-    if (((int (*)(int))(uintptr_t)function)(attempt)) return;
-  }
 }
 
 int32_t evint_may_be_function(void *address) {

@@ -26,8 +26,13 @@ int fail(const char *call) { return fail_with(call, errno); }
 int32_t evint_abi(void) { return EVINT_ABI; }
 
 int32_t evint_describe_failure(int32_t result, char *text, int32_t capacity) {
+#ifdef __GLIBC__
   char scratch[128];
   const char *reason = strerror_r(-result, scratch, sizeof scratch);
+#else
+  /* musl's texts are constants. */
+  const char *reason = strerror(-result);
+#endif
   int length = snprintf(text, (size_t)capacity, "%s: %s", failed_call ? failed_call : "evint", reason);
   return length < capacity ? length : capacity - 1;
 }

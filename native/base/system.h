@@ -4,8 +4,13 @@
 #include <stdint.h>
 #include <time.h>
 
+#ifdef __GLIBC__
 /* The default model may allocate on a thread's first access, which a signal handler must not do. */
 #define THREAD_LOCAL _Thread_local __attribute__((tls_model("initial-exec")))
+#else
+/* musl refuses that model in a library that is loaded later, and allocates for every thread as it loads one. */
+#define THREAD_LOCAL _Thread_local
+#endif
 
 /* Both note `call` for evint_describe_failure() and return the negated error number. */
 int fail(const char *call);

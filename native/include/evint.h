@@ -18,7 +18,7 @@
 
 #define EVINT_API __attribute__((visibility("default")))
 
-#define EVINT_ABI 5
+#define EVINT_ABI 6
 #define EVINT_MAX_HANDLES 0x100000
 #define EVINT_MAX_WATCHERS 0x1000000
 
@@ -34,8 +34,6 @@ EVINT_API int32_t evint_describe_failure(int32_t result, char *text, int32_t cap
 EVINT_API uint64_t evint_token(int32_t handle);
 /* [signal-safe] As far as `function`, a `void (void *, int)`, is. */
 EVINT_API void evint_call(void *function, void *argument, int32_t value);
-/* [thread-safe] Calls `function`, an `int (int)`, with 0, 1 and so on until it returns non-zero: 8 at most. */
-EVINT_API void evint_retry(void *function);
 /* [thread-safe] 0 if the address is known not to lie in executable memory. */
 EVINT_API int32_t evint_may_be_function(void *address);
 /* [thread-safe] 1 if the name of one of the process's threads starts so. */

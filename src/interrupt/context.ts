@@ -1,34 +1,39 @@
-import { load, native, runtime } from "../../ffi/mod.ts";
+// Gives this thread its context, and is the one place that chooses between the two kinds.
+import { isOutOfDescriptors, load, settleOnPortableMode } from "../../ffi/mod.ts";
 import { SystemError } from "../common/errors.ts";
-import { checked } from "../common/system_result.ts";
+import type { Context } from "../context/context.ts";
+import { NativeContext } from "../context/native.ts";
+import { PortableContext } from "../context/portable.ts";
 import { serveInserted } from "./dispatch.ts";
 import { publishInsertedCheck } from "./inserted_check.ts";
 import { pending, thisThread } from "./thread_state.ts";
 
-const PENDING_BYTES = 8;
-
 /** Running out of descriptors would otherwise be reported as a library that is missing or broken. */
-function loadOrExplain(): void {
+function explainingFailure<T>(open: () => T): T {
   try {
-    load();
+    return open();
   } catch (cause) {
-    if (!/Too many open files/.test((cause as Error).message)) throw cause;
+    if (cause instanceof SystemError || !isOutOfDescriptors(cause)) throw cause;
     const message = "Cannot load evint's native library: open: Too many open files (EMFILE)";
     throw new SystemError(message, { code: "EMFILE", syscall: "open", cause });
   }
 }
 
-/** The handle of this thread's native context. The first call loads the library. */
-export function openContext(): number {
-  if (thisThread.context < 0) {
-    loadOrExplain();
-    // `deno run --watch` and `deno test` keep a thread for the next program, so its end has not cleaned up.
-    if (runtime.isNewProgram?.()) native.evint_context_close_all();
-    thisThread.context = checked(native.evint_context_open(), "set up evint for this thread");
-    pending.word = new Int32Array(
-      runtime.view(native.evint_context_pending(thisThread.context), PENDING_BYTES),
-    );
-    publishInsertedCheck(pending.word, serveInserted);
+const createContext = (): Context => settleOnPortableMode() ? new PortableContext() : new NativeContext();
+
+export function openContext(): Context {
+  if (thisThread.context) return thisThread.context;
+  const context = thisThread.context = explainingFailure(createContext);
+  pending.word = context.word;
+  publishInsertedCheck(pending.word, serveInserted);
+  return context;
+}
+
+/** For all that needs the native library: the handle of this thread's context. In portable mode it throws. */
+export function openNativeContext(): number {
+  if (thisThread.handle < 0) {
+    explainingFailure(load);
+    thisThread.handle = (openContext() as NativeContext).handle;
   }
-  return thisThread.context;
+  return thisThread.handle;
 }

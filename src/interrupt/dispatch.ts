@@ -30,7 +30,7 @@ import {
  */
 export type Timing = "turn" | "checkpoint" | "anywhere";
 
-/** The JavaScript end of a native interrupt. Receiver is the one class of these. */
+/** The JavaScript end of a native interrupt, which is a Receiver, or else a DeferredCall. */
 export interface Source {
   readonly timing: Timing;
   queued: boolean;
@@ -89,7 +89,7 @@ export function serveInserted(dependency?: string, entry: Place["entry"] = serve
   serve("inserted", entry, dependency);
 }
 
-/** What the event loop calls when the wakeup socket is readable. */
+/** What the event loop calls when it has been woken. */
 export function serveTurn(): void {
   try {
     serve("turn", serveTurn);
@@ -112,7 +112,7 @@ function serveInFull(place: Place): void {
     if (canRunCallbacks()) {
       deliverDetached(true);
     } else {
-      enqueueRaised(native.evint_context_collect(thisThread.context));
+      enqueueRaised(thisThread.context!.collect());
       thisThread.deferred = true;
     }
     askMonitors(place);
@@ -133,7 +133,7 @@ function deliverReady(mayThrow: boolean): void {
     if (mayHaveDropped) requeueAll();
     for (let round = 0; round === 0 || (thisThread.followUp && round < MAX_ROUNDS); round++) {
       thisThread.followUp = false;
-      const first = native.evint_context_collect(thisThread.context);
+      const first = thisThread.context!.collect();
       // The usual case is one raised Interrupt. It skips `ready`, since in a program with few raises this
       // code stays unoptimised, and each call counts.
       const only = first < MORE_RAISED && ready.length === 0 ? sources.get(first) : undefined;
@@ -157,9 +157,9 @@ function deliverReady(mayThrow: boolean): void {
   }
 }
 
-/** Takes the result of evint_context_collect(), and fetches the rest of what that has gathered. */
+/** Takes the result of the context's collect(), and fetches the rest of what that has gathered. */
 function enqueueRaised(first: number): void {
-  for (let raised = first; raised >= 0; raised = native.evint_context_next(thisThread.context)) {
+  for (let raised = first; raised >= 0; raised = native.evint_context_next(thisThread.handle)) {
     const source = sources.get(raised & ~MORE_RAISED);
     if (!source) continue;
     enqueue(source);

@@ -3,7 +3,7 @@ import { ClosedError } from "../common/errors.ts";
 import { type NativeCall, nativeCall } from "../common/native_call.ts";
 import { checked } from "../common/system_result.ts";
 import { oneOf, record } from "../common/validate.ts";
-import { openContext } from "./context.ts";
+import { openNativeContext } from "./context.ts";
 
 /** The native handle of an open pipe. */
 export let handleOfPipe: (pipe: EventPipe) => number;
@@ -40,7 +40,7 @@ export class EventPipe implements Disposable {
   constructor(options: { kind?: "eventfd" | "pipe" } = {}) {
     const { kind = "eventfd" } = record("options", options);
     this.kind = oneOf("kind", kind, ["eventfd", "pipe"]);
-    const context = openContext();
+    const context = openNativeContext();
     this.#handle = checked(
       native.evint_pipe_open(context, Number(kind === "eventfd")),
       "create an EventPipe",

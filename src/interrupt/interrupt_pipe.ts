@@ -1,6 +1,6 @@
 import { native, type Pointer, runtime } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
-import { openContext } from "./context.ts";
+import { openNativeContext } from "./context.ts";
 import { EventPipe, handleOfPipe } from "./event_pipe.ts";
 
 const EWOULDBLOCK = 11;
@@ -40,7 +40,7 @@ export function eventPipeFor(shared: EventPipe | undefined): InterruptPipe {
 }
 
 export function borrowPipe({ readFd, writeFd }: { readFd: number; writeFd: number }): InterruptPipe {
-  const context = openContext();
+  const context = openNativeContext();
   const result = native.evint_pipe_borrow(context, readFd, writeFd);
   if (result === -EWOULDBLOCK) {
     throw new RangeError(

@@ -1,13 +1,11 @@
 /*
- * The seam between a checkpoint and those who watch the running code: scopes and stall reports.
+ * The link between a checkpoint and those who watch the running code: scopes and stall reports.
  *
  * A monitor needs only the pending word, the clock, and a way to have the word set at a given time. It is
  * asked whenever the word has been found set, after the callbacks. Unlike a callback it is also asked inside
  * critical() and other callbacks, and it learns where the thread is.
  */
-import { native } from "../../ffi/mod.ts";
-import { checked } from "../common/system_result.ts";
-import { markPending, thisThread } from "./thread_state.ts";
+import { currentTime, markPending, thisThread } from "./thread_state.ts";
 
 /** Where the thread has found the word set. */
 export interface Place {
@@ -32,7 +30,7 @@ function arm(now: number): void {
   if (at === armedFor) return;
   // If the old time has come but its thread has not set the word yet, replacing it would lose that.
   if (armedFor <= now) markPending();
-  checked(native.evint_context_set_deadline(thisThread.context, at), "start the timeout's clock");
+  thisThread.context!.setDeadline(at);
   armedFor = at;
 }
 
@@ -50,14 +48,14 @@ export function removeMonitor(monitor: Monitor, now: number): void {
 
 export function askMonitors(place: Place): void {
   if (monitors.size === 0) return;
-  const now = native.evint_now();
+  const now = currentTime();
   // By a rounding error, the deadline may have fired just before `now` says that it is due. It is then set
   // anew.
   if (now > armedFor - 0.001) armedFor = NaN;
   for (const monitor of monitors.keys()) monitor(place, now);
 }
 
-/** For a timer's callback, which can know of a turn before the wakeup socket does: see `skipsPolls`. */
+/** For a timer's callback, which can know of a turn before the wakeup does: see `skipsPolls`. */
 export function announceTurn(): void {
   askMonitors({ kind: "turn", entry: announceTurn });
 }

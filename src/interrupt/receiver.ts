@@ -1,6 +1,6 @@
 import { native } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
-import { openContext } from "./context.ts";
+import { openNativeContext } from "./context.ts";
 import { type Source, sources, type Timing } from "./dispatch.ts";
 import { openWakeup } from "./wakeup.ts";
 
@@ -18,8 +18,9 @@ export class Receiver implements Source {
    * `close()`.
    */
   constructor(timing: Timing, onRaise: () => void, recover?: () => void) {
+    const context = openNativeContext();
     openWakeup();
-    this.handle = checked(native.evint_interrupt_open(openContext()), "create an interrupt");
+    this.handle = checked(native.evint_interrupt_open(context), "create an interrupt");
     this.timing = timing;
     this.deliver = onRaise;
     this.recover = recover;

@@ -1,17 +1,19 @@
-// What this thread shares with its native context, and what decides whether callbacks may run on it just now.
-import { native } from "../../ffi/mod.ts";
+// What this thread shares with its context, and what decides whether callbacks may run on it just now.
+import type { Context } from "../context/context.ts";
 
 /**
  * `word[0]` is the pending word: any thread sets it to ask for this one's attention. `word[1]` is scratch.
  *
- * Until the native library is loaded, `word` is inherited and stays 0. The real one then shadows it. That way
+ * Until the context is open, `word` is inherited and stays 0. The real one then shadows it. That way
  * each property is written only once, so the JITs take it for a constant, as they would not a variable.
  */
 export const pending: { word: Int32Array } = Object.create({ word: new Int32Array(2) });
 
 export const thisThread = {
-  /** The handle of the native context, or -1 before openContext(). */
-  context: -1,
+  /** Undefined before openContext(). */
+  context: undefined as Context | undefined,
+  /** The context's native handle, or -1 before openNativeContext(). */
+  handle: -1,
   // These two are decremented directly in each `finally`. After a stack overflow there is no room to call a
   // helper.
   criticalDepth: 0,
@@ -27,6 +29,11 @@ export const thisThread = {
   /** Changes whenever an interrupt that can reach busy code is found raised, or is delivered. */
   raises: 0,
 };
+
+/** The time on the clock of the context, which must be open. */
+export function currentTime(): number {
+  return thisThread.context!.now();
+}
 
 export function canRunCallbacks(): boolean {
   return thisThread.criticalDepth === 0 && thisThread.callbackDepth === 0;
@@ -51,7 +58,7 @@ export function markPendingForOwnCode(): void {
 
 /** Like markPending(), and it also wakes the event loop, in case no checkpoint comes. */
 export function notifyThread(): void {
-  native.evint_context_notify(thisThread.context);
+  thisThread.context!.notify();
 }
 
 /** Call it once `callbackDepth` has come down. */

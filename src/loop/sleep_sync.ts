@@ -1,12 +1,12 @@
 import { native } from "../../ffi/mod.ts";
 import { delay } from "../common/validate.ts";
-import { openContext } from "../interrupt/context.ts";
+import { openNativeContext } from "../interrupt/context.ts";
 import { checkpoint } from "../interrupt/dispatch.ts";
 
 /** Blocks the thread for `ms`, which may have a fraction. Interrupts and scopes are served meanwhile. */
 export function sleepSync(ms: number): void {
   delay("ms", ms);
-  const context = openContext();
+  const context = openNativeContext();
   const end = native.evint_now() + ms;
   let left = ms;
   do {

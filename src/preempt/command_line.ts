@@ -5,12 +5,13 @@ import { deno, environmentVariable } from "./host.ts";
 
 let found: string[] | undefined;
 
+/** None on Deno without permission for FFI. */
 export function runtimeArguments(): string[] {
   if (found) return found;
-  const all = commandLine();
+  const all = commandLine() ?? [];
   const ofProgram = deno ? deno.args.length : Math.max(process.argv.length - 2, 0);
   const inherited = deno ? [] : environmentVariable("BUN_OPTIONS")?.split(/\s+/) ?? [];
-  return found = [...inherited, ...all.slice(0, all.length - ofProgram)];
+  return found = [...inherited, ...all.slice(0, Math.max(all.length - ofProgram, 0))];
 }
 
 /** Whether one of them was given, with a value or without. */

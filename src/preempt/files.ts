@@ -1,6 +1,6 @@
 // The file system, by functions that no test can replace any more (see host.ts). On Deno they cannot be those
 // of node:fs, which call whatever the `Deno` object holds at the time.
-import { builtIn, deno } from "./host.ts";
+import { builtIn, deno, dirname } from "./host.ts";
 
 /** All of these throw on failure. */
 interface Files {
@@ -54,6 +54,12 @@ export function attempt<T>(action: () => T): T | undefined {
   } catch {
     return undefined;
   }
+}
+
+/** The folder and all those above it, up to the root of its drive. */
+export function foldersFrom(folder: string): string[] {
+  const parent = dirname(folder);
+  return parent === folder ? [folder] : [folder, ...foldersFrom(parent)];
 }
 
 export function exists(path: string): boolean {

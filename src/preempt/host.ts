@@ -9,7 +9,7 @@ export const deno: typeof Deno | undefined = (globalThis as { Deno?: typeof Deno
 /** Importing a built-in module would evaluate all its lazy exports, which costs several milliseconds. */
 export const builtIn: typeof process.getBuiltinModule = process.getBuiltinModule;
 
-export const { dirname, extname, resolve } = builtIn("node:path");
+export const { dirname, extname, join, resolve } = builtIn("node:path");
 export const { fileURLToPath, pathToFileURL } = builtIn("node:url");
 export const { clearTimeout, setImmediate, setTimeout } = builtIn("node:timers");
 export const { Buffer } = builtIn("node:buffer");
@@ -44,9 +44,13 @@ export function environmentVariable(variable: string): string | undefined {
   return isGranted({ name: "env", variable }) ? getVariable(variable) : undefined;
 }
 
+/** Where the platform keeps a user's caches. Deno chooses its own in the same way. */
 export function userCacheFolder(): string | undefined {
+  const chosen = environmentVariable("XDG_CACHE_HOME");
+  if (chosen) return chosen;
+  if (process.platform === "win32") return environmentVariable("LOCALAPPDATA");
   const home = environmentVariable("HOME");
-  return environmentVariable("XDG_CACHE_HOME") || (home && `${home}/.cache`);
+  return home && join(home, process.platform === "darwin" ? "Library/Caches" : ".cache");
 }
 
 export function sha256(...texts: Array<string | Uint8Array>): string {

@@ -1,5 +1,5 @@
 // What the preload says on stderr.
-import { cString, native } from "../../ffi/mod.ts";
+import { openContext } from "../interrupt/context.ts";
 import { environmentVariable, printError } from "./host.ts";
 
 export const NO_TIME = "a timeout left no time to transform it";
@@ -11,9 +11,9 @@ export function isDebugging(): boolean {
   return debugging ??= !["", "0"].includes(environmentVariable("EVINT_DEBUG") ?? "");
 }
 
-/** Said once in the process, as is all that has the same `topic`. */
+/** Said once, as is all that has the same `topic`. */
 export function warn(text: string, topic = text): void {
-  if (native.evint_is_first_notice(cString(topic))) printError(`evint: warning: ${text}`);
+  if (openContext().isFirstNotice(topic)) printError(`evint: warning: ${text}`);
 }
 
 export function warnOfFile(name: string, reason: string): void {

@@ -1,9 +1,13 @@
 // Decides which modules get checkpoints. A module's name is its absolute path or, if it is remote, its URL.
 import { isOwnModule } from "../common/own_modules.ts";
+import { isAbsolutePath, withSlashes } from "../common/paths.ts";
 import { wrongType } from "../common/validate.ts";
 import { fileURLToPath } from "./host.ts";
 
-/** A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. */
+/**
+ * A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. That
+ * has forward slashes on Windows too.
+ */
 export type ModulePattern = string | RegExp;
 
 /** What `install` gives checkpoints to. The last three are off by default, since each wraps some globals. */
@@ -32,12 +36,17 @@ const IN_NODE_MODULES = /^(?:.*\/)?node_modules\/((?:@[^/]+\/)?[^/]+)/;
 const IN_DENO_CACHE = /\/npm\/[^/]+\/((?:@[^/]+\/)?[^/]+)\/\d+\.\d+\.\d+[^/]*\//;
 const ON_JSR = /^https?:\/\/[^/]+\/(@[^/]+\/[^/]+)\/\d+\.\d+\.\d+[^/]*\//;
 
-function packageOf(path: string): string | undefined {
+function packageOf(name: string): string | undefined {
+  const path = withSlashes(name);
   return (IN_NODE_MODULES.exec(path) ?? IN_DENO_CACHE.exec(path))?.[1];
 }
 
+export function isInNodeModules(path: string): boolean {
+  return withSlashes(path).includes("/node_modules/");
+}
+
 export function isInPackage(name: string): boolean {
-  return name.startsWith("/") && packageOf(name) !== undefined;
+  return isAbsolutePath(name) && packageOf(name) !== undefined;
 }
 
 /** The name of the module's package, or its URL if it is remote and has none. Undefined for the program's. */
@@ -51,12 +60,12 @@ export function dependencyOf(name: string): string | undefined {
 function matcher(option: string, given: ModulePattern | readonly ModulePattern[]): (name: string) => boolean {
   const patterns: unknown[] = [given].flat();
   const tests = patterns.map((pattern) => {
-    if (typeof pattern === "string") return (name: string) => name.includes(pattern);
+    if (typeof pattern === "string") return (name: string) => name.includes(withSlashes(pattern));
     // Unlike test(), search() keeps no position between calls.
     if (pattern instanceof RegExp) return (name: string) => name.search(pattern) >= 0;
     throw wrongType(`Each pattern of ${option}`, "a string or a RegExp", pattern);
   });
-  return (name) => tests.some((test) => test(name));
+  return (name) => tests.some((test) => test(withSlashes(name)));
 }
 
 /** Returns a function that tells why a module is left alone, or undefined if it is chosen. */

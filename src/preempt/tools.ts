@@ -8,9 +8,11 @@
  * `deno run --hmr` patches the running code with the file on disk. That removes the checks, or else fails.
  */
 import { realEnvironmentVariable } from "../../ffi/mod.ts";
+import { isAbsolutePath, withSlashes } from "../common/paths.ts";
 import { bun } from "./bun/api.ts";
 import { bunfig, isBunTest } from "./bun/settings.ts";
-import { hasFlag } from "./command_line.ts";
+import { hasFlag, runtimeArguments } from "./command_line.ts";
+import { isCountingBlocks } from "./deno/coverage.ts";
 import { environmentVariable } from "./host.ts";
 import { warn } from "./notices.ts";
 import { isInPackage } from "./selection.ts";
@@ -24,13 +26,20 @@ interface Tool {
 const DENO_TEST_FILE = /([/._]test|\/__tests__\/.*)\.([cm]?[jt]s|[jt]sx)$/;
 const BUN_TEST_FILE = /[._](test|spec)\.([cm]?[jt]s|[jt]sx)$/;
 
-function toolOfDeno(): Tool | undefined {
+function isDenoCoverage(): boolean {
+  // Asking the engine takes milliseconds, so that is only for when the flags cannot be had.
+  if (runtimeArguments().length === 0) return isCountingBlocks();
   // The program need not have permission to read the variable.
-  if (hasFlag("--coverage") || realEnvironmentVariable("DENO_COVERAGE_DIR")) {
-    return { name: "coverage", needs: (module) => !DENO_TEST_FILE.test(module) };
+  const variable = "DENO_COVERAGE_DIR";
+  return hasFlag("--coverage") || Boolean(environmentVariable(variable) ?? realEnvironmentVariable(variable));
+}
+
+function toolOfDeno(): Tool | undefined {
+  if (isDenoCoverage()) {
+    return { name: "coverage", needs: (module) => !DENO_TEST_FILE.test(withSlashes(module)) };
   }
   if (hasFlag("--hmr", "--watch-hmr", "--unstable-hmr")) {
-    return { name: "--hmr", needs: (module) => module.startsWith("/") };
+    return { name: "--hmr", needs: (module) => isAbsolutePath(module) };
   }
 }
 

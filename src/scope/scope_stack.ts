@@ -6,14 +6,13 @@
  * the first throw, inserted checks allow some time for cleaning up, and only then start throwing again. In a
  * dependency they wait for the shield on top of that, both times.
  */
-import { native } from "../../ffi/mod.ts";
 import { type Place, removeMonitor, wakeAt } from "../interrupt/monitors.ts";
-import { markPendingForOwnCode, thisThread } from "../interrupt/thread_state.ts";
+import { currentTime, markPendingForOwnCode, thisThread } from "../interrupt/thread_state.ts";
 import { makeRoomOnStack } from "./stack_room.ts";
 import { Stopper } from "./stopper.ts";
 
 export interface Scope {
-  /** When it next needs the thread's attention, on the clock of evint_now(). */
+  /** When it next needs the thread's attention, on the clock of currentTime(). */
   wakeAt(now: number): number;
   /** Returns an error once the scope is cancelled. It is asked only where that can be thrown. */
   poll(now: number): Error | undefined;
@@ -95,7 +94,7 @@ export function openScope(scope: Scope): OpenScope {
   };
   stack.push(open);
   try {
-    arm(native.evint_now());
+    arm(currentTime());
   } catch (error) {
     // After a stack overflow there may be no room to do more. The next look finds the stack as it should be.
     stack.pop();
@@ -107,7 +106,7 @@ export function openScope(scope: Scope): OpenScope {
 /** Closes the scope at `depth`, and any that were left open inside it. */
 export function closeScopes(depth: number): void {
   stack.length = depth;
-  arm(native.evint_now());
+  arm(currentTime());
 }
 
 export function openScopes(): readonly OpenScope[] {

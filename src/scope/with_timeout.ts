@@ -1,8 +1,7 @@
-import { native } from "../../ffi/mod.ts";
 import { TimeoutError } from "../common/errors.ts";
 import { callable, duration, record } from "../common/validate.ts";
 import { openContext } from "../interrupt/context.ts";
-import { markPending } from "../interrupt/thread_state.ts";
+import { currentTime, markPending } from "../interrupt/thread_state.ts";
 import { excusedTime } from "./force/allowance.ts";
 import { attemptWithin, prepareToTerminate } from "./force/mod.ts";
 import { conclude } from "./outcome.ts";
@@ -52,7 +51,7 @@ export function withTimeout<T>(ms: number, fn: () => T, options: ShieldOptions &
 
   openContext();
   prepareToTerminate(ms + grace);
-  const due = native.evint_now() + ms;
+  const due = currentTime() + ms;
   const excusedBefore = excusedTime();
   // The engine's limit cannot be moved, so what is added here comes out of the grace.
   const deadline = (): number => due + Math.min(excusedTime() - excusedBefore, grace / 2);
@@ -64,7 +63,7 @@ export function withTimeout<T>(ms: number, fn: () => T, options: ShieldOptions &
     shield,
   });
   // The deadline may have passed before it could be set.
-  if (native.evint_now() >= due) markPending();
+  if (currentTime() >= due) markPending();
   let outcome;
   try {
     outcome = attemptWithin(ms + grace, fn, Math.max(grace / 2, ms * SPARE_SHARE));

@@ -1,18 +1,20 @@
 import { reportError } from "../common/callback_errors.ts";
 import { type Signal, signalOption } from "../common/signal_names.ts";
 import { knownOptions, optionalCallable, positiveDuration } from "../common/validate.ts";
-import { coreOfInterrupt, Interrupt } from "../interrupt/interrupt.ts";
+import { DeferredCall } from "../interrupt/deferred_call.ts";
+import { Interrupt } from "../interrupt/interrupt.ts";
 import { type Stall, Watchdog } from "./watchdog.ts";
 
 /** When `watchStalls` reports, and to whom. */
 export interface StallOptions {
   /** A stall is reported when it has lasted this long, and again each time that has doubled. 500 by default. */
   threshold?: number;
-  /** A signal that asks for a report at once. */
+  /** A signal that asks for a report at once. It needs the native library. */
   on?: Signal;
   /**
    * Gets the reports in place of stderr. It runs as an Interrupt's callback does, in the middle of the busy
-   * code. Of a stall that reaches no checkpoint it hears only afterwards.
+   * code. Of a stall that reaches no checkpoint it hears only afterwards. What it throws goes to the
+   * error handler, with the result of `watchStalls` as the source.
    */
   callback?: (stall: Stall) => void;
 }
@@ -56,35 +58,37 @@ export function watchStalls(options: StallOptions = {}): Disposable {
   optionalCallable("callback", callback);
   const signal = on === undefined ? 0 : signalOption("on", on);
 
+  // It only has to catch the signal, which the watchdog counts.
+  const interrupt = signal ? new Interrupt({ on: signal, callback() {} }) : undefined;
   const waiting: Stall[] = [];
-  function callBack(): void {
+  const callBack = new DeferredCall(() => {
     for (let stall; (stall = waiting.shift());) {
       try {
         callback!(stall);
       } catch (error) {
-        reportError(error, interrupt);
+        reportError(error, watch);
       }
     }
-  }
-  // It catches the signal, and holds the callback back until callbacks may run.
-  const interrupt: Interrupt = new Interrupt({ on: signal ? [signal] : [], callback: callBack });
+  });
   function enqueue(stall: Stall): void {
     waiting.push(stall);
-    coreOfInterrupt(interrupt).receiver.raise(1);
+    callBack.request();
   }
 
-  let watchdog: Watchdog;
+  let watchdog: Watchdog | undefined;
+  const watch = {
+    [Symbol.dispose](): void {
+      watchdog?.close();
+      waiting.length = 0;
+      callBack.close();
+      interrupt?.close();
+    },
+  };
   try {
     watchdog = new Watchdog({ threshold, signal, prints: !callback, onStall: callback ? enqueue : print });
   } catch (error) {
-    interrupt.close();
+    watch[Symbol.dispose]();
     throw error;
   }
-  return {
-    [Symbol.dispose](): void {
-      watchdog.close();
-      waiting.length = 0;
-      interrupt.close();
-    },
-  };
+  return watch;
 }

@@ -16,7 +16,6 @@ import { isBunTest } from "../preempt/bun/settings.ts";
 import { standIns } from "../preempt/deno/virtual_modules.ts";
 import { builtIn, deno } from "../preempt/host.ts";
 import { installUnlessChosen } from "../preempt/installation.ts";
-import { prepareEngineTimeout } from "../scope/force/engine_timeout.ts";
 import { recoverFromForeignTimeouts } from "../scope/force/foreign_timeouts.ts";
 import { type BunTestApi, limitBunTests } from "./bun_test_runner.ts";
 import { limitDenoTests } from "./deno_test_runner.ts";
@@ -45,7 +44,6 @@ function setUpDeno(): void {
   replaceForRequire();
   // Deno's sanitizers would blame the first test that uses a scope for what evint keeps open.
   openWakeup();
-  prepareEngineTimeout();
 }
 
 function setUpBun(): void {

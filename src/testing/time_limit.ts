@@ -1,6 +1,6 @@
 // A test's time limit, as an async scope. The runner still fails a test that waits for too long: this only
 // stops one that is busy, so that the runner gets the thread back.
-import { native } from "../../ffi/mod.ts";
+import { currentTime } from "../interrupt/thread_state.ts";
 import { setImmediate } from "../preempt/host.ts";
 import { adopters, type AsyncScope, currentScope } from "../scope/async/async_scope.ts";
 import { openAsyncScope } from "../scope/async/lifetime.ts";
@@ -61,7 +61,7 @@ export class TimeLimit {
 
   /** The time is up, though nothing may have noticed yet. */
   get isOver(): boolean {
-    return (this.#scope.deadline?.endsAt ?? Infinity) <= native.evint_now();
+    return (this.#scope.deadline?.endsAt ?? Infinity) <= currentTime();
   }
 
   run<T>(fn: () => T): T {

@@ -16,7 +16,7 @@ import {
   SUBSCRIBE_RELAY,
   SUBSCRIBE_RUNTIME_STAYS,
 } from "../../../ffi/mod.ts";
-import { signalName, SIGRTMAX, SIGRTMIN } from "../../common/signal_names.ts";
+import { LAST_CLASSIC, signalName, SIGRTMAX } from "../../common/signal_names.ts";
 import { checked } from "../../common/system_result.ts";
 import { Receiver } from "../receiver.ts";
 import { claim, isKept } from "./claim.ts";
@@ -82,7 +82,7 @@ function hookOf(number: number): Hook {
   const subscribers = new Set<Subscriber>();
   const announce = (): void =>
     subscribers.forEach(({ handle }) => native.evint_signal_announce(handle, number));
-  const listener = number < SIGRTMIN ? new RuntimeListener(number, announce) : undefined;
+  const listener = number <= LAST_CLASSIC ? new RuntimeListener(number, announce) : undefined;
   return hooks.set(name, { number, name, subscribers, listener }).get(name)!;
 }
 

@@ -2,7 +2,7 @@ import { FACT_COUNT, MAX_WATCHERS, native } from "../../../ffi/mod.ts";
 import { ClosedError } from "../../common/errors.ts";
 import { checked, failure } from "../../common/system_result.ts";
 import { wrongType } from "../../common/validate.ts";
-import { openContext } from "../../interrupt/context.ts";
+import { openNativeContext } from "../../interrupt/context.ts";
 import { readBatch } from "./batch.ts";
 import type { CoreWatcher, PhaseWatcher } from "./core_watcher.ts";
 import { Events } from "./events.ts";
@@ -77,7 +77,7 @@ export class LoopCore {
 
   constructor(facade: Facade, flags: number) {
     this.facade = facade;
-    const context = openContext();
+    const context = openNativeContext();
     this.handle = checked(native.evint_loop_open(context, flags), "create a loop");
     cores.set(facade, this);
   }

@@ -1,4 +1,5 @@
 // The part of Bun's API that the hook uses.
+import { builtIn } from "../host.ts";
 
 export type OnLoad = (module: { path: string }) => { contents: string; loader?: string } | undefined;
 
@@ -30,6 +31,10 @@ interface BunApi {
 }
 
 export const bun: BunApi | undefined = (globalThis as { Bun?: BunApi }).Bun;
+
+/** For its `cache` and `extensions`, which every require() shares. */
+export const bunRequire: NodeJS.Require | undefined = bun &&
+  builtIn("node:module").createRequire(import.meta.url);
 
 /** A script's path, perhaps with a query. With `?raw` or `?url`, Bun loads it as data. */
 export const SCRIPT = /\.([cm]?[jt]s|[jt]sx)(\?(?!(.*&)?(raw|url)(&|$)).*)?$/i;

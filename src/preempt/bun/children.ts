@@ -2,6 +2,7 @@
 // name of a preload would lead nowhere, or to whatever the registry has under that name. Any preload may be
 // the one that imports evint, so all get absolute paths.
 import process from "node:process";
+import { withSlashes } from "../../common/paths.ts";
 import { attempt } from "../files.ts";
 import { bun } from "./api.ts";
 
@@ -22,9 +23,9 @@ export function passAbsolutePreloadsToChildren(): void {
     else execArgv[i] = word.replace(FLAG_WITH_VALUE, (_, flag, specifier) => flag + absolute(specifier));
   });
   if (!env.BUN_OPTIONS) return;
-  // Bun understands quotes only around the flag and its value together.
+  // Bun understands quotes only around the flag and its value together, and takes a backslash for an escape.
   env.BUN_OPTIONS = env.BUN_OPTIONS.replace(
     IN_OPTIONS,
-    (_, flag = "--preload", specifier) => `"${flag}=${absolute(specifier)}"`,
+    (_, flag = "--preload", specifier) => `"${flag}=${withSlashes(absolute(specifier))}"`,
   );
 }

@@ -2,10 +2,10 @@
 import { isOwnModule } from "../../common/own_modules.ts";
 import { type Dialect, dialectOf, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
 import { attempt, files } from "../files.ts";
-import { builtIn, extname } from "../host.ts";
+import { extname } from "../host.ts";
 import { noteSkipped, warnOfFile, warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
-import { bun, type OnLoad, withoutQuery } from "./api.ts";
+import { bun, bunRequire, type OnLoad, withoutQuery } from "./api.ts";
 import { passAbsolutePreloadsToChildren } from "./children.ts";
 import { DataImports } from "./data_imports.ts";
 import { MissedFiles } from "./missed.ts";
@@ -19,10 +19,8 @@ const LOADERS: Record<Dialect, string> = { js: "jsx", ts: "ts", tsx: "tsx" };
 const read = (path: string): string | undefined =>
   attempt(() => withoutByteOrderMark(files.read(withoutQuery(path))));
 
-const { extensions } = builtIn("node:module").createRequire("/");
-
 function hasRequireHandler(extension: string): boolean {
-  const handler = extensions[extension];
+  const handler = bunRequire!.extensions[extension];
   return handler !== undefined && !String(handler).includes("[native code]");
 }
 

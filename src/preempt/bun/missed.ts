@@ -8,13 +8,11 @@
 import process from "node:process";
 import { isOwnModule } from "../../common/own_modules.ts";
 import { attempt } from "../files.ts";
-import { builtIn, setImmediate } from "../host.ts";
+import { setImmediate } from "../host.ts";
 import { warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
-import { bun, isRoot, type Resolution, SCRIPT, withoutQuery } from "./api.ts";
+import { bun, bunRequire, isRoot, type Resolution, SCRIPT, withoutQuery } from "./api.ts";
 import { isBunTest } from "./settings.ts";
-
-const { cache } = builtIn("node:module").createRequire("/");
 
 interface Evidence {
   /** Reads a module that the hook has not been given, and returns whether it may add a plugin. */
@@ -56,7 +54,7 @@ export class MissedFiles {
 
   readonly #look = (): void => {
     this.#isLookDue = false;
-    for (const path of Object.keys(cache)) {
+    for (const path of Object.keys(bunRequire!.cache)) {
       const isSuspect = this.#evidence.isTakenLater(path) ||
         (this.#hasEarlierPlugin && !this.#early!.has(path));
       if (isSuspect && this.#isUnseen(path)) this.#report(path);
@@ -71,7 +69,9 @@ export class MissedFiles {
 
   #countEarly(running: string[]): void {
     if (this.#early) return;
-    this.#early = new Set([...Object.keys(cache), ...running].filter((path) => this.#isUnseen(path)));
+    this.#early = new Set(
+      [...Object.keys(bunRequire!.cache), ...running].filter((path) => this.#isUnseen(path)),
+    );
     for (const path of this.#early) if (this.#evidence.inspect(path)) this.#hasEarlierPlugin = true;
   }
 

@@ -7,7 +7,7 @@ import { isInPackage } from "../selection.ts";
 import { hasInlineMap, objectionOfMap, takeInMap } from "../source_maps.ts";
 
 /** What `bun build --target=bun` writes. Bun applies the source map of such a file, and of no other. */
-const BUILT_FOR_BUN = /^(#!.*\n)?\/\/ @bun\b/;
+const BUILT_FOR_BUN = /^(#!.*\r?\n)?\/\/ @bun\b/;
 // The group matches a snapshot that has been written. Property matchers may come before it.
 const SNAPSHOT_CALL =
   /\bto(?:Match|ThrowErrorMatching)InlineSnapshot\s*\(\s*(["'`]|\{(?:(?!InlineSnapshot)[^`])*\}\s*,\s*`)?/g;

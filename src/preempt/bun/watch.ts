@@ -2,11 +2,12 @@
 import { hasFlag } from "../command_line.ts";
 import { attempt } from "../files.ts";
 import { builtIn } from "../host.ts";
+import { isInNodeModules } from "../selection.ts";
 
 /** In watch mode, has Bun open the file all the same. */
 export function keepWatching(path: string): void {
   // Bun does not watch packages in any case.
-  if (path.includes("/node_modules/") || !hasFlag("--watch", "--hot")) return;
+  if (isInNodeModules(path) || !hasFlag("--watch", "--hot")) return;
   const load = builtIn("node:module").createRequire(path);
   const asText = `${path}?raw`;
   attempt(() => load(asText));

@@ -11,6 +11,7 @@
  */
 import type { LoadFnOutput, LoadHookSync } from "node:module";
 import { isOwnModule } from "../../common/own_modules.ts";
+import { throwIfForceIsOverdue } from "../../scope/force/fragile_work.ts";
 import { mainModule } from "../host.ts";
 import { isDebugging, warn, warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
@@ -81,6 +82,7 @@ export function hookDeno(rewriter: Rewriter): void {
   commonJs._compile = function (source, filename, format, ...rest) {
     registration.lookForOthers(source);
     const rewritten = rewriter.wants(filename) && rewriteRequired(rewriter, filename, source, format);
+    throwIfForceIsOverdue();
     return compile.call(this, rewritten || source, filename, format, ...rest);
   };
   const stopWatchingEntry = watchEntry(rewriter, registration);

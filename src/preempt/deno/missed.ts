@@ -4,28 +4,25 @@
 import { isOwnModule } from "../../common/own_modules.ts";
 import { type Dialect, dialectOf, parseSource } from "../../instrument/javascript/parse.ts";
 import { hasFlag } from "../command_line.ts";
-import { attempt, exists, files } from "../files.ts";
-import { dirname, mainModule, mayRead, parseJson } from "../host.ts";
+import { attempt, exists, files, foldersFrom } from "../files.ts";
+import { dirname, join, mainModule, mayRead, parseJson } from "../host.ts";
 import { noteSkipped, warnOfFile } from "../notices.ts";
 import { parser } from "../parser.ts";
 import type { Rewriter } from "../rewriter.ts";
-import { moduleName } from "../selection.ts";
+import { isInNodeModules, moduleName } from "../selection.ts";
 import { commonJs } from "./common_js.ts";
 import type { Registration } from "./registration.ts";
 
 const HIDDEN = 'Deno hides it from hooks; set "type": "module" in its package.json';
 
 function couldBeCommonJs(path: string): boolean {
-  for (let folder = dirname(path);; folder = dirname(folder)) {
-    const manifest = `${folder}/package.json`;
+  for (const folder of foldersFrom(dirname(path))) {
+    const manifest = join(folder, "package.json");
     if (!mayRead(manifest)) return false;
-    try {
-      const { type } = parseJson(files.read(manifest));
-      return type === "commonjs" || (type !== "module" && path.includes("/node_modules/"));
-    } catch {
-      if (folder === "/") return false;
-    }
+    const found = attempt(() => parseJson(files.read(manifest)));
+    if (found) return found.type === "commonjs" || (found.type !== "module" && isInNodeModules(path));
   }
+  return false;
 }
 
 export function isEsModule(source: string, dialect: Dialect): boolean {

@@ -3,11 +3,12 @@
 // "not available", and Deno then loads the module itself.
 import { withGuard } from "./guard.ts";
 import { compileTypeScript } from "./typescript.ts";
-import { exists, files } from "../files.ts";
+import { exists, files, foldersFrom } from "../files.ts";
 import {
   deno,
   dirname,
   environmentVariable,
+  join,
   mainModule,
   mayRead,
   parseJson,
@@ -25,12 +26,9 @@ const METADATA = "\n// denoCacheMetadata=";
 function isVendored({ hostname, port }: URL): boolean {
   const starts = mainModule.startsWith("file:") ? [dirname(moduleName(mainModule))] : [];
   if (mayRead(".")) starts.push(workingFolder!());
-  return starts.some((start) => {
-    for (let folder = start;; folder = dirname(folder)) {
-      const vendored = `${folder}/vendor/${port ? `http_${hostname}_${port}` : hostname}`;
-      if (mayRead(vendored) && exists(vendored)) return true;
-      if (folder === "/") return false;
-    }
+  return starts.flatMap(foldersFrom).some((folder) => {
+    const vendored = join(folder, "vendor", port ? `http_${hostname}_${port}` : hostname);
+    return mayRead(vendored) && exists(vendored);
   });
 }
 

@@ -1,5 +1,6 @@
 // Puts checkpoints into what Deno gives its hooks. It has already turned TypeScript and JSX into JavaScript
 // by then, with a source map that still fits, since no line moves.
+import { isAbsolutePath } from "../../common/paths.ts";
 import { EXEMPT_FILE, findExemptions } from "../../instrument/javascript/exemptions.ts";
 import { dialectOf, parseSource, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
 import { readInlineMap, splitMapComment } from "../../instrument/javascript/source_map.ts";
@@ -27,7 +28,7 @@ function wasExemptAsWritten(name: string, compiled: string): boolean {
 
 function rewriteModule(rewriter: Rewriter, name: string, source: string): string | undefined {
   if (wasExemptAsWritten(name, source)) return void noteSkipped(name, "nothing to add");
-  if (!name.startsWith("/") || hasInlineMap(source)) return rewriter.rewrite(name, source, { dialect: "js" });
+  if (!isAbsolutePath(name) || hasInlineMap(source)) return rewriter.rewrite(name, source, { dialect: "js" });
   const mapPath = linkedMapPath(name, source);
   if (mapPath && mayRead(mapPath)) {
     return rewriter.rewrite(name, source, { dialect: "js", preparation: takeInMap(source, mapPath) });

@@ -8,6 +8,7 @@
  */
 import { withStackTraceLimit } from "../../common/frames.ts";
 import { isOwnModule } from "../../common/own_modules.ts";
+import { isAbsolutePath } from "../../common/paths.ts";
 import { builtIn } from "../host.ts";
 import { type Callable, originalOf } from "../../common/intercept.ts";
 import { moduleName } from "../selection.ts";
@@ -48,7 +49,7 @@ function invokerAt(filename: string, line: number): Invoke {
 export function invokeAsCaller(fn: Callable, ...args: unknown[]): unknown {
   for (const site of callSites()) {
     const url = site.getFileName() ?? "";
-    if (!/^(\/|file:|https?:)/.test(url) || isOwnModule(moduleName(url))) continue;
+    if (!(isAbsolutePath(url) || /^(file|https?):/.test(url)) || isOwnModule(moduleName(url))) continue;
     const line = site.getLineNumber() ?? 1;
     return invokers.get(`${url}:${line}`, () => invokerAt(moduleName(url), line))(fn, ...args);
   }

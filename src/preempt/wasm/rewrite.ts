@@ -1,6 +1,7 @@
 // Turns the bytes that a program is about to compile into bytes with checkpoints.
 import process from "node:process";
 import { transformWasm, WASM_TRANSFORM_VERSION } from "../../instrument/wasm/transform.ts";
+import { throwIfForceIsOverdue } from "../../scope/force/fragile_work.ts";
 import { type Bytes, type Cache, readOrCompute } from "../cache.ts";
 import { attempt } from "../files.ts";
 import { NO_TIME, noteSkipped, noteTransformed, warnOfFile } from "../notices.ts";
@@ -44,5 +45,7 @@ export function rewriteWasm(source: BufferSource, cache: Cache | undefined): Byt
     return result;
   } catch (error) {
     if (!(error instanceof InvalidModule)) warnOfFile(name, (error as Error).message);
+  } finally {
+    throwIfForceIsOverdue();
   }
 }

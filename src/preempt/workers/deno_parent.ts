@@ -6,18 +6,11 @@
  */
 import process from "node:process";
 import { interceptCalls, interceptNew } from "../../common/intercept.ts";
+import { isAbsolutePath, withSlashes } from "../../common/paths.ts";
+import { clockWorkers } from "../../context/start_worker.ts";
 import { isHiddenModule } from "../deno/missed.ts";
 import { attempt, exists } from "../files.ts";
-import {
-  builtIn,
-  dirname,
-  fileURLToPath,
-  isGranted,
-  mayRead,
-  pathToFileURL,
-  resolve,
-  toJson,
-} from "../host.ts";
+import { builtIn, dirname, fileURLToPath, mayRead, pathToFileURL, resolve, toJson } from "../host.ts";
 import type { Installation } from "../installation.ts";
 import { moduleName } from "../selection.ts";
 import { type Boot, CHILD_URL, type Entry } from "./deno_child.ts";
@@ -63,7 +56,8 @@ function webEntry(specifier: unknown): Entry | undefined {
 
 function nodeEntry(specifier: unknown, options: Options): Entry | undefined {
   if (options.eval) return typeof specifier === "string" ? { script: specifier } : undefined;
-  const isPath = typeof specifier === "string" && /^\.{0,2}\//.test(specifier);
+  const isPath = typeof specifier === "string" &&
+    (isAbsolutePath(specifier) || /^\.{1,2}\//.test(withSlashes(specifier)));
   const url = isPath ? pathToFileURL(resolve(specifier)) : specifier;
   if (!(url instanceof URL) || !/^(file|data):$/.test(url.protocol)) return undefined;
   // Deno follows links for this kind of Worker.
@@ -72,12 +66,10 @@ function nodeEntry(specifier: unknown, options: Options): Entry | undefined {
   return entryAt((real ? pathToFileURL(real) : url).href);
 }
 
-function lacksPermissions({ deno }: Options): boolean {
+function mayNotRead({ deno }: Options): boolean {
   const { permissions = "inherit" } = deno ?? {};
-  const isKept = (value: unknown) => value === true || value === "inherit";
-  return typeof permissions === "string"
-    ? !isKept(permissions)
-    : ![permissions?.ffi, permissions?.read].every(isKept);
+  const read = typeof permissions === "string" ? permissions : permissions?.read;
+  return read !== true && read !== "inherit";
 }
 
 /** Why the Worker could not load evint, or the hook would not see its entry. */
@@ -86,7 +78,7 @@ function reasonToStandAside(
   options: Options,
   { reasonOfTool }: Installation,
 ): string | undefined {
-  if (lacksPermissions(options) || !isGranted({ name: "ffi" })) return "its permissions lack ffi or read";
+  if (mayNotRead(options)) return "its permissions lack read";
   if (CHILD_URL.startsWith("file:")) {
     const root = resolve(dirname(fileURLToPath(CHILD_URL)), "../../..");
     if (!mayRead(root)) return `it needs --allow-read=${root} to load evint`;
@@ -148,6 +140,8 @@ export function hookDenoWorkers(inheritance: () => Inheritance, installation: In
   }
   // Named imports keep what the module held when it was first imported. Redirecting it makes Deno panic.
   process.on("worker", (worker: object) => {
-    if (!seen.has(worker)) warnOfWorker("node:worker_threads was imported before evint");
+    if (!seen.has(worker) && !clockWorkers.has(worker)) {
+      warnOfWorker("node:worker_threads was imported before evint");
+    }
   });
 }

@@ -5,10 +5,9 @@
  * from a checkpoint. It also looks at those of the Workers above it: they may be gone without having run any
  * code, and Deno then leaves it running too.
  */
-import { native } from "../../../ffi/mod.ts";
 import { interceptCalls } from "../../common/intercept.ts";
 import { type Place, wakeAt } from "../../interrupt/monitors.ts";
-import { markPending } from "../../interrupt/thread_state.ts";
+import { currentTime, markPending } from "../../interrupt/thread_state.ts";
 
 const LOOK_INTERVAL = 20;
 /** Each look wakes an idle Worker, if that uses evint. Its next checkpoint does not wait for this. */
@@ -48,7 +47,7 @@ export function heedFlags(flags: Int32Array[]): void {
     wakeAt(look, now + (kind === "turn" ? IDLE_INTERVAL : LOOK_INTERVAL), now);
     if (kind === "turn") markPending();
   }
-  look({ kind: "turn", entry: heedFlags }, native.evint_now());
+  look({ kind: "turn", entry: heedFlags }, currentTime());
 
   addEventListener("unload", () => raiseFlag(flags));
   interceptCalls(globalThis, "close", (proceed) => (raiseFlag(flags), proceed()));

@@ -1,7 +1,6 @@
 // Opens an async scope, ties it to all that can cancel it, and unties it again when it ends.
-import { native } from "../../../ffi/mod.ts";
 import { openStorage } from "../../interrupt/async_context.ts";
-import { thisThread } from "../../interrupt/thread_state.ts";
+import { currentTime, thisThread } from "../../interrupt/thread_state.ts";
 import { openWakeup } from "../../interrupt/wakeup.ts";
 import { openScopes } from "../scope_stack.ts";
 import { AsyncScope } from "./async_scope.ts";
@@ -32,7 +31,7 @@ export function openAsyncScope(around: AsyncScope | undefined, limits: Limits): 
   const { timeout, shield, on, signal } = limits;
   openWakeup();
   openStorage();
-  const now = native.evint_now();
+  const now = currentTime();
   const scope = new AsyncScope(around, shield, now);
   try {
     scope.onEnd(forget);

@@ -5,11 +5,10 @@
  * to be a runaway, whose time is refunded; and the signal's listeners should not run in the middle of it. So
  * such a scope is only noted as overdue, and is cancelled at the next turn or when its own code is seen.
  */
-import { native } from "../../../ffi/mod.ts";
 import { TimeoutError } from "../../common/errors.ts";
 import { withStackTraceLimit } from "../../common/frames.ts";
 import { type Place, removeMonitor, wakeAt } from "../../interrupt/monitors.ts";
-import { canRunCallbacks, thisThread } from "../../interrupt/thread_state.ts";
+import { canRunCallbacks, currentTime, thisThread } from "../../interrupt/thread_state.ts";
 import { makeRoomOnStack } from "../stack_room.ts";
 import { type AsyncScope, busyScope } from "./async_scope.ts";
 import { Deadline, earliestDue, refund, takeDue } from "./deadlines.ts";
@@ -39,7 +38,7 @@ function lookBy(at: number, now: number): void {
 
 function cancel(scope: AsyncScope, reason: unknown, wasRunning: boolean, abortsLater = false): void {
   if (scope.state !== "open") return;
-  const now = native.evint_now();
+  const now = currentTime();
   collected.register(scope, undefined);
   cancelledCount++;
   // What the scope has been waiting for fails now, so this is when its code is most likely to run.
@@ -117,7 +116,7 @@ function supervise(place: Place, now: number): void {
     if (thisThread.criticalDepth === 0) cancelWhatIsDue(place, busy, now);
     const cancelled = busy?.cancelledBy;
     if (cancelled || overdue.size > 0) awaitTurn(overdue.size > 0);
-    const stop = sample(cancelled, place, native.evint_now());
+    const stop = sample(cancelled, place, currentTime());
     if (!stop) return;
     compensateFor(cancelled!, now);
     cancelled!.onStop?.(stop);
@@ -128,7 +127,7 @@ function supervise(place: Place, now: number): void {
 }
 
 /** Starts the scope's time anew. */
-export function setDeadline(scope: AsyncScope, timeout: number, now = native.evint_now()): void {
+export function setDeadline(scope: AsyncScope, timeout: number, now = currentTime()): void {
   overdue.delete(scope);
   scope.deadline?.close();
   scope.deadline = timeout < Infinity ? new Deadline(scope, timeout, now) : undefined;

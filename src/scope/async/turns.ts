@@ -1,7 +1,7 @@
 // What async scopes need of the event loop: to know when it turns, and to keep it turning while they wait.
 import { setImmediate } from "node:timers";
-import { native } from "../../../ffi/mod.ts";
 import { announceTurn } from "../../interrupt/monitors.ts";
+import { currentTime } from "../../interrupt/thread_state.ts";
 import { keepAlive } from "../../interrupt/wakeup.ts";
 import type { AsyncScope } from "./async_scope.ts";
 import { clearSuspects } from "./hogs.ts";
@@ -22,7 +22,7 @@ export function noteTurn(now: number): void {
 function onImmediate(): void {
   const announces = isForMonitors;
   isAwaited = isForMonitors = false;
-  noteTurn(native.evint_now());
+  noteTurn(currentTime());
   if (announces) announceTurn();
 }
 

@@ -7,15 +7,15 @@
  *
  * - A function that ends after its time waits inside the script, to be terminated there.
  * - If the thread stalls on its way out, a termination can still come too late. That one is led into the
- *   trap: an FFI callback, where Deno withdraws a termination that has ended the callback. evint_retry()
- *   calls it from C until a call gets through.
+ *   trap: a function that Deno's native code calls, and whose termination it turns into an ordinary error.
  *
  * The trap rests on undocumented behaviour of Deno 2.9 and V8, which test/scope/late_stop_test.js pins.
  */
 import process from "node:process";
 import type { Script } from "node:vm";
-import { native, type Pointer, runtime } from "../../../ffi/mod.ts";
+import { runtime, type Trap } from "../../../ffi/mod.ts";
 import { originalOf } from "../../common/intercept.ts";
+import { currentTime } from "../../interrupt/thread_state.ts";
 import { makeRoomOnStack } from "../stack_room.ts";
 
 /** How long to wait for a termination that is due. It may never come: some of Deno's own code swallows it. */
@@ -25,7 +25,8 @@ const TIMED_OUT = "ERR_SCRIPT_EXECUTION_TIMEOUT";
 // A script in this realm can reach nothing but globals.
 const ENTRY = Symbol.for("evint.scope");
 let script: Script | undefined;
-let trap: Pointer | undefined;
+/** Only where a termination can come late. `wallClock` counts in whole milliseconds. */
+let defence: { Trap: Trap | undefined; wallClock(): number } | undefined;
 
 interface Progress {
   ended: boolean;
@@ -39,13 +40,14 @@ function awaitTermination(): void {
 
 export function prepareEngineTimeout(): void {
   if (script) return;
-  trap = runtime.terminationTrap?.((attempt) => {
-    if (attempt === 0) awaitTermination();
-    return 1;
-  });
   const vm = process.getBuiltinModule("node:vm");
+  if (runtime.terminationTrap) {
+    // Deno's one clock in native code, from a realm where no fake timers have been.
+    defence = { Trap: runtime.terminationTrap(), wallClock: originalOf(vm.runInNewContext)("Date.now") };
+  }
   script = new vm.Script(`globalThis[Symbol.for("${ENTRY.description}")]()`, {
-    filename: "evint:withTimeout",
+    // Under any other kind of name, Deno's coverage complains that it cannot find the file.
+    filename: "node:evint:withTimeout",
   });
   // The defences above allow for no wrapper in between.
   Object.defineProperty(script, "runInThisContext", { value: originalOf(script.runInThisContext) });
@@ -57,12 +59,14 @@ function runAsScript(fn: () => void, timeout?: number): void {
 }
 
 function runWithTrap(fn: () => void, timeout: number, progress: Progress): void {
-  const due = native.evint_now() + timeout;
+  const { Trap, wallClock } = defence!;
+  const due = currentTime() + timeout;
+  let dueByWallClock = wallClock() + timeout;
   let leftByItself = false;
   try {
     runAsScript(() => {
       fn();
-      if (native.evint_now() >= due) {
+      if (currentTime() >= due) {
         awaitTermination();
         progress.waitedInVain = true;
       }
@@ -71,10 +75,13 @@ function runWithTrap(fn: () => void, timeout: number, progress: Progress): void 
     progress.waitedInVain = false;
   } catch (error) {
     if (!leftByItself) throw error;
+    dueByWallClock = -Infinity;
   }
   // Only native functions may be called on the way here: entering one in JavaScript sets off the termination.
-  if (native.evint_now() < due) return;
-  native.evint_retry(trap);
+  if (wallClock() < dueByWallClock) return;
+  try {
+    if (Trap) new Trap({ valueOf: () => (currentTime() >= due && awaitTermination(), 1) }, 1);
+  } catch { /* It has sprung. */ }
   // V8 has also marked the script around this function as terminated. Throwing an ordinary error replaces
   // that mark.
   throw Object.assign(new Error("The script ended late"), { code: TIMED_OUT });
@@ -83,14 +90,14 @@ function runWithTrap(fn: () => void, timeout: number, progress: Progress): void 
 /** Says whether a termination struck `fn`, even if it went on afterwards. `fn` must not throw. */
 export function callWithin(timeout: number, fn: () => void): boolean {
   // This is four times what Deno needs to withdraw a termination.
-  if (trap) makeRoomOnStack();
+  if (defence) makeRoomOnStack();
   const progress: Progress = { ended: false, waitedInVain: false };
   const body = (): void => {
     fn();
     progress.ended = true;
   };
   try {
-    if (trap) runAsScript(() => runWithTrap(body, timeout, progress));
+    if (defence) runAsScript(() => runWithTrap(body, timeout, progress));
     else runAsScript(body, timeout);
     return false;
   } catch (error) {

@@ -8,6 +8,7 @@
 const toDoBefore: Array<() => void> = [];
 const toDoAfter = new Set<() => void>();
 let depth = 0;
+let throwIfOverdue: (() => void) | undefined;
 
 /** Has `work` done once, before the next scope that may be terminated. */
 export function doBeforeForce(work: () => void): void {
@@ -18,6 +19,14 @@ export function doBeforeForce(work: () => void): void {
 export function postponePastForce(work: () => void): boolean {
   if (depth > 0) toDoAfter.add(work);
   return depth > 0;
+}
+
+/**
+ * Deno loses a termination that strikes while it builds the error of a failed call, such as the read of a file
+ * that is not in the cache. Call this after such calls, before the program's code goes on with nothing to end it.
+ */
+export function throwIfForceIsOverdue(): void {
+  throwIfOverdue?.();
 }
 
 /** Filled in by foreign_timeouts.ts, once there is any state that a termination could spoil. */
@@ -33,10 +42,12 @@ export function doEarlyWork(): void {
 }
 
 /** Marks the start of code that may be terminated. Call the result at its end. */
-export function enterForcible(): () => void {
-  const outer = depth++;
+export function enterForcible(throwIfLate: () => void): () => void {
+  const [outerDepth, outerThrow] = [depth++, throwIfOverdue];
+  throwIfOverdue = throwIfLate;
   return () => {
-    depth = outer;
+    depth = outerDepth;
+    throwIfOverdue = outerThrow;
     if (depth > 0) return;
     for (const work of toDoAfter) if (toDoAfter.delete(work)) work();
   };

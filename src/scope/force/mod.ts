@@ -5,7 +5,8 @@
  * cleans up after it. allowance.ts and fragile_work.ts are shared with the module hooks.
  */
 import process from "node:process";
-import { native } from "../../../ffi/mod.ts";
+import { TimeoutError } from "../../common/errors.ts";
+import { currentTime } from "../../interrupt/thread_state.ts";
 import { openWakeup } from "../../interrupt/wakeup.ts";
 import { attempt, type Outcome } from "../outcome.ts";
 import { limitAllowance } from "./allowance.ts";
@@ -54,7 +55,7 @@ export function prepareToTerminate(ms: number): void {
 export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcome<T> | undefined {
   if (ms >= LONGEST_LIMIT) return attempt(fn);
   const timeout = Math.floor(ms) + 1;
-  const now = native.evint_now();
+  const now = currentTime();
   const outerLimit = nearestLimit;
   // If an outer scope's termination comes first, or at about the same time, that one serves.
   if (now < outerLimit && outerLimit < now + timeout + SAME_LIMIT) return attempt(fn);
@@ -62,7 +63,11 @@ export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcom
   let outcome: Outcome<T> | undefined;
   let stopped = false;
   const finish = savepoint();
-  const leave = enterForcible();
+  const leave = enterForcible(() => {
+    if (currentTime() < now + timeout) return;
+    stopped = true;
+    throw new TimeoutError("The scope's time is up", { forced: true });
+  });
   const liftLimit = limitAllowance(allowance, attemptWithin);
   const depth = endings.length;
   const end = (terminated: boolean): void => {
@@ -78,7 +83,7 @@ export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcom
   try {
     endings.push(end);
     nearestLimit = now + timeout;
-    stopped = keepingAsyncContext(() => callWithin(timeout, () => outcome = attempt(fn)));
+    if (keepingAsyncContext(() => callWithin(timeout, () => outcome = attempt(fn)))) stopped = true;
   } catch (error) {
     outcome = { error };
   }

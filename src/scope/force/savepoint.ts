@@ -24,8 +24,8 @@ export function saveCalls(): () => void {
   return () => {
     // What the skipped `finally` blocks would have done.
     Object.assign(thisThread, { criticalDepth, callbackDepth });
-    // critical() alone does not load the library.
-    if (thisThread.context < 0) return;
+    // critical() alone does not open the context.
+    if (!thisThread.context) return;
     closeTriggers();
     endRuns();
     // Whatever evint itself was in the middle of.

@@ -1,0 +1,66 @@
+// The context that the C library provides: see native/context/.
+import process from "node:process";
+import { cString, load, native, runtime } from "../../ffi/mod.ts";
+import { checked } from "../common/system_result.ts";
+import type { Context, Wakeup, WatchdogSettings, WatchdogTimer } from "./context.ts";
+
+const PENDING_BYTES = 8;
+
+export class NativeContext implements Context {
+  /** Interrupts, pipes and loops are opened under it. */
+  readonly handle: number;
+  readonly word: Int32Array;
+
+  constructor() {
+    load();
+    // `deno run --watch` and `deno test` keep a thread for the next program, so its end has not cleaned up.
+    if (runtime.isNewProgram?.()) native.evint_context_close_all();
+    this.handle = checked(native.evint_context_open(), "set up evint for this thread");
+    this.word = new Int32Array(runtime.view(native.evint_context_pending(this.handle), PENDING_BYTES));
+  }
+
+  now(): number {
+    return native.evint_now();
+  }
+
+  setDeadline(at: number): void {
+    checked(native.evint_context_set_deadline(this.handle, at), "start the timeout's clock");
+  }
+
+  notify(): void {
+    native.evint_context_notify(this.handle);
+  }
+
+  collect(): number {
+    return native.evint_context_collect(this.handle);
+  }
+
+  /** A notification writes a byte to a socket: the one kind of descriptor that both runtimes will poll. */
+  openWakeup(onWakeup: () => void): Wakeup {
+    // Loaded only now, to keep importing evint quick.
+    const net = process.getBuiltinModule("node:net");
+    const fd = native.evint_context_wakeup_fd(this.handle);
+    const callback = (): boolean => (native.evint_context_acknowledge(this.handle), onWakeup(), true);
+    // Left to itself, Deno reads into a buffer of 64 KiB, and never frees that of a terminated Worker.
+    const onread = { buffer: new Uint8Array(16), callback };
+    return new net.Socket({ fd, readable: true, writable: false, onread }).resume().unref();
+  }
+
+  openWatchdog({ threshold, signal, prints }: WatchdogSettings): WatchdogTimer {
+    const opened = native.evint_watchdog_open(this.handle, threshold, signal, Number(prints));
+    const handle = checked(opened, "watch for stalls");
+    const duration = new Float64Array(1);
+    return {
+      take: (isTurn) => native.evint_watchdog_take(handle, Number(isTurn), duration),
+      get duration(): number {
+        return duration[0];
+      },
+      hold: (holds) => void native.evint_watchdog_hold(handle, holds),
+      close: () => void native.evint_watchdog_close(handle),
+    };
+  }
+
+  isFirstNotice(topic: string): boolean {
+    return native.evint_is_first_notice(cString(topic)) !== 0;
+  }
+}
