@@ -2,7 +2,7 @@ cmake_minimum_required(VERSION 3.18)
 project(evint C)
 
 option(EVINT_DEVELOP "Treat warnings as errors, and build the tests' C code too" OFF)
-option(EVINT_PORTABLE "Build the library as the packages ship it: stripped, and for old versions of glibc" OFF)
+option(EVINT_PACKAGED "Build the library as the packages ship it: stripped, and for old versions of glibc" OFF)
 set(EVINT_SANITIZE "" CACHE STRING "What to pass to -fsanitize=, such as address,undefined or thread")
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -17,6 +17,8 @@ if(NOT LIBEV_ARCHIVE OR NOT LIBEV_HEADERS)
   message(FATAL_ERROR "evint needs libev.a and ev.h. On Debian and Ubuntu: apt-get install libev-dev")
 endif()
 find_package(Threads REQUIRED)
+include(CheckSymbolExists)
+check_symbol_exists(__GLIBC__ features.h ON_GLIBC)
 
 add_compile_definitions(_GNU_SOURCE)
 # libev's watchers are used through pointers to their common head.
@@ -56,9 +58,14 @@ set_property(DIRECTORY APPEND PROPERTY CMAKE_CONFIGURE_DEPENDS native/include/ev
 file(STRINGS native/include/evint.h ABI REGEX "^#define EVINT_ABI ")
 string(REGEX MATCH "[0-9]+" ABI "${ABI}")
 set_target_properties(evint PROPERTIES SOVERSION ${ABI})
+if(NOT ON_GLIBC)
+  # musl ignores SONAMEs, so there they look for a global symbol. With its symbols global, another version of
+  # the library could take over this one's calls of its own functions.
+  target_link_options(evint PRIVATE LINKER:--defsym=evint_abi_${ABI}=evint_abi LINKER:-Bsymbolic)
+endif()
 
-if(EVINT_PORTABLE)
-  include(scripts/pack/portable.cmake)
+if(EVINT_PACKAGED)
+  include(scripts/pack/packaged.cmake)
 endif()
 if(EVINT_DEVELOP)
   add_subdirectory(test/native)

@@ -10,20 +10,39 @@ for_cpu() {
   sysroot=$PWD/.tools/$debian
 }
 
+# unpack_packages FOLDER PACKAGE...: for the processor of for_cpu.
 # Adding a foreign architecture to dpkg can force an upgrade of the host's libc. So apt gets lists of its
-# own, and the package is only unpacked.
-need_foreign_libev() {
-  [ ! -f "$sysroot/usr/lib/$triple/libev.a" ] || return 0
-  have apt-get || fail "please unpack Debian's libev-dev:$debian into $sysroot"
-  say "unpacking libev-dev:$debian into .tools/"
+# own, and the packages are only unpacked.
+unpack_packages() (
+  into=$1
+  shift
+  have apt-get || fail "please unpack Debian's $* for $debian into $into"
+  say "unpacking $* for $debian into .tools/"
+  mkdir -p "$into"
+  enter_private_apt -o "APT::Architecture=$debian" -o "APT::Architectures=$debian"
+  private_apt download "$@" || fail "please unpack Debian's $* for $debian into $into"
+  for package in *.deb; do dpkg -x "$package" "$into" || exit; done
+)
+
+# enter_private_apt OPTION...: for a subshell. Goes to a temporary folder, which private_apt then works in.
+enter_private_apt() {
   apt_state=$(mktemp -d)
-  mkdir -p "$apt_state/lists/partial" "$sysroot"
-  set -- -o "Dir::State::Lists=$apt_state/lists" -o "Dir::Cache=$apt_state" -o Dir::State::status=/dev/null \
-    -o "APT::Architecture=$debian" -o "APT::Architectures=$debian" -o "APT::Sandbox::User=$(id -un)"
-  quietly apt-get "$@" update || true
-  (cd "$apt_state" && quietly apt-get "$@" download libev-dev && dpkg -x libev-dev_*.deb "$sysroot") || true
-  rm -rf "$apt_state"
-  [ -f "$sysroot/usr/lib/$triple/libev.a" ] || fail "please unpack Debian's libev-dev:$debian into $sysroot"
+  trap 'rm -rf "$apt_state"' EXIT
+  cd "$apt_state" && mkdir -p lists/partial || exit
+  apt_options="$*"
+  # One unreachable source fails the update, yet the packages may well be on another.
+  private_apt update || true
+}
+
+private_apt() {
+  quietly apt-get -o "Dir::State::Lists=$apt_state/lists" -o "Dir::Cache=$apt_state" \
+    -o Dir::State::status=/dev/null -o "APT::Sandbox::User=$(id -un)" $apt_options "$@"
+}
+
+need_cross_compiler() {
+  [ "$machine" != "$(uname -m)" ] || return 0
+  need "gcc-$(echo "$triple" | tr _ -)" have "$triple-gcc"
+  need "libc6-dev-$debian-cross" test -f "/usr/$triple/include/stdio.h"
 }
 
 # cmake_build_for CPU TARGET FOLDER [OPTION...]
@@ -32,26 +51,25 @@ cmake_build_for() {
   target=$2
   shift 2
   if [ "$machine" != "$(uname -m)" ]; then
-    need "gcc-$(echo "$triple" | tr _ -)" have "$triple-gcc"
-    need "libc6-dev-$debian-cross" test -f "/usr/$triple/include/stdio.h"
-    need_foreign_libev
+    need_cross_compiler
+    [ -f "$sysroot/usr/lib/$triple/libev.a" ] || unpack_packages "$sysroot" libev-dev || exit
     set -- "$@" -DCMAKE_SYSTEM_NAME=Linux "-DCMAKE_SYSTEM_PROCESSOR=$machine" "-DCMAKE_C_COMPILER=$triple-gcc" \
       "-DLIBEV_ARCHIVE=$sysroot/usr/lib/$triple/libev.a" "-DLIBEV_HEADERS=$sysroot/usr/include"
   fi
   cmake_configure "$@" && cmake_make "$1" "$target"
 }
 
-# Without --force, npm refuses packages for another processor.
-need_arm64_runtimes() {
-  set -- "@deno/linux-arm64-glibc@$DENO_VERSION" "@oven/bun-linux-aarch64@$BUN_VERSION"
-  folder=.tools/arm64-runtimes
-  [ "$(cat $folder/installed 2>/dev/null)" != "$*" ] || return 0
+# need_foreign_runtimes FOLDER PACKAGE...: without --force, npm refuses packages for another platform.
+need_foreign_runtimes() {
+  folder=.tools/$1
+  shift
+  [ "$(cat "$folder/installed" 2>/dev/null)" != "$*" ] || return 0
   need npm have npm
-  say "installing Deno and Bun for arm64 from npm into .tools/"
-  mkdir -p $folder
-  quietly npm install --prefix $folder --no-save --no-package-lock --ignore-scripts --force "$@" ||
+  say "installing $* from npm into .tools/"
+  mkdir -p "$folder"
+  quietly npm install --prefix "$folder" --no-save --no-package-lock --ignore-scripts --force "$@" ||
     fail "could not install $*"
-  echo "$*" >$folder/installed
+  echo "$*" >"$folder/installed"
 }
 
 pack() {
@@ -59,7 +77,8 @@ pack() {
   need_node_modules
   need npm have npm
   for cpu in x64 arm64; do
-    cmake_build_for $cpu evint build/pack/$cpu -DEVINT_DEVELOP=OFF -DEVINT_PORTABLE=ON || return
+    cmake_build_for $cpu evint build/pack/$cpu -DEVINT_DEVELOP=OFF -DEVINT_PACKAGED=ON || return
+    cmake_build_for_musl $cpu evint build/pack/$cpu-musl -DEVINT_DEVELOP=OFF -DEVINT_PACKAGED=ON || return
   done
   deno run --allow-all scripts/pack/main.ts
 }

@@ -1,7 +1,7 @@
 # The steps of `./dev test`: each is a function named step_NAME. test_runner.sh runs and times them.
 
 QUICK_STEPS='format lint types native deno bun'
-STEPS='format lint types native asan tsan valgrind deno bun preload ubsan soak package tooling arm64'
+STEPS='format lint types native asan tsan valgrind deno bun preload ubsan soak package tooling musl arm64'
 
 step_format() { deno fmt --check --quiet; }
 step_lint() { deno lint --quiet; }
@@ -48,7 +48,7 @@ step_preload() {
 
 step_ubsan() {
   cmake_build build/ubsan -DEVINT_SANITIZE=undefined || return
-  export EVINT_LIBRARY="$PWD/build/ubsan/libevint.so"
+  export EVINT_LIBRARY="$PWD/build/ubsan/libevint.so" EVINT_TEST_NATIVE_ONLY=1
   on_both_runtimes
 }
 
@@ -67,13 +67,24 @@ step_tooling() {
   step_deno $(find test/tooling -name '*.js' ! -name app.js)
 }
 
+host_cpu() { [ "$(uname -m)" = aarch64 ] && echo arm64 || echo x64; }
+
+# Portable mode is the same on any C library, so one folder of its tests is enough here.
+step_musl() {
+  pack >/dev/null && need_musl_bun "$(host_cpu)" && cmake_build_for_musl "$(host_cpu)" all build/musl || return
+  c_tests build/musl "$musl/lib/ld-musl-$machine.so.1" && step_deno test/package/musl.js || return
+  export PATH="$musl/bin:$PATH" EVINT_TEST_LABEL='bun on musl'
+  step_bun test/portable/ && EVINT_TEST_NATIVE_ONLY=1 step_bun --path-ignore-patterns='test/portable/*'
+}
+
 step_arm64() {
   if [ "$(uname -m)" = aarch64 ]; then
     say "this machine is arm64, so the other steps have covered it"
     return
   fi
   need qemu-user have qemu-aarch64
-  need_arm64_runtimes
+  need_foreign_runtimes arm64-runtimes "@deno/linux-arm64-glibc@$DENO_VERSION" "@oven/bun-linux-aarch64@$BUN_VERSION"
+  need_musl_bun arm64
   cmake_build_for arm64 native_tests build/arm64 && pack >/dev/null || return
   c_tests build/arm64 qemu-aarch64 -L /usr/aarch64-linux-gnu && step_deno test/package/arm64.js
 }

@@ -1,5 +1,6 @@
 // What both packages are made from.
-import { faultsOf } from "./binary.ts";
+import type { Build } from "../../ffi/platform.ts";
+import { BUILDS, faultsOf } from "./binary.ts";
 import { embeddingModule } from "./embed.ts";
 import { type Files, listFiles, readFiles, readText } from "./files.ts";
 
@@ -20,9 +21,9 @@ export interface Contents {
   readonly documents: Files;
 }
 
-function checkedLibrary(cpu: "x64" | "arm64"): string {
-  const path = `build/pack/${cpu}/libevint.so`;
-  const faults = faultsOf(path, cpu);
+function checkedLibrary(build: Build): string {
+  const path = `build/pack/${build}/libevint.so`;
+  const faults = faultsOf(path, build);
   if (faults.length > 0) throw new Error(`${path} cannot be shipped. It ${faults.join("; ")}.`);
   return path;
 }
@@ -40,7 +41,7 @@ export function gatherContents(): Contents {
   const sources = readFiles(["mod.ts", ...listFiles("src", ".ts"), ...listFiles("ffi", ".ts")]);
   sources.set(
     "ffi/embedded.ts",
-    embeddingModule({ x64: checkedLibrary("x64"), arm64: checkedLibrary("arm64") }),
+    embeddingModule(Object.fromEntries(BUILDS.map((build) => [build, checkedLibrary(build)]))),
   );
   const documents = readFiles([
     "LICENSE",
