@@ -6,17 +6,17 @@ import process from "node:process";
 import * as constants from "../ffi/constants.ts";
 import { SYMBOLS } from "../ffi/symbols.ts";
 import * as evint from "../mod.ts";
-import { root } from "./support/processes.js";
+import { built, isOnMusl, root } from "./support/processes.js";
 import { suite } from "./support/suite.js";
 
 const test = suite(import.meta.url);
 const source = (path) => readFileSync(resolve(root, path), "utf8");
-const library = `${root}build/libevint.so`;
+const library = `${built}libevint.so`;
 
 test("the public exports are exactly these", async () => {
   const names =
     "Alarms BackgroundLoop ClosedError EventPipe Events Interrupt InterruptedError Loop SystemError " +
-    "TimeoutError backends backgroundLoop cancelScope checkpoint critical defaultLoop interruptible readable reclaimSignals " +
+    "TimeoutError backends backgroundLoop cancelScope capabilities checkpoint critical defaultLoop interruptible readable reclaimSignals " +
     "setErrorHandler signalName signalNumber sleep sleepSync versions watchStalls withTimeout writable";
   assert.deepEqual(Object.keys(evint).sort(), names.split(" "));
   assert.deepEqual(Object.keys(await import("../src/preempt/mod.ts")).sort(), ["install", "instrument"]);
@@ -67,7 +67,10 @@ test("the library needs only libc, and exports only its own functions", () => {
   const needed = execFileSync("readelf", ["-d", library], { encoding: "utf8" }).match(
     /(?<=Shared library: \[)[^\]]+/g,
   );
-  assert.deepEqual(needed.filter((name) => name !== "libpthread.so.0"), ["libc.so.6"]);
+  assert.deepEqual(needed.filter((name) => name !== "libpthread.so.0"), [isOnMusl ? "libc.so" : "libc.so.6"]);
   const exported = execFileSync("nm", ["-D", "--defined-only", "-j", library], { encoding: "utf8" });
-  assert.deepEqual(exported.trim().split("\n").sort(), Object.keys(SYMBOLS).sort());
+  assert.deepEqual(
+    exported.trim().split("\n").sort(),
+    [...Object.keys(SYMBOLS), ...isOnMusl ? [`evint_abi_${constants.ABI}`] : []].sort(),
+  );
 });

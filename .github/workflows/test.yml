@@ -27,3 +27,29 @@ jobs:
           name: packages
           path: dist/
           if-no-files-found: error
+
+  # ./dev builds the native library, and so runs only on Linux. These tests need no build.
+  portable:
+    strategy:
+      fail-fast: false
+      matrix:
+        os: [macos-latest, windows-latest]
+    runs-on: ${{ matrix.os }}
+    timeout-minutes: 30
+    env:
+      TESTS: test/portable/ test/scope/ test/stall/ test/preempt/
+    defaults:
+      run:
+        shell: bash
+    steps:
+      - uses: actions/checkout@v4
+      - uses: denoland/setup-deno@v2
+        with:
+          deno-version: 2.9.6
+      - uses: oven-sh/setup-bun@v2
+        with:
+          bun-version: 1.5.0
+      - run: npm ci --ignore-scripts
+      - run: deno test --allow-all --parallel $TESTS
+      - run: bun test --parallel $TESTS
+        if: ${{ !cancelled() }}

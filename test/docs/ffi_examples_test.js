@@ -3,7 +3,7 @@ import { execFileSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import process from "node:process";
 import { until } from "../support/helpers.js";
-import { root, run, scriptCommand } from "../support/processes.js";
+import { GLIBC, root, run, scriptCommand } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -22,7 +22,7 @@ for (const example of ["progress.ts", "progress_koffi.ts"]) {
     assert.deepEqual(reports, [...new Set(reports)].sort((a, b) => a - b));
     assert.ok(reports[0] < 100);
     assert.equal(reports.at(-1), 100);
-  });
+  }, { needs: example.includes("koffi") ? GLIBC : undefined });
 }
 
 async function sqliteOutcomes(ms, options) {
@@ -38,7 +38,7 @@ function userTicksOf(pid) {
 
 test("a deadline cancels SQLite's query", async () => {
   assert.deepEqual(await sqliteOutcomes("50"), ["cancelled by the deadline", "done"]);
-}, { timeout: 180_000 });
+}, { timeout: 180_000, needs: GLIBC });
 
 test("Ctrl+C cancels SQLite's query", async () => {
   const onStart = ({ stdout, pid }) =>
@@ -49,7 +49,7 @@ test("Ctrl+C cancels SQLite's query", async () => {
       process.kill(pid, "SIGINT");
     });
   assert.deepEqual(await sqliteOutcomes("600000", { onStart }), ["cancelled by Ctrl+C", "done"]);
-}, { timeout: 180_000 });
+}, { timeout: 180_000, needs: GLIBC });
 
 test("the public header stands alone in C and C++, and has the types of the library's functions", () => {
   const input = `#include "evint_signal.h"

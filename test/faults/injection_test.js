@@ -25,10 +25,11 @@ import {
 } from "../support/helpers.js";
 import { usableBackends } from "../support/loops.js";
 import { bind, fixtures, libc, pipe } from "../support/native.js";
-import { root } from "../support/processes.js";
+import { built } from "../support/processes.js";
+import { SIGRTMIN } from "../support/signals.js";
 import { suite } from "../support/suite.js";
 
-const EVINT_LIBRARY = `${root}build/libevint_faults.so`;
+const EVINT_LIBRARY = `${built}libevint_faults.so`;
 const faults = bind(EVINT_LIBRARY, { evint_fault_arm: "vi", evint_fault_name: "p", evint_fault_blocks: "i" });
 // The preload would be the first to use the library.
 const options = { env: { EVINT_LIBRARY }, preload: false, timeout: 240_000 };
@@ -135,7 +136,7 @@ test("an object stays usable after a call on it has failed", () => {
   loop.io(events.readFd, Events.READ, (io) => (io.stop(), fixtures.kill_later(40, 1, 0)));
   events.signal();
   loop.run();
-  assert.deepEqual([fired, watcher.signal], [1, "SIGRTMIN+6"]);
+  assert.deepEqual([fired, watcher.signal], [1, `SIGRTMIN+${40 - SIGRTMIN}`]);
 });
 
 // Some uses of these have a second way, are tried again, or are libev's own (docs/guarantees.md).

@@ -13,7 +13,7 @@ import {
 } from "../../mod.ts";
 import { delay, until } from "../support/helpers.js";
 import { fixtures, kill, libc } from "../support/native.js";
-import { dieOf, diesAfter, dispositionOf, SIG_DFL } from "../support/signals.js";
+import { dieOf, diesAfter, dispositionOf, SIG_DFL, SIGRTMIN } from "../support/signals.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -33,7 +33,7 @@ const [SIGINT, SIGKILL, SIGUSR1, SIGUSR2, SIGTERM, SIGCHLD, SIGSTOP, REALTIME] =
 ];
 
 const MANY = {
-  "real-time": Array.from({ length: 30 }, (_, i) => 34 + i),
+  "real-time": Array.from({ length: 30 }, (_, i) => SIGRTMIN + i),
   classic: [1, 2, 3, 10, 12, 13, 14, 15, 17, 23, 24, 25, 26, 27, 28],
 };
 

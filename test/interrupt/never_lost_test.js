@@ -7,7 +7,7 @@ import process from "node:process";
 import { backgroundLoop, defaultLoop, Interrupt, interruptible, Loop, signalNumber } from "../../mod.ts";
 import { compute, delay, killedBy, temporaryFolder, until } from "../support/helpers.js";
 import { fixtures, kill, libc, withFewDescriptors } from "../support/native.js";
-import { root, run, runtime, scriptCommand } from "../support/processes.js";
+import { built, root, run, runtime, scriptCommand } from "../support/processes.js";
 import { assertHeard, dieOf, dispositionOf, send, SIG_IGN } from "../support/signals.js";
 import { suite } from "../support/suite.js";
 
@@ -15,12 +15,12 @@ const test = suite(import.meta.url);
 const [SIGINT, SIGUSR2, SIGTERM] = [2, 12, 15];
 
 /** Sends one SIGINT to a process that runs short jobs, once for each of the `delays`. */
-async function assertHandledOrFatal(kind, delays, env) {
+async function assertHandledOrFatal(kind, delays, wrapper = []) {
   const outcomes = new Set();
   for (const ms of delays) {
-    const command = [...scriptCommand(`${root}test/fixtures/short_jobs.js`), kind];
+    const command = [...wrapper, ...scriptCommand(`${root}test/fixtures/short_jobs.js`), kind];
     const onStart = (child) => child.stdout.once("data", () => setTimeout(kill, ms, child.pid, SIGINT));
-    const { code, signal, stderr } = await run(command, { env, onStart });
+    const { code, signal, stderr } = await run(command, { onStart });
     outcomes.add(`${signal ?? code}${stderr}`);
   }
   assert.deepEqual([...outcomes].filter((outcome) => outcome !== "42" && outcome !== "SIGINT"), []);
@@ -33,8 +33,8 @@ for (const kind of ["scopes", "hooks"]) {
 }
 
 test("a scope that starts or ends while the runtime dies of SIGINT does not make it abort", async () => {
-  const env = { LD_PRELOAD: `${root}build/libevint_slow_signals.so` };
-  await assertHandledOrFatal("scopes", Array.from({ length: 12 }, (_, round) => 5 + 6 * round), env);
+  const wrapper = ["env", `LD_PRELOAD=${built}libevint_slow_signals.so`];
+  await assertHandledOrFatal("scopes", Array.from({ length: 12 }, (_, round) => 5 + 6 * round), wrapper);
 }, { slow: true });
 
 const HOOKS = {

@@ -3,17 +3,42 @@ import process from "node:process";
 import { checkpoint, Interrupt, reclaimSignals, signalName, signalNumber } from "../../mod.ts";
 import { compute, delay, spinUntil, startWorker, until } from "../support/helpers.js";
 import { fixtures, FORKS, inForkedChild, libc, pipe } from "../support/native.js";
-import { assertHeard, dieOf, diesAfter, dispositionOf, send, SIG_DFL, SIG_IGN } from "../support/signals.js";
+import {
+  assertHeard,
+  dieOf,
+  diesAfter,
+  dispositionOf,
+  send,
+  SIG_DFL,
+  SIG_IGN,
+  SIGRTMIN,
+} from "../support/signals.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
 
 test("signal names", () => {
   const spellings = ["SIGINT", "INT", "sigint", 2, "iot", "SIGRTMIN+2", "RTMAX-1"];
-  assert.deepEqual(spellings.map(signalNumber), [2, 2, 2, 2, 6, 36, 63]);
+  assert.deepEqual(spellings.map(signalNumber), [2, 2, 2, 2, 6, SIGRTMIN + 2, 63]);
   const names = ["SIGINT", "SIGCHLD", "SIGRTMIN", "SIGRTMIN+2", "SIGRTMAX"];
-  assert.deepEqual([2, "cld", 34, 36, 64].map(signalName), names);
-  for (const none of ["", "SIG", "NOPE", "constructor", "RTMIN+31", "RTMIN-1", 0, -1, 1.5, 32, 65, NaN]) {
+  assert.deepEqual([2, "cld", SIGRTMIN, SIGRTMIN + 2, 64].map(signalName), names);
+  for (
+    const none of [
+      "",
+      "SIG",
+      "NOPE",
+      "constructor",
+      "RTMIN+31",
+      "RTMIN-1",
+      0,
+      -1,
+      1.5,
+      32,
+      SIGRTMIN - 1,
+      65,
+      NaN,
+    ]
+  ) {
     assert.deepEqual([signalNumber(none), signalName(none)], [undefined, undefined], String(none));
   }
   assert.throws(() => signalNumber(null), TypeError);
@@ -39,9 +64,9 @@ test("a signal reaches busy code, and every Interrupt that shares it", () => {
       callback: (value) => heard.push(name + value),
     });
   }
-  fixtures.kill_later(35, 1, 20);
+  fixtures.kill_later(SIGRTMIN + 1, 1, 20);
   spinUntil(() => heard.length === 3);
-  assert.deepEqual(heard.sort(), ["a35", "b35", "c35"]);
+  assert.deepEqual(heard.sort(), [..."abc"].map((name) => name + (SIGRTMIN + 1)));
 });
 
 test("repeats of one signal merge, and different signals never do", () => {

@@ -16,7 +16,7 @@ const library = () =>
 
 const edgesOf = (graph) => [...graph].flatMap(([unit, used]) => [...used].map((target) => [unit, target]));
 
-const BELOW_LOOPS = ["ffi/", "src/common/", "src/interrupt/"];
+const BELOW_LOOPS = ["ffi/", "src/common/", "src/context/", "src/interrupt/"];
 const LOOPS = ["src/loop/core/", "src/loop/watchers/", "src/loop/"];
 const [ALLOWANCE, FRAGILE_WORK] = ["src/scope/force/allowance.ts", "src/scope/force/fragile_work.ts"];
 const SCOPE_PARTS = ["outcome", "scope_stack", "stack_room", "stopper", "triggers"]
@@ -27,7 +27,8 @@ const MAY_IMPORT = {
   "ffi/": [],
   "src/common/": ["ffi/"],
   "src/instrument/": ["src/common/inserted_globals.ts"],
-  "src/interrupt/": ["ffi/", "src/common/"],
+  "src/context/": ["ffi/", "src/common/"],
+  "src/interrupt/": ["ffi/", "src/common/", "src/context/"],
   "src/loop/core/": BELOW_LOOPS,
   "src/loop/watchers/": [...BELOW_LOOPS, "src/loop/core/"],
   "src/loop/": [...BELOW_LOOPS, ...LOOPS],

@@ -2,11 +2,12 @@
 import assert from "node:assert/strict";
 import { cpSync, mkdirSync, writeFileSync } from "node:fs";
 import process from "node:process";
+import { currentBuild } from "../../ffi/platform.ts";
 import { embeddingModule } from "../../scripts/pack/embed.ts";
 import { temporaryFolder } from "../support/helpers.js";
-import { root, run, runtime } from "../support/processes.js";
+import { built, root, run, runtime } from "../support/processes.js";
 
-export const LIBRARY = `${root}build/libevint.so`;
+export const LIBRARY = `${built}libevint.so`;
 
 const USE = `
   const interrupt = new evint.Interrupt({ callback: (value) => console.log("raised", value) });
@@ -33,7 +34,7 @@ export function assertRefused({ code, stderr }, message) {
 export function packagedCopy(library = LIBRARY) {
   const folder = temporaryFolder();
   for (const path of ["mod.ts", "src", "ffi"]) cpSync(root + path, `${folder}/${path}`, { recursive: true });
-  writeFileSync(`${folder}/ffi/embedded.ts`, embeddingModule({ [process.arch]: library }));
+  writeFileSync(`${folder}/ffi/embedded.ts`, embeddingModule({ [currentBuild()]: library }));
   const tmp = `${folder}/tmp`;
   mkdirSync(tmp);
 

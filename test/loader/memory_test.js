@@ -55,7 +55,7 @@ test("without memfd_create and with nowhere to write, the error lists each attem
 
 test("an embedded library that is damaged is refused, and leaves no file", async () => {
   const { tmp, start } = packagedCopy(new URL(import.meta.url).pathname);
-  assertRefused(await start(), /Tried:\n {2}memory: .*invalid ELF header/);
+  assertRefused(await start(), /Tried:\n {2}memory: .*(invalid ELF header|Exec format error)/);
   assert.deepEqual(readdirSync(tmp), []);
 });
 

@@ -38,7 +38,7 @@ test("a wrong EVINT_LIBRARY is not passed over: the error has the path, the reas
   const { folder, start } = packagedCopy();
   const reasons = {
     [`${folder}/absent.so`]: "No such file",
-    [`${folder}/mod.ts`]: "invalid ELF header",
+    [`${folder}/mod.ts`]: "(invalid ELF header|Exec format error)",
     [libraryWithOnlyAbi(ABI + 1)]: `it has ABI ${ABI + 1}, and this version of evint needs ABI ${ABI}`,
     [libraryWithOnlyAbi(ABI)]: "evint_\\w+",
   };

@@ -23,6 +23,7 @@ import {
 } from "../support/helpers.js";
 import { onEveryBackgroundLoop, recorder, stopping } from "../support/loops.js";
 import { libc, pipe } from "../support/native.js";
+import { isOnMusl } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -166,9 +167,12 @@ test("its thread has a name, blocks all signals, and is gone after close()", asy
   loops.forEach(assertAlive);
   const threads = threadsNamed("evint-loop");
   assert.equal(threads.length, 2);
-  // All but SIGKILL, SIGSTOP and the two that glibc keeps.
+  // All but SIGKILL, SIGSTOP and those that the C library keeps.
   for (const task of threads) {
-    assert.match(readFileSync(`${task}/status`, "utf8"), /SigBlk:\sfffffffe7ffbfeff/);
+    assert.match(
+      readFileSync(`${task}/status`, "utf8"),
+      isOnMusl ? /SigBlk:\sfffffffc7ffbfeff/ : /SigBlk:\sfffffffe7ffbfeff/,
+    );
   }
   loops[0].close();
   loops[1].interrupt.close();

@@ -4,7 +4,7 @@ import { ClosedError, EventPipe, Events, Loop } from "../../mod.ts";
 import { collectErrors } from "../support/helpers.js";
 import { usableBackends } from "../support/loops.js";
 import { bind } from "../support/native.js";
-import { root } from "../support/processes.js";
+import { built } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -12,7 +12,7 @@ const SEED = 20261221;
 const WATCHERS = 8;
 const BACKEND_BITS = { select: 1, poll: 2, epoll: 4, io_uring: 0x80 };
 
-const oracle = bind(`${root}build/libevint_oracle.so`, {
+const oracle = bind(`${built}libevint_oracle.so`, {
   oracle_reset: "vi",
   oracle_define: "viii",
   oracle_react: "vib",

@@ -3,6 +3,7 @@ import { Events, Loop, sleepSync } from "../../mod.ts";
 import { assertIdle, collectErrors, compute, stopwatch } from "../support/helpers.js";
 import { onEveryBackend, onEveryLoop, recorder } from "../support/loops.js";
 import { cString, libc } from "../support/native.js";
+import { GLIBC } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 
 const test = suite(import.meta.url);
@@ -207,6 +208,7 @@ test(
 // Without its cache, libfaketime reads the offset from the environment at each call.
 // To fake stat() it takes a semaphore that it unmaps at exit, which crashes a thread still reading files.
 const underFakeClock = {
+  needs: GLIBC,
   wrapper: ["faketime", "-m", "--exclude-monotonic", "-f", "-10h"],
   env: { FAKETIME_NO_CACHE: "1", FAKETIME_FORCE_MONOTONIC_FIX: "0", NO_FAKE_STAT: "1" },
 };

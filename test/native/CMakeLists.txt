@@ -6,6 +6,7 @@ target_compile_definitions(native_tests PRIVATE LINKED_WITH_EVINT)
 # Stands in for other people's native libraries. It does not link against evint.
 add_library(evint_fixtures SHARED fixtures.c handlers.c descriptors.c)
 target_link_libraries(evint_fixtures PRIVATE Threads::Threads)
+target_include_directories(evint_fixtures PRIVATE ${CMAKE_SOURCE_DIR}/native)
 
 # evint itself, with a C library that fails on request.
 add_library(evint_faults SHARED faults.c)
@@ -17,7 +18,7 @@ add_library(evint_slow_signals SHARED slow_signals.c)
 target_link_libraries(evint_slow_signals PRIVATE ${CMAKE_DL_LIBS})
 
 add_library(evint_oracle SHARED oracle.c)
-target_link_libraries(evint_oracle PRIVATE ev)
+target_link_libraries(evint_oracle PRIVATE $<IF:$<BOOL:${ON_GLIBC}>,ev,${LIBEV_ARCHIVE}>)
 
 foreach(library evint_fixtures evint_faults)
   target_link_options(${library} PRIVATE LINKER:-z,nodelete)

@@ -46,7 +46,7 @@ typedef long (*any_function)(long, long, long, long, long, long, long);
 #define DEFINE(name) \
   static any_function real_##name; \
   __attribute__((constructor(101))) static void find_##name(void) { \
-    real_##name = (any_function)dlsym(RTLD_NEXT, #name); \
+    real_##name = (any_function)dlsym(RTLD_DEFAULT, #name); \
   } \
   HIDDEN long faulty_##name(PARAMETERS) __asm__(#name); \
   long faulty_##name(PARAMETERS)

@@ -188,10 +188,16 @@ int limit_descriptors(int limit) {
   return (int)limits.rlim_cur;
 }
 
+#if defined(SYS_fork) && !defined(__GLIBC__)
+#define SYS_FOR_FORK SYS_fork
+#else
+#define SYS_FOR_FORK SYS_clone
+#endif
+
 /* From now on this thread sees a kernel that lacks pidfd_open, clone (as fork() uses it) or io_uring_setup. */
 int remove_system_call(const char *name) {
   unsigned number = strcmp(name, "pidfd_open") == 0 ? SYS_pidfd_open
-                    : strcmp(name, "clone") == 0    ? SYS_clone
+                    : strcmp(name, "clone") == 0    ? SYS_FOR_FORK
                                                     : SYS_io_uring_setup;
   struct sock_filter filter[] = {
       BPF_STMT(BPF_LD | BPF_W | BPF_ABS, 0),

@@ -7,6 +7,8 @@
 #include <string.h>
 #include <unistd.h>
 
+#include "base/system.h"
+
 static _Atomic int calls, nested_calls, calls_on_alternate_stack;
 static sigset_t mask_inside;
 static struct sigaction before;
@@ -22,7 +24,7 @@ static __attribute__((noinline)) void use_big_frame(int number, siginfo_t *info,
 }
 
 static void observe(int number, siginfo_t *info, void *machine_context) {
-  static _Thread_local __attribute__((tls_model("initial-exec"))) int depth;
+  static THREAD_LOCAL int depth;
   stack_t stack;
   sigaltstack(NULL, &stack);
   calls_on_alternate_stack += (stack.ss_flags & SS_ONSTACK) != 0;

@@ -12,6 +12,7 @@ const installed = `${root}.tools/arm64-runtimes/node_modules`;
 const RUNTIMES = {
   Deno: [`${installed}/@deno/linux-arm64-glibc/deno`, "run", "--allow-ffi"],
   Bun: [`${installed}/@oven/bun-linux-aarch64/bin/bun`],
+  "Bun's musl build": [`${root}.tools/musl-arm64/bin/bun`],
 };
 
 for (const [name, command] of Object.entries(RUNTIMES)) {

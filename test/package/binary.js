@@ -25,6 +25,13 @@ test("packing refuses a library that would not run everywhere", () => {
   ]);
 });
 
+test("packing refuses a library for glibc as the one for musl", () => {
+  const faults = faultsOf(`${root}build/pack/${process.arch}/libevint.so`, `${process.arch}-musl`);
+  for (const fault of ["needs libc.so.6", "cannot be found by a second thread", "has initial-exec TLS"]) {
+    assert.ok(faults.includes(fault), faults.join());
+  }
+});
+
 test("the manual states the glibc that packing checks for", () => {
   assert.ok(readFileSync(`${root}docs/install.md`, "utf8").includes(`glibc ${OLDEST_GLIBC} or later`));
 });

@@ -1,6 +1,7 @@
 // Someone else's project: a folder outside the checkout, with a home and caches of its own.
 import assert from "node:assert/strict";
-import { cpSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { execFileSync } from "node:child_process";
+import { cpSync, existsSync, mkdirSync, readdirSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { temporaryFolder } from "../support/helpers.js";
 import { root, run } from "../support/processes.js";
@@ -23,6 +24,7 @@ export class Consumer {
     NPM_CONFIG_REGISTRY: this.npm.url,
     NPM_CONFIG_UPDATE_NOTIFIER: "false",
     JSR_URL: this.npm.url,
+    EVINT_PORTABLE: process.env.EVINT_PORTABLE ?? "",
   };
 
   constructor(files = { "package.json": { type: "module" } }) {
@@ -62,7 +64,7 @@ export class Consumer {
     return stderr;
   }
 
-  /** Runs unaware.js or everything.js by `command`. */
+  /** Runs unaware.js, timeouts.js or everything.js by `command`. */
   async runPreempted(command, options) {
     const { stdout, stderr } = await this.run(command, { timeout: 60_000, ...options });
     assert.equal(stdout, "preempted\n");
@@ -77,4 +79,22 @@ export class Consumer {
     await job([`${alone}/moved`], { cwd: alone, env: { HOME: alone, TMPDIR: alone } });
     assert.deepEqual(readdirSync(alone), ["moved"]);
   }
+}
+
+/** Installs from a repository of the working tree, so that changes are tested before they are committed. */
+export async function installedFromGit() {
+  const repository = `${temporaryFolder()}/evint`;
+  const paths = execFileSync("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
+    cwd: root,
+  });
+  for (const path of String(paths).split("\0")) {
+    if (path && existsSync(root + path)) cpSync(root + path, `${repository}/${path}`);
+  }
+  const consumer = new Consumer();
+  for (const command of ["init", "add --all", "-c user.name=test -c user.email=test commit -m test"]) {
+    await consumer.run(`git ${command}`, { cwd: repository });
+  }
+  await consumer.run(["bun", "add", `git+file://${repository}`]);
+  await consumer.npm.stop();
+  return { consumer, installed: `${consumer.folder}/node_modules/evint` };
 }

@@ -1,31 +1,10 @@
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
-import { temporaryFolder } from "../support/helpers.js";
-import { root } from "../support/processes.js";
+import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
 import { suite } from "../support/suite.js";
-import { Consumer, SLOW } from "./consumer.js";
+import { installedFromGit, SLOW } from "./consumer.js";
 
 const test = suite(import.meta.url);
 const BUILDING = /^evint: building its native library/gm;
-
-/** Installs from a repository of the working tree, so that changes are tested before they are committed. */
-async function installedFromGit() {
-  const repository = `${temporaryFolder()}/evint`;
-  const paths = execFileSync("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
-    cwd: root,
-  });
-  for (const path of String(paths).split("\0")) {
-    if (path && existsSync(root + path)) cpSync(root + path, `${repository}/${path}`);
-  }
-  const consumer = new Consumer();
-  for (const command of ["init", "add --all", "-c user.name=test -c user.email=test commit -m test"]) {
-    await consumer.run(`git ${command}`, { cwd: repository });
-  }
-  await consumer.run(["bun", "add", `git+file://${repository}`]);
-  await consumer.npm.stop();
-  return { consumer, installed: `${consumer.folder}/node_modules/evint` };
-}
 
 test("an install from git builds once, however many start at once, and then compiles", async () => {
   const { consumer, installed } = await installedFromGit();

@@ -38,6 +38,7 @@ test("a jsr: import runs with --allow-ffi alone, and again with the registries o
     await consumer.runPreempted("deno run --allow-ffi --preload jsr:@evint/evint/preempt unaware.js");
     await consumer.runPreempted("deno run --allow-all --preload evint/preempt unaware.js");
     await consumer.runPreempted("deno run --allow-all --preload evint/preempt-all everything.js");
+    await consumer.runPreempted("deno run --preload evint/preempt timeouts.js");
   };
   await runBoth();
   await consumer.run("deno check typed.ts");

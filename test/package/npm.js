@@ -44,6 +44,15 @@ test("the tarball runs on Deno as npm:evint, with the registry off", async () =>
   await consumer.run("deno check typed.ts");
 }, SLOW);
 
+test("the tarball serves in portable mode: on Deno with no permission, and on Bun when forced", async () => {
+  const consumer = await installedWithBun();
+  await consumer.runPreempted("deno run --preload ./preload.js timeouts.js");
+  await consumer.runPreempted("bun --preload evint/preempt timeouts.js", { env: { EVINT_PORTABLE: "1" } });
+  await consumer.runPreempted("bun --preload evint/preempt-all everything.js", {
+    env: { EVINT_PORTABLE: "1" },
+  });
+}, SLOW);
+
 test("the tarball has the licences and the header, and no install script or path of ours", async () => {
   const installed = `${(await installedWithBun()).folder}/node_modules/evint`;
   const read = (path) => readFileSync(`${installed}/${path}`, "latin1");
@@ -53,9 +62,9 @@ test("the tarball has the licences and the header, and no install script or path
   assert.equal(JSON.parse(read("package.json")).scripts, undefined);
 
   const { embeddedLibrary } = await import(`data:text/javascript;base64,${btoa(read("ffi/embedded.js"))}`);
-  for (const cpu of ["x64", "arm64"]) {
-    assert.ok(embeddedLibrary(cpu).equals(readFileSync(`${root}build/pack/${cpu}/libevint.so`)));
-    assert.ok(!embeddedLibrary(cpu).includes(root));
+  for (const build of ["x64", "arm64", "x64-musl", "arm64-musl"]) {
+    assert.ok(embeddedLibrary(build).equals(readFileSync(`${root}build/pack/${build}/libevint.so`)));
+    assert.ok(!embeddedLibrary(build).includes(root));
   }
   const sources = readdirSync(installed, { recursive: true }).filter((path) => /(?<!\.d)\.ts$/.test(path));
   assert.deepEqual(sources, []);

@@ -1,10 +1,11 @@
 import assert from "node:assert/strict";
 import { existsSync, readdirSync, statSync, truncateSync, utimesSync } from "node:fs";
+import process from "node:process";
 import { Cache } from "../../src/preempt/cache.ts";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 import { project } from "./project.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 const printing = (value) => `for (const value of [${value}]) console.log(value);`;
 
 async function runMain(app, env) {
@@ -18,7 +19,7 @@ test("the cache goes by content, and survives a damaged entry", async () => {
   assert.deepEqual(await runMain(app), ["1", "evint: transformed main.js (cached)"]);
   const [entry, ...others] = readdirSync(`${app.folder}/cache`);
   assert.deepEqual(others, []);
-  assert.equal(statSync(`${app.folder}/cache`).mode & 0o077, 0);
+  if (process.platform !== "win32") assert.equal(statSync(`${app.folder}/cache`).mode & 0o077, 0);
   truncateSync(`${app.folder}/cache/${entry}`, 20);
   assert.deepEqual(await runMain(app), ["1", "evint: transformed main.js"]);
   app.write("main.js", printing(2));

@@ -5,10 +5,10 @@ import { once } from "node:events";
 import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { PRELOAD, runtime } from "../support/processes.js";
-import { suite } from "../support/suite.js";
-import { EVINT, project, report } from "./project.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
+import { EVINT, project, report, specifierOf } from "./project.js";
 
-const test = runtime === "deno" ? suite(import.meta.url) : () => {};
+const test = runtime === "deno" ? suite(import.meta.url, BOTH_MODES) : () => {};
 const SPIN = "export default (): void => { for (;;); };";
 
 /** Serves `files` on loopback, to a project whose Deno takes that server for JSR. */
@@ -104,7 +104,7 @@ test("source maps still give the lines as written, where many were compiled into
   }));
   const topFrames = async (options) => {
     const { out } = await app.run("main.js", { env, ...options });
-    return out.filter((_, i) => out[i - 1] === "Error").map((frame) => frame.replace(/.*at (file:..)?/, ""));
+    return out.filter((_, i) => out[i - 1] === "Error").map((frame) => frame.replace(/.*at (file:\/+)?/, ""));
   };
   const expected = ["local.ts:5:24", `${origin}/remote.ts:5:24`, "written.js:2:1"];
   assert.deepEqual(await topFrames({ preload: false }), expected);
@@ -148,6 +148,26 @@ test("imports still get checkpoints after a forced stop in the middle of require
   assert.deepEqual(out, ["stuck forced", "late stopped"]);
 });
 
+test("a forced stop is not lost in the hook's own calls, such as a miss of the cache", async () => {
+  const { out } = await project({
+    "main.js": `// evint-no-preempt-file
+      import { writeFileSync } from "node:fs";
+      import { createRequire } from "node:module";
+      import { withTimeout } from ${EVINT};
+      const require = createRequire(import.meta.url), endings = new Set();
+      for (let round = 0; round < 600; round++) {
+        writeFileSync(round + ".cjs", "// evint-no-preempt-file\\nfor (;;);" + round);
+        const stuck = () => {
+          for (const end = performance.now() + 2 + round % 100 / 100; performance.now() < end;);
+          require("./" + round + ".cjs");
+        };
+        try { withTimeout(1, stuck, { grace: 1 }); } catch (error) { endings.add(error.name); }
+      }
+      console.log(...endings);`,
+  }).run("main.js");
+  assert.deepEqual(out, ["TimeoutError"]);
+}, { slow: true });
+
 test("require() and import() both work after forced stops all over require()", async () => {
   const result = await project({
     "data.json": '{ "answer": 42 }',
@@ -186,7 +206,7 @@ test("a module that is loaded right after a require() gets checkpoints", async (
     "data.json": "{}",
     "a.ts": SPIN,
     "b.ts": SPIN,
-    "setup.js": `import ${JSON.stringify(PRELOAD)};
+    "setup.js": `import ${specifierOf(PRELOAD)};
       import { createRequire } from "node:module";
       createRequire(import.meta.url)("./package.json");`,
     "main.js": `import { createRequire } from "node:module";

@@ -5,10 +5,10 @@ import { Memo } from "../../src/preempt/generated/memo.ts";
 import { install } from "../../src/preempt/mod.ts";
 import { thrownBy } from "../support/helpers.js";
 import { PRELOAD, PRELOAD_ALL, root } from "../support/processes.js";
-import { suite } from "../support/suite.js";
-import { assertSameWithPreload, EVINT, INSTRUMENT, project, stopsOf } from "./project.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
+import { assertSameWithPreload, EVINT, INSTRUMENT, project, specifierOf, stopsOf } from "./project.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 test("every way to generate code gives code that stops", async () => {
   const ways = [
@@ -43,7 +43,7 @@ test("every way to generate code gives code that stops", async () => {
   assert.deepEqual({ out, err }, { out: ways.map((way) => `stopped ${way}`), err: [] });
 });
 
-test("Ctrl+C stops a line of a REPL, which keeps its state", async () => {
+test.native("Ctrl+C stops a line of a REPL, which keeps its state", async () => {
   const { out } = await project({
     "main.js": `
       import process from "node:process";
@@ -196,7 +196,7 @@ const GLOBALS = `
 test("each option replaces only its own globals, and preloads combine in any order", async () => {
   const app = project({ "main.js": `// evint-no-preempt-file\n${GLOBALS}` });
   const reached = async (...preloads) => {
-    app.write("preload.js", preloads.map((text) => `await import(${JSON.stringify(text)});`).join(""));
+    app.write("preload.js", preloads.map((text) => `await import(${specifierOf(text)});`).join(""));
     return (await app.run("main.js", { preload: "./preload.js" })).out.join();
   };
   for (const option of ["eval", "wasm", "workers"]) {

@@ -2,14 +2,14 @@ import assert from "node:assert/strict";
 import { workloads } from "../../bench/preempt/workloads.js";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { project } from "./project.js";
+import { project, specifierOf } from "./project.js";
 
 const test = suite(import.meta.url);
 
 test("real libraries give identical results under the preload", async () => {
   const app = project({
     "main.js": `import { createHash } from "node:crypto";
-      import { workloads } from ${JSON.stringify(`${root}bench/preempt/workloads.js`)};
+      import { workloads } from ${specifierOf(`${root}bench/preempt/workloads.js`)};
       for (const [name, load] of Object.entries(workloads)) {
         const result = (await load())();
         console.log(name, result.length > 1000, createHash("sha256").update(result).digest("hex"));

@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
 import { PRELOAD, root, runtime } from "../support/processes.js";
-import { suite } from "../support/suite.js";
-import { EVINT, INSTRUMENT, project, report } from "./project.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
+import { EVINT, INSTRUMENT, project, report, specifierOf } from "./project.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 const ESM = "export default () => { for (;;); };";
 const COMMONJS = "module.exports = () => { for (;;); };";
 
@@ -40,7 +40,7 @@ test("every kind of module gets checkpoints", async () => {
   assert.deepEqual({ out, err }, { out: [...names, "late"].map((name) => `${name} stopped`), err: [] });
 });
 
-test("JSON, text, WebAssembly, addons and require() of ES modules load as they do without the preload", async () => {
+test.linux("JSON, text, WebAssembly, addons and require() of ES modules load as they do without the preload", async () => {
   const app = project({
     "data.json": '{ "a": 1 }',
     "legacy.json": '{ "a": 1 }',
@@ -158,7 +158,7 @@ test("a preload file can set EVINT_DEBUG before it calls install()", async () =>
   assert.deepEqual(err, ["evint: transformed main.js"]);
 });
 
-test("a Worker gets checkpoints by importing the preload before its job", async () => {
+test.native("a Worker gets checkpoints by importing the preload before its job", async () => {
   const { out } = await project({
     "job.js": `import { Interrupt } from ${EVINT};
       let done = false;
@@ -166,7 +166,7 @@ test("a Worker gets checkpoints by importing the preload before its job", async 
       postMessage(stop.token);
       while (!done);
       postMessage("ended");`,
-    "worker.js": `import ${JSON.stringify(PRELOAD)}; await import("./job.js");`,
+    "worker.js": `import ${specifierOf(PRELOAD)}; await import("./job.js");`,
     "main.js": `import { Interrupt } from ${EVINT};
       const worker = new Worker(import.meta.resolve("./worker.js"), { type: "module" });
       worker.onmessage = ({ data }) => {

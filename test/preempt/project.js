@@ -3,11 +3,16 @@ import assert from "node:assert/strict";
 import { mkdirSync, realpathSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import process from "node:process";
+import { pathToFileURL } from "node:url";
+import { withSlashes } from "../../src/common/paths.ts";
 import { temporaryFolder } from "../support/helpers.js";
 import { PRELOAD, PRELOAD_ALL, root, run, scriptCommand } from "../support/processes.js";
 
-export const EVINT = JSON.stringify(`${root}mod.ts`);
-export const INSTRUMENT = JSON.stringify(`${root}src/preempt/mod.ts`);
+/** The source text with which to import the file. Deno would take a drive letter for a URL's scheme. */
+export const specifierOf = (path) => JSON.stringify(pathToFileURL(path).href);
+
+export const EVINT = specifierOf(`${root}mod.ts`);
+export const INSTRUMENT = specifierOf(`${root}src/preempt/mod.ts`);
 
 /** Source text that prints whether each function of `functions` is stopped by a checkpoint. */
 export function report(functions) {
@@ -24,7 +29,7 @@ export function report(functions) {
 
 /** `files` maps paths to contents. The folder is an ES module package unless they say otherwise. */
 export function project(files) {
-  const folder = realpathSync(temporaryFolder());
+  const folder = withSlashes(realpathSync.native(temporaryFolder()));
   const write = (path, content) => {
     mkdirSync(dirname(`${folder}/${path}`), { recursive: true });
     writeFileSync(`${folder}/${path}`, content);
@@ -50,7 +55,7 @@ export function project(files) {
     async run(entry, options) {
       const { code, signal, stdout, stderr } = await attempt(entry, options);
       assert.equal(code, 0, `ended with ${signal ?? code}:\n${stdout}${stderr}`);
-      const lines = (text) => text.replaceAll(`${folder}/`, "").split("\n").filter(Boolean);
+      const lines = (text) => withSlashes(text).replaceAll(`${folder}/`, "").split("\n").filter(Boolean);
       return { out: lines(stdout), err: lines(stderr) };
     },
   };

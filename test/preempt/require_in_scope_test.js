@@ -1,10 +1,10 @@
 // A module that a scope is the first to require() has to be transformed there.
 import assert from "node:assert/strict";
 import { PRELOAD } from "../support/processes.js";
-import { suite } from "../support/suite.js";
-import { EVINT, project, report } from "./project.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
+import { EVINT, project, report, specifierOf } from "./project.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 const OPENING = `import { createRequire } from "node:module";
   import { checkpoint, withTimeout } from ${EVINT};
@@ -16,7 +16,7 @@ function slowToTransform(ms, files) {
   return project({
     "slow.cjs": `// Slow.\n${SPIN}`,
     // The transform looks at each comment with a regular expression.
-    "slow_down.js": `import ${JSON.stringify(PRELOAD)};
+    "slow_down.js": `import ${specifierOf(PRELOAD)};
       const { exec } = RegExp.prototype;
       RegExp.prototype.exec = function (text) {
         if (text === " Slow.") for (const end = performance.now() + ${ms}; performance.now() < end;);
@@ -93,7 +93,7 @@ test("the transform loads no built-in module where a forced stop could strike", 
     "spy.js": `globalThis.asked = new Set();
       const { getBuiltinModule } = process;
       process.getBuiltinModule = (name) => (asked.add(name), getBuiltinModule(name));`,
-    "preload.js": `import "./spy.js"; import ${JSON.stringify(PRELOAD)};`,
+    "preload.js": `import "./spy.js"; import ${specifierOf(PRELOAD)};`,
     "main.js": `${OPENING}
       withTimeout(30_000, () => {
         const before = new Set(asked);

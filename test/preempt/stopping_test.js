@@ -3,9 +3,9 @@ import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import process from "node:process";
 import { backgroundLoop, critical, Interrupt, TimeoutError, withTimeout } from "../../mod.ts";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 const preloaded = { preload: true, timeout: 30_000 };
 
 function assertStopped(fn) {
@@ -16,15 +16,19 @@ function assertStopped(fn) {
   );
 }
 
-test("a bare loop ends when a signal's callback sets its flag, after seconds in every JIT tier", () => {
-  let done = false;
-  new Interrupt({ on: "SIGUSR2", callback: () => done = true });
-  spawn("sh", ["-c", `sleep 3; kill -USR2 ${process.pid}`]);
-  while (!done);
-  assert.ok(done);
-}, { ...preloaded, slow: true });
+test.native(
+  "a bare loop ends when a signal's callback sets its flag, after seconds in every JIT tier",
+  () => {
+    let done = false;
+    new Interrupt({ on: "SIGUSR2", callback: () => done = true });
+    spawn("sh", ["-c", `sleep 3; kill -USR2 ${process.pid}`]);
+    while (!done);
+    assert.ok(done);
+  },
+  { ...preloaded, slow: true },
+);
 
-test("a loop that has been interrupted, and so is compiled with the call in it, still ends", () => {
+test.native("a loop that has been interrupted, and so is compiled with the call in it, still ends", () => {
   let heard = 0;
   const later = (ms) => backgroundLoop().timer(ms, () => heard++);
   for (const ms of [1, 50, 100, 2500]) later(ms);
@@ -32,7 +36,7 @@ test("a loop that has been interrupted, and so is compiled with the call in it, 
   assert.equal(heard, 4);
 }, { ...preloaded, slow: true });
 
-test("fully optimised recursion, which Bun turns into a loop, still hears a callback", () => {
+test.native("fully optimised recursion, which Bun turns into a loop, still hears a callback", () => {
   let done = false;
   const descend = (depth) => done || depth === 0 ? 0 : descend(depth - 1);
   // evint-no-preempt
@@ -43,6 +47,22 @@ test("fully optimised recursion, which Bun turns into a loop, still hears a call
   drive();
   assert.ok(done);
 }, preloaded);
+
+test(
+  "a bare loop meets its deadline after seconds in every JIT tier, also once it has been interrupted",
+  () => {
+    const spin = () => {
+      for (;;);
+    };
+    for (const ms of [2500, 1, 1500]) {
+      assert.throws(
+        () => withTimeout(ms, spin, { grace: Infinity }),
+        TimeoutError,
+      );
+    }
+  },
+  { ...preloaded, slow: true },
+);
 
 test("every kind of loop is stopped", () => {
   function* naturals() {
@@ -132,14 +152,14 @@ test("a loop that swallows every exception is stopped, and finally blocks run", 
   assert.ok(cleaned);
 }, preloaded);
 
-test("a loop of awaits, which starves the event loop, hears a callback", async () => {
+test.native("a loop of awaits, which starves the event loop, hears a callback", async () => {
   let done = false;
   backgroundLoop().timer(10, () => done = true);
   while (!done) await null;
   assert.ok(done);
 }, preloaded);
 
-test("critical() keeps callbacks out of inserted checkpoints", () => {
+test.native("critical() keeps callbacks out of inserted checkpoints", () => {
   let heard = false;
   backgroundLoop().timer(1, () => heard = true);
   critical(() => {

@@ -13,11 +13,11 @@ import {
 } from "../../mod.ts";
 import { install } from "../../src/preempt/mod.ts";
 import { rejectionOf, thrownBy } from "../support/helpers.js";
-import { PRELOAD_ALL } from "../support/processes.js";
-import { suite } from "../support/suite.js";
+import { isPortable, PRELOAD_ALL } from "../support/processes.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 import { assertSameWithPreload, project, stopsOf } from "./project.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 test("every function of node:vm gives code that stops, however it is imported", async () => {
   const ways = [
@@ -148,8 +148,8 @@ test("a context can reach nothing of the host, through the checks or through wha
   assert.deepEqual(crawl("caught"), []);
 
   // With the word always set, the stack overflows at each depth of the host's part of a check.
-  const interrupt = new Interrupt({ callback: () => interrupt.signal() });
-  const timer = backgroundLoop().timer(0.05, () => {}, { repeat: 0.05 });
+  const interrupt = isPortable ? undefined : new Interrupt({ callback: () => interrupt.signal() });
+  const timer = isPortable ? undefined : backgroundLoop().timer(0.05, () => {}, { repeat: 0.05 });
   vm.runInContext(
     `var errors = [];
     (function dive() {
@@ -158,15 +158,15 @@ test("a context can reach nothing of the host, through the checks or through wha
     })()`,
     context,
   );
-  timer.stop();
-  interrupt.close();
+  timer?.stop();
+  interrupt?.close();
   assert.deepEqual(crawl("errors"), []);
 
   context.leak = {};
   assert.notDeepEqual(crawl("leak"), []);
 });
 
-test("what an alarm throws comes out of the context as it was", () => {
+test.native("what an alarm throws comes out of the context as it was", () => {
   install({ eval: true });
   const error = new Error("mine");
   using alarms = new Alarms();
@@ -177,7 +177,7 @@ test("what an alarm throws comes out of the context as it was", () => {
   assert.equal(thrownBy(() => vm.runInNewContext("setAlarm(); for (;;);", { setAlarm })), error);
 });
 
-test("a script's own timeout may strike inside a callback", () => {
+test.native("a script's own timeout may strike inside a callback", () => {
   install({ eval: true });
   const sandbox = { spins: false };
   let calls = 0;

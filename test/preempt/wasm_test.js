@@ -18,8 +18,8 @@ import { wasmWorkloads } from "../../bench/preempt/workloads.js";
 import { install } from "../../src/preempt/mod.ts";
 import { rejectionOf, stopwatch, thrownBy } from "../support/helpers.js";
 import { PRELOAD_ALL, root, runtime } from "../support/processes.js";
-import { suite } from "../support/suite.js";
-import { EVINT, project } from "./project.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
+import { EVINT, project, specifierOf } from "./project.js";
 import {
   binary,
   code,
@@ -33,7 +33,7 @@ import {
   wat,
 } from "./wasm_modules.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 /** Bun gives WebAssembly's frames no names. */
 const framesNamed = (names) => new RegExp(runtime === "bun" ? "unknown" : names);
@@ -111,7 +111,7 @@ test("calls that fan out stop, with no loop and no recursion", () => {
   assertStops(instanceOf(bytes).exports.run);
 });
 
-test("short loops and slow imports use up fuel too, also after a time of quick turns", () => {
+test.native("short loops and slow imports use up fuel too, also after a time of quick turns", () => {
   install({ wasm: true });
   const bytes = wat(
     `(module (import "js" "slow" (func $slow)) (global $calls (export "calls") (mut i32) (i32.const 0))
@@ -319,20 +319,18 @@ test("WebAssembly is a dependency, which the shield spares", () => {
   assert.deepEqual([hasReturned, error.name, error.inside], [true, "TimeoutError", undefined]);
 });
 
-test("a stall report names the function", () => {
+test("a stall report names the function", async () => {
   install({ wasm: true });
-  let where;
-  const hook = new Interrupt({ callback() {} });
-  using _watch = watchStalls({ threshold: 30, callback: ({ stack }) => (where ??= stack) && hook.signal() });
-  thrownBy(() => interruptible(hook, instanceOf(SPIN).exports.spin));
+  const controller = new AbortController();
+  using _watch = watchStalls({ threshold: 30, callback: ({ stack }) => stack && controller.abort(stack) });
+  const where = await rejectionOf(cancelScope({ signal: controller.signal }, instanceOf(SPIN).exports.spin));
   assert.match(where, framesNamed("spin"));
-  hook.close();
 }, { preload: false });
 
 const ENDLESS_QUERY =
   "with recursive n(i) as (select 1 union all select i + 1 from n) select count(*) from n";
 
-test("in sql.js, callbacks run inside a query and a deadline stops an endless one", async () => {
+test.native("in sql.js, callbacks run inside a query and a deadline stops an endless one", async () => {
   install({ wasm: true });
   const database = new (await (await import("sql.js")).default()).Database();
   let [ticks, raises] = [0, 0];
@@ -347,7 +345,7 @@ test("in sql.js, callbacks run inside a query and a deadline stops an endless on
 
 test("real modules give the same results", async () => {
   const script = (workload) => `
-    import { wasmWorkloads } from ${JSON.stringify(`${root}bench/preempt/workloads.js`)};
+    import { wasmWorkloads } from ${specifierOf(`${root}bench/preempt/workloads.js`)};
     console.log((await wasmWorkloads[${JSON.stringify(workload)}]())());`;
   for (const [name, load] of Object.entries(wasmWorkloads)) {
     const options = { preload: PRELOAD_ALL, env: { EVINT_DEBUG: "1" } };

@@ -1,10 +1,10 @@
 // install({ workers: true }).
 import assert from "node:assert/strict";
-import { PRELOAD, PRELOAD_ALL, root, runtime } from "../support/processes.js";
-import { suite } from "../support/suite.js";
-import { assertSameWithPreload, EVINT, INSTRUMENT, project } from "./project.js";
+import { isPortable, PRELOAD, PRELOAD_ALL, root, runtime } from "../support/processes.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
+import { assertSameWithPreload, EVINT, INSTRUMENT, project, stopsOf } from "./project.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 /** `start[kind](file, text)` starts a Worker on one or the other, and `next(worker)` awaits its next message. */
 const STARTING = `
@@ -184,7 +184,9 @@ test("terminate() ends a Worker wherever it is busy, and those that it has start
   const jobs = {
     "top.js": `${receive} ${SPIN}`,
     "critical.js": `${receive} evint.critical(() => { ${SPIN} });`,
-    "callback.js": `${receive} evint.backgroundLoop().timer(60, () => { ${SPIN} });`,
+    "callback.js": isPortable
+      ? `${receive} evint.watchStalls({ threshold: 20, callback() { ${SPIN} } }); for (;;);`
+      : `${receive} evint.backgroundLoop().timer(60, () => { ${SPIN} });`,
     "scope.js": `${receive} for (;;) try { evint.withTimeout(60_000, () => { ${SPIN} }); } catch {}`,
     "microtasks.js": `${receive} for (;;) await Atomics.add(counts, 0, 1);`,
     "nested.js": `${STARTING} ${receive} start.thread("top.js").postMessage(counts);`,
@@ -217,18 +219,13 @@ if (runtime === "deno") {
     const app = project({
       "job.js": "postMessage(import.meta.main); close();",
       "main.js": `
-        if (Deno.env.get("REVOKE")) Deno.permissions.revokeSync({ name: "ffi" });
         const options = { type: "module", deno: Deno.env.get("NONE") && { permissions: "none" } };
         new Worker(new URL("job.js", import.meta.url), options).onmessage = ({ data }) => console.log(data);`,
     });
     const settings = [
       [
-        { flags: ["run", "--allow-ffi", "--allow-env", "--allow-read"], env: { REVOKE: "1" } },
-        /lack ffi or read/,
-      ],
-      [
         { flags: ["run", "-A", "--unstable-worker-options"], env: { NONE: "1" } },
-        /its permissions lack ffi or read/,
+        /its permissions lack read/,
       ],
       [{ flags: ["run", "--allow-ffi", "--allow-env", "--allow-read=."] }, /it needs --allow-read=/],
     ];
@@ -237,6 +234,17 @@ if (runtime === "deno") {
       assert.deepEqual(out, ["true"]);
       assert.match(err.join("\n"), notice);
     }
+  });
+
+  test("a Worker that may not use FFI gets the preload in portable mode", async () => {
+    const { out, err } = await project({
+      "job.js": `${stopsOf(["for (;;);"], `import { capabilities } from ${EVINT};`)}
+        console.log(capabilities().native); close();`,
+      "main.js": `
+        const options = { type: "module", deno: { permissions: { read: true } } };
+        new Worker(new URL("job.js", import.meta.url), options);`,
+    }).run("main.js", { preload: PRELOAD_ALL, flags: ["run", "-A", "--unstable-worker-options"] });
+    assert.deepEqual({ out, err }, { out: ["stopped for (;;);", "false"], err: [] });
   });
 
   test("a blob's URL may be revoked at once", async () => {

@@ -29,10 +29,10 @@ import {
   until,
 } from "../support/helpers.js";
 import { dieOf, diesAfter, send } from "../support/signals.js";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
 // Inserted checks could stop these short scopes before they have done anything.
-const test = (name, body, options) => suite(import.meta.url)(name, body, { preload: false, ...options });
+const test = suite(import.meta.url, { ...BOTH_MODES, preload: false });
 const LONG = 1e6;
 const spin = () => spinUntil(() => false);
 
@@ -80,23 +80,27 @@ test("an AbortSignal cancels with its reason, and one that has aborted keeps the
   assert.equal(await rejectionOf(cancelScope({ signal: controller.signal }, assert.fail)), "enough");
 });
 
+async function both(options, trigger) {
+  let thrown;
+  const reason = await rejectionOf(cancelScope(options, () => (trigger?.(), thrown = thrownBy(spin))));
+  assert.notEqual(thrown, reason);
+  return { thrown, reason };
+}
+
 test("what is thrown into the code is another error, of the reason's class where that is evint's", async () => {
-  async function both(options, trigger) {
-    let thrown;
-    const reason = await rejectionOf(cancelScope(options, () => (trigger?.(), thrown = thrownBy(spin))));
-    assert.notEqual(thrown, reason);
-    return { thrown, reason };
-  }
   const timed = await both({ timeout: 5 });
   assert.ok(timed.thrown instanceof TimeoutError && timed.thrown.timeout === 5);
+  const controller = new AbortController();
+  const { thrown } = await both({ signal: controller.signal }, () => controller.abort("why"));
+  assert.deepEqual([thrown.name, thrown.cause], ["AbortError", "why"]);
+});
+
+test.native("so it is for an Interrupt, with its value", async () => {
   using on = new Interrupt();
   const interrupted = await both({ on }, () => on.signal(7));
   for (const error of Object.values(interrupted)) {
     assert.ok(error instanceof InterruptedError && error.value === 7);
   }
-  const controller = new AbortController();
-  const { thrown } = await both({ signal: controller.signal }, () => controller.abort("why"));
-  assert.deepEqual([thrown.name, thrown.cause], ["AbortError", "why"]);
 });
 
 test("the error's stack starts where the code was stopped", async () => {
@@ -110,7 +114,7 @@ test("the error's stack starts where the code was stopped", async () => {
   for (const { stack } of errors) assert.match(stack, /^TimeoutError: Timed out after 5 ms\n +at culprit /);
 });
 
-test("a signal cancels all its scopes, busy or waiting, and is used up", async () => {
+test.native("a signal cancels all its scopes, busy or waiting, and is used up", async () => {
   let heard = 0;
   process.on("SIGUSR2", () => heard++);
   const waiting = [1, 2].map(() => rejectionOf(cancelScope({ on: "SIGUSR2" }, never)));
@@ -125,7 +129,7 @@ test("a signal cancels all its scopes, busy or waiting, and is used up", async (
   assert.equal(heard, 0);
 });
 
-test(
+test.native(
   "a signal that nothing has seen yet cancels the scope as it ends, and the next one has its usual effect",
   async () => {
     const unseen = cancelScope({ on: "SIGINT" }, () => (send("SIGINT"), compute(50)));
@@ -138,7 +142,7 @@ test(
   diesAfter("survived", "SIGINT"),
 );
 
-test("an Interrupt cancels a waiting scope unless it is blocked, and its callback still runs", async () => {
+test.native("an Interrupt cancels a waiting scope unless it is blocked, and its callback still runs", async () => {
   const values = [];
   using on = new Interrupt({ on: "SIGUSR2", callback: (value) => values.push(value) });
   let signal;
@@ -152,7 +156,7 @@ test("an Interrupt cancels a waiting scope unless it is blocked, and its callbac
   assert.deepEqual(values, [12]);
 });
 
-test("bad options are refused by name, before the function starts", async () => {
+test.native("bad options are refused by name, before the function starts", async () => {
   const cases = [
     [{ timeout: "5" }, TypeError, /^timeout /],
     [{ timeout: -1 }, RangeError, /^timeout /],
@@ -185,7 +189,7 @@ test("bad options are refused by name, before the function starts", async () => 
   });
 });
 
-test("an outer scope's stop passes through a synchronous scope and a loop's callback", async () => {
+test.native("an outer scope's stop passes through a synchronous scope and a loop's callback", async () => {
   const reported = collectErrors();
   using loop = new Loop();
   loop.timer(0, spin);
@@ -236,7 +240,7 @@ test("it works in a Worker", async () => {
   worker.terminate();
 });
 
-test(
+test.native(
   "100,000 scopes may be open on one source, or inside one another, and leave nothing behind",
   async () => {
     const COUNT = 100_000;

@@ -6,11 +6,11 @@ import vm from "node:vm";
 import { checkpoint, TimeoutError, withTimeout } from "../../mod.ts";
 import { compute, delay, thrownBy } from "../support/helpers.js";
 import { libc } from "../support/native.js";
-import { runtime } from "../support/processes.js";
-import { suite } from "../support/suite.js";
+import { isOnLinux, runtime } from "../support/processes.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
-const test = suite(import.meta.url);
-const { usleep } = libc;
+const test = suite(import.meta.url, BOTH_MODES);
+const usleep = isOnLinux ? libc.usleep : undefined;
 const stuck = () => compute(1e7);
 
 /** Either ending is right. A termination that got out of its scope would end the process instead. */
@@ -27,7 +27,7 @@ async function assertScopesStillWork() {
   assert.throws(() => withTimeout(1, stuck, { grace: 1 }), { forced: true });
 }
 
-test("a function may end with a native call that outlasts the grace time", async () => {
+test.linux("a function may end with a native call that outlasts the grace time", async () => {
   for (let round = 0; round < 10; round++) {
     assertEnds(() => (usleep(10_000), "returned"));
     assertEnds(() => {
@@ -43,7 +43,7 @@ test("a function may end at any moment around the forced stop", async () => {
   await assertScopesStillWork();
 }, { slow: true });
 
-test("the thread may stall between the function's end and the engine's noticing it", async () => {
+async function stallOnTheWayOut() {
   const { Script } = vm;
   let stalls = 0;
   Object.defineProperty(globalThis, "stall", { get: () => (stalls++, usleep) });
@@ -53,9 +53,18 @@ test("the thread may stall between the function's end and the engine's noticing 
   };
   while (stalls < 20) assertEnds(() => "returned");
   await assertScopesStillWork();
+}
+
+test.linux("the thread may stall between the function's end and the engine's noticing it", stallOnTheWayOut);
+
+test.linux("also where a test has a fake date, and a DOM of its own", async () => {
+  Date.now = () => 0;
+  delete globalThis.DOMPointReadOnly;
+  for (const name of ["DOMPoint", "DOMRect", "DOMRectReadOnly"]) globalThis[name] = class {};
+  await stallOnTheWayOut();
 });
 
-test("an inner scope that is due with the outer one does not use up the outer's forced stop", () => {
+test.linux("an inner scope that is due with the outer one does not use up the outer's forced stop", () => {
   const options = { grace: 0 };
   const swallowing = () => {
     thrownBy(() => withTimeout(200, () => (usleep(400_000), stuck()), options));
@@ -64,7 +73,7 @@ test("an inner scope that is due with the outer one does not use up the outer's 
   assert.throws(() => withTimeout(200, swallowing, options), { forced: true });
 });
 
-test("an outer scope ends at its checkpoints, even if an inner one has used up its forced stop", () => {
+test.linux("an outer scope ends at its checkpoints, even if an inner one has used up its forced stop", () => {
   const swallowing = () => {
     thrownBy(() => withTimeout(1, () => (usleep(400_000), stuck()), { grace: 0 }));
     for (;;) checkpoint();
@@ -72,7 +81,7 @@ test("an outer scope ends at its checkpoints, even if an inner one has used up i
   assert.throws(() => withTimeout(200, swallowing, { grace: 0 }), { name: "TimeoutError", timeout: 200 });
 });
 
-test("a forced stop that the runtime swallows, or turns into another error, is still reported", () => {
+test.linux("a forced stop that the runtime swallows, or turns into another error, is still reported", () => {
   const bodies = [
     () => structuredClone(Object.defineProperty({}, "a", { get: stuck, enumerable: true })),
     () => inspect({ [inspect.custom]: stuck }),

@@ -7,13 +7,17 @@
 import assert from "node:assert/strict";
 import fc from "fast-check";
 import { cancelScope, checkpoint, Interrupt, InterruptedError, interruptible } from "../../mod.ts";
-import { suite } from "../support/suite.js";
+import { isPortable } from "../support/processes.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
+
+// Only an Interrupt can cancel a synchronous scope at a chosen point.
+const KINDS = isPortable ? ["signal"] : ["signal", "interrupt", "sync"];
 
 const { tree } = fc.letrec((tie) => ({
   tree: fc.record({
-    kind: fc.constantFrom("signal", "interrupt", "sync"),
+    kind: fc.constantFrom(...KINDS),
     // How many levels further out the scope is that this one's code cancels, after opening its children.
     cancels: fc.option(fc.nat(3), { freq: 2, nil: undefined }),
     children: fc.oneof(
@@ -71,7 +75,7 @@ async function reality(nodes, steps) {
   const settling = [];
   for (const node of nodes) {
     Object.assign(node, {
-      source: new Interrupt(),
+      source: node.kind === "signal" ? undefined : new Interrupt(),
       controller: new AbortController(),
       gate: Promise.withResolvers(),
     });
@@ -123,7 +127,7 @@ async function reality(nodes, steps) {
   }
   for (const node of nodes) node.gate.resolve();
   await Promise.all(settling);
-  for (const node of nodes) node.source.close();
+  for (const node of nodes) node.source?.close();
   return nodes.map((node) => fates.get(node));
 }
 
@@ -142,7 +146,7 @@ test("nested scopes of all kinds end as the model says", async () => {
     { seed: 20261224, numRuns: 1000 },
   );
   // Each kind has finished, stayed unopened, and been cancelled by each kind.
-  assert.equal(fatesSeen.size, 15);
+  assert.equal(fatesSeen.size, KINDS.length * (KINDS.length + 2));
 }, { preload: false });
 
 test("a scope that is opened in a cancelled one does not start", async () => {

@@ -5,9 +5,9 @@ import { EventEmitter } from "node:events";
 import process from "node:process";
 import { backgroundLoop, cancelScope, critical, sleepSync, TimeoutError } from "../../mod.ts";
 import { compute, delay, never, rejectionOf, stopwatch, thrownBy, until } from "../support/helpers.js";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
-const test = (name, body, options) => suite(import.meta.url)(name, body, { preload: true, ...options });
+const test = suite(import.meta.url, { ...BOTH_MODES, preload: true });
 
 function spin() {
   for (;;);
@@ -80,23 +80,26 @@ const RUNAWAYS = {
 };
 
 for (const [shape, runaway] of Object.entries(RUNAWAYS)) {
-  test(`a runaway ${shape} fails alone among 50 requests with one limit`, async () => {
-    async function request(i) {
-      await delay(5);
-      let sum = 0;
-      for (let n = 0; n <= i; n++) sum += await n;
-      for (let n = 0; n < 8; n++) await delay(1);
-      return sum;
-    }
-    const results = await Promise.allSettled(
-      Array.from(
-        { length: 50 },
-        (_, i) => cancelScope({ timeout: 600 }, i === 25 ? runaway : () => request(i)),
-      ),
-    );
-    assert.ok(results[25].reason instanceof TimeoutError, results[25].reason);
-    results.forEach(({ value, reason }, i) => i === 25 || assert.equal(reason ?? value, i * (i + 1) / 2));
-  });
+  (shape.includes("synchronous sleep") ? test.native : test)(
+    `a runaway ${shape} fails alone among 50 requests with one limit`,
+    async () => {
+      async function request(i) {
+        await delay(5);
+        let sum = 0;
+        for (let n = 0; n <= i; n++) sum += await n;
+        for (let n = 0; n < 8; n++) await delay(1);
+        return sum;
+      }
+      const results = await Promise.allSettled(
+        Array.from(
+          { length: 50 },
+          (_, i) => cancelScope({ timeout: 600 }, i === 25 ? runaway : () => request(i)),
+        ),
+      );
+      assert.ok(results[25].reason instanceof TimeoutError, results[25].reason);
+      results.forEach(({ value, reason }, i) => i === 25 || assert.equal(reason ?? value, i * (i + 1) / 2));
+    },
+  );
 }
 
 test("two runaways both fail, and the request between them does not", async () => {
@@ -225,7 +228,7 @@ test("code that aborts its own scope is stopped, but not what runs after its nex
   }
 });
 
-test("a callback can abort the scope that it interrupts, and belongs to it no more than what it starts", async () => {
+test.native("a callback can abort the scope that it interrupts, and belongs to it no more than what it starts", async () => {
   const controller = new AbortController();
   let started;
   backgroundLoop().timer(20, () => {
@@ -237,7 +240,7 @@ test("a callback can abort the scope that it interrupts, and belongs to it no mo
   assert.equal((await started)[0], 350);
 });
 
-test("a scope that a callback opens stops that callback", async () => {
+test.native("a scope that a callback opens stops that callback", async () => {
   let result;
   backgroundLoop().timer(1, () => result = rejectionOf(cancelScope({ timeout: 10 }, spin)));
   while (!result);

@@ -8,9 +8,9 @@ import { computed, effect, reactive } from "vue";
 import { backgroundLoop, cancelScope, checkpoint, Interrupt, interruptible, withTimeout } from "../../mod.ts";
 import { instrument } from "../../src/preempt/mod.ts";
 import { rejectionOf, stopwatch, thrownBy } from "../support/helpers.js";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
-const test = (name, body, options) => suite(import.meta.url)(name, body, { preload: true, ...options });
+const test = suite(import.meta.url, { ...BOTH_MODES, preload: true });
 
 const LIBRARY = `({
   depth: 0,
@@ -36,7 +36,9 @@ const SCOPES = {
 };
 
 for (const [kind, stop] of Object.entries(SCOPES)) {
-  test(`${kind} throws in the program's own code if that comes within the wait`, async () => {
+  const testOfKind = kind === "interruptible" ? test.native : test;
+
+  testOfKind(`${kind} throws in the program's own code if that comes within the wait`, async () => {
     const library = load();
     for (const shield of [10_000, Infinity]) {
       const error = await stop(() => {
@@ -52,7 +54,7 @@ for (const [kind, stop] of Object.entries(SCOPES)) {
   });
 
   // evint-no-preempt: on a busy machine, the time could be up before the dependency is entered.
-  test(`${kind} throws in a dependency after the wait, and names it`, async () => {
+  testOfKind(`${kind} throws in a dependency after the wait, and names it`, async () => {
     const library = load();
     for (const [shield, least] of [[undefined, 20], [0, 0], [150, 150]]) {
       for (const job of [() => library.work(1e6), () => library.recurse(100)]) {
@@ -72,7 +74,7 @@ for (const [kind, stop] of Object.entries(SCOPES)) {
   });
 
   // evint-no-preempt
-  test(`${kind} ends with its error when it has waited, and holds back no callback meanwhile`, async () => {
+  test.native(`${kind} ends with its error when it has waited, and holds back no callback meanwhile`, async () => {
     const library = load();
     const heard = [];
     const error = await stop(() => {

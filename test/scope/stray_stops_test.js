@@ -5,9 +5,10 @@ import { Observable } from "rxjs";
 import { cancelScope, Interrupt, interruptible, withTimeout } from "../../mod.ts";
 import { EVINT, project } from "../preempt/project.js";
 import { delay, never, rejectionOf, spinUntil, thrownBy } from "../support/helpers.js";
-import { suite } from "../support/suite.js";
+import { isPortable } from "../support/processes.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 const spin = () => spinUntil(() => false);
 
 const SCOPES = {
@@ -18,6 +19,8 @@ const SCOPES = {
     return thrownBy(() => interruptible(source, () => (source.signal(), fn())));
   },
 };
+
+if (isPortable) delete SCOPES.interruptible;
 
 const STRAYS = {
   "RxJS, in a subscriber": () => new Observable((observer) => observer.next()).subscribe(spin),

@@ -26,9 +26,9 @@ import {
 } from "../support/helpers.js";
 import { fixtures, libc } from "../support/native.js";
 import { runtime } from "../support/processes.js";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 const NEVER = 1e7;
 const patient = { grace: 20_000 };
 const spin = () => spinUntil(() => false);
@@ -112,7 +112,7 @@ test("bad arguments and promises are refused", () => {
   assert.throws(() => withTimeout(NEVER, () => Promise.resolve()), { name: "TypeError", message: /promise/ });
 });
 
-test("a timeout works inside a signal's callback, where the outer one waits", () => {
+test.native("a timeout works inside a signal's callback, where the outer one waits", () => {
   const errors = collectErrors();
   let finished = false;
   new Interrupt({
@@ -127,7 +127,7 @@ test("a timeout works inside a signal's callback, where the outer one waits", ()
   assert.deepEqual([finished, errors], [true, []]);
 });
 
-test("it reaches into run(), its callbacks and sleepSync()", () => {
+test.native("it reaches into run(), its callbacks and sleepSync()", () => {
   const errors = collectErrors();
   using loop = new Loop();
   loop.timer(NEVER);
@@ -143,14 +143,20 @@ test("critical() puts the timeout off, but not the force", () => {
   let whole = false;
   assertTimesOut(50, () => critical(() => (spinFor(100), whole = true)), patient);
   assert.ok(whole);
+  assertTimesOut(5, () => critical(spin), { grace: 20 }, true);
+  assertTimesOut(5, spin, patient);
+});
+
+// evint-no-preempt
+test.native("the force reaches a thread that sleeps inside critical()", () => {
   using loop = new Loop();
   loop.timer(NEVER);
-  for (const body of [spin, () => sleepSync(Infinity), () => loop.run()]) {
+  for (const body of [() => sleepSync(Infinity), () => loop.run()]) {
     assertTimesOut(5, () => critical(body), { grace: 20 }, true);
   }
 });
 
-test("after a forced stop, blocks, locks, scopes and runs are sound", () => {
+test.native("after a forced stop, blocks, locks, scopes and runs are sound", () => {
   let calls = 0, ticks = 0;
   const interrupt = new Interrupt({ callback: () => calls++ });
   using loop = new Loop();
@@ -174,7 +180,7 @@ test("after a forced stop, blocks, locks, scopes and runs are sound", () => {
   assertTimesOut(5, spin, patient);
 });
 
-test("a background loop goes on after its callback was terminated", () => {
+test.native("a background loop goes on after its callback was terminated", () => {
   using background = new BackgroundLoop();
   let ticks = 0;
   background.timer(1, () => ticks++, { repeat: 1 });
@@ -184,7 +190,7 @@ test("a background loop goes on after its callback was terminated", () => {
 });
 
 // evint-no-preempt
-test("code without checkpoints is ended by force, and a native call once it has returned", () => {
+test.linux("code without checkpoints is ended by force, and a native call once it has returned", () => {
   const bodies = [
     () => (/(a+)+$/.test(`${"a".repeat(40)}!`), stuck()),
     () => (libc.usleep(100_000), stuck()),
@@ -207,7 +213,7 @@ test("short inner scopes do not swallow an outer deadline", () => {
   }
 });
 
-test("an alarm that throws at the same checkpoint does not swallow it either", () => {
+test.native("an alarm that throws at the same checkpoint does not swallow it either", () => {
   using alarms = new Alarms();
   // evint-no-preempt
   const body = () => {
@@ -221,7 +227,7 @@ test("an alarm that throws at the same checkpoint does not swallow it either", (
   assertTimesOut(100, body, { grace: Infinity });
 });
 
-test("a signal that the program emits itself throws nothing into the event loop", async () => {
+test.native("a signal that the program emits itself throws nothing into the event loop", async () => {
   using _hook = new Interrupt({ on: "SIGUSR2" });
   assertTimesOut(1, () => (compute(10), process.emit("SIGUSR2"), spin()), patient);
   await new Promise((resolve) => setTimeout(resolve, 10));

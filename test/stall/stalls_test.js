@@ -15,11 +15,11 @@ import {
   threadsNamed,
   until,
 } from "../support/helpers.js";
-import { root, run, scriptCommand } from "../support/processes.js";
+import { isOnLinux, isPortable, root, run, scriptCommand } from "../support/processes.js";
 import { dispositionOf, send } from "../support/signals.js";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 const STALLS = `${root}src/stall/preload.ts`;
 
 function collect(options) {
@@ -68,7 +68,8 @@ test("the stack is the busy code's, with none of evint's frames", async () => {
 }, { preload: false });
 
 test("a stall inside critical() or a callback has a stack too, for a callback that runs afterwards", () => {
-  for (const hold of [critical, (fn) => new Interrupt({ callback: fn }).signal()]) {
+  const inCallback = (fn) => new Interrupt({ callback: fn }).signal();
+  for (const hold of isPortable ? [critical] : [critical, inCallback]) {
     using stalls = collect({ threshold: 50 });
     hold(function held() {
       spinFor(500);
@@ -92,7 +93,7 @@ test("with no checkpoint there is no stack, rather than that of whatever runs ne
   }
 }, { preload: false });
 
-test("a loop around long native calls is found", () => {
+test.linux("a loop around long native calls is found", () => {
   using stalls = collect({ threshold: 50 });
   culprit(() => (execFileSync("sleep", ["0.3"]), hasStack(stalls)()));
   assert.match(stackIn(stalls), /culprit/);
@@ -105,7 +106,7 @@ test("a thread that is idle, or busy in short runs, is not reported, and stays i
   assert.equal(stalls.length, 0);
 }, { slow: true });
 
-test("time spent stopped is no stall, idle or busy", async () => {
+test.linux("time spent stopped is no stall, idle or busy", async () => {
   using stalls = collect({ threshold: 1500 });
   const script = `kill -STOP ${process.pid}; sleep 2; kill -CONT ${process.pid}`;
   await new Promise((resolve) => spawn("sh", ["-c", `sleep 0.3; ${script}`]).on("exit", resolve));
@@ -115,7 +116,7 @@ test("time spent stopped is no stall, idle or busy", async () => {
   assert.equal(stalls.length, 0);
 }, { slow: true });
 
-test("a signal asks for a report at once", async () => {
+test.native("a signal asks for a report at once", async () => {
   using stalls = collect({ threshold: Infinity, on: "SIGUSR2" });
   spawn("sh", ["-c", `sleep 0.3; kill -USR2 ${process.pid}`]);
   while (stalls.length === 0) await delay(1000);
@@ -126,7 +127,7 @@ test("a signal asks for a report at once", async () => {
   assert.match(stalls[0].stack, /culprit/);
 }, { preload: false });
 
-test("disposing of it ends the reports, the thread and the hook, also from its own callback", () => {
+test.native("disposing of it ends the reports, the thread and the hook, also from its own callback", () => {
   const before = dispositionOf(40);
   let reports = 0;
   const watch = watchStalls({ threshold: 20, on: 40, callback: () => (reports++, watch[Symbol.dispose]()) });
@@ -135,6 +136,25 @@ test("disposing of it ends the reports, the thread and the hook, also from its o
   spinFor(200);
   watch[Symbol.dispose]();
   assert.deepEqual([reports, dispositionOf(40)], [1, before]);
+});
+
+test("watches with different thresholds do not disturb one another, and none reports once disposed of", () => {
+  using slow = collect({ threshold: 400 });
+  const quick = collect({ threshold: 20 });
+  culprit(() => quick.length > 0);
+  quick[Symbol.dispose]();
+  const { length } = quick;
+  culprit(() => slow.length > 0);
+  assert.deepEqual([quick.length, slow[0].duration >= 400], [length, true]);
+});
+
+test("a stall is reported amid deadlines that never leave the clock a rest", () => {
+  const options = { grace: Infinity };
+  withTimeout(1, () => {}, options);
+  using stalls = collect({ threshold: 50 });
+  while (stalls.length === 0) {
+    assert.throws(() => withTimeout(0.2, () => culprit(() => false), options), { name: "TimeoutError" });
+  }
 });
 
 test("a callback that throws goes to the error handler, and it does not keep the process running", () => {
@@ -149,7 +169,7 @@ test("bad options are refused by name", () => {
     [{ threshold: 0 }, RangeError, /^threshold /],
     [{ threshold: "5" }, TypeError, /^threshold /],
     [{ callback: 1 }, TypeError, /^callback /],
-    [{ on: "SIGSTOP" }, RangeError, /^on: /],
+    [{ on: "SIGSTOP" }, ...isOnLinux ? [RangeError, /^on: /] : [Error, /portable mode/]],
     [{ treshold: 5 }, RangeError, /"treshold"/],
     [500, TypeError, /^options /],
   ];
@@ -158,7 +178,7 @@ test("bad options are refused by name", () => {
   }
 });
 
-test("a Worker has a watch of its own, which ends with it", async () => {
+test.linux("a Worker has a watch of its own, which ends with it", async () => {
   const worker = startWorker(({ checkpoint, watchStalls }, _, post) => {
     let stack;
     watchStalls({ threshold: 20, callback: (stall) => stack = stall.stack });
@@ -169,7 +189,7 @@ test("a Worker has a watch of its own, which ends with it", async () => {
   });
   assert.match(await worker.next(), /inWorker/);
   worker.terminate();
-  await until(() => threadsNamed("evint-watchdog").length === 0);
+  await until(() => threadsNamed("evint-").length === 0);
 });
 
 /** Runs a program that never ends, until its stderr matches. Resolves to that. */
@@ -209,13 +229,16 @@ test("evint/stalls prints the lines of TypeScript that block, while they block",
   assert.match(await printedBy("main.ts", source, report), report);
 });
 
-test("where no checkpoint is reached, a line says so at each doubling, and for a signal", async () => {
-  const stuck = 'console.log("ready"); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);';
-  const line = "evint: stalled for (\\d+) ms, in code that has no checkpoint\n";
+const stuck = 'console.log("ready"); Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0);';
+const line = "evint: stalled for (\\d+) ms, in code that has no checkpoint\n";
+
+test("where no checkpoint is reached, a line says so at each doubling", async () => {
   const thrice = RegExp(line.repeat(3));
   const [, ...times] = thrice.exec(await printedBy("main.js", stuck, thrice));
   times.forEach((time, i) => assert.ok(time >= 100 * 2 ** i, `${times}`));
+});
 
+test.native("it says so for a signal too", async () => {
   const source =
     `import { watchStalls } from ${EVINT}; watchStalls({ threshold: Infinity, on: "SIGUSR2" }); ${stuck}`;
   const onOutput = (child) => process.kill(child.pid, "SIGUSR2");

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import process from "node:process";
 import { runtime } from "../../ffi/current_runtime.ts";
-import { root } from "./processes.js";
+import { built } from "./processes.js";
 
 export { cString } from "../../ffi/libc.ts";
 
@@ -22,7 +22,7 @@ export function bind(path, signatures) {
   return new Proxy({}, { get: (_, name) => (functions ??= runtime.open(path, symbols))[name] });
 }
 
-export const fixturesPath = `${root}build/libevint_fixtures.so`;
+export const fixturesPath = `${built}libevint_fixtures.so`;
 
 export const fixtures = bind(fixturesPath, {
   aim: "vpp",

@@ -4,8 +4,11 @@ import process from "node:process";
 import { signalNumber } from "../../mod.ts";
 import { delay, killedBy } from "./helpers.js";
 import { fixtures, kill } from "./native.js";
+import { isOnMusl } from "./processes.js";
 
 export const [SIG_DFL, SIG_IGN] = [0, 1];
+
+export const SIGRTMIN = isOnMusl ? 35 : 34;
 
 export const send = (signal) => kill(process.pid, signalNumber(signal));
 export const dispositionOf = (signal) => fixtures.disposition(signalNumber(signal));

@@ -5,22 +5,27 @@ import { execFileSync } from "node:child_process";
 import { appendFileSync, existsSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { PRELOAD, root, run, runtime, scriptCommand } from "./processes.js";
+import { built, isOnLinux, PRELOAD, root, run, runtime, scriptCommand } from "./processes.js";
 
 const FINISHED = "[test body finished]";
 const SKIPPED = "[skipped]";
 const TIME_LIMIT = Number(process.env.EVINT_TEST_TIME_LIMIT ?? 60_000);
 const { EVINT_TEST_CASE: chosen, EVINT_TEST_PRELOAD: preloadAll, EVINT_TEST_TALLY: tally } = process.env;
+const label = process.env.EVINT_TEST_LABEL ?? runtime;
 const isQuickRun = Boolean(process.env.EVINT_TEST_QUICK);
+const isNativeRun = Boolean(process.env.EVINT_TEST_NATIVE_ONLY);
 
-if (!chosen && !existsSync(`${root}build/libevint_fixtures.so`)) {
+/** For `suite`: each test runs twice, with the native library and with EVINT_PORTABLE=1. */
+export const BOTH_MODES = { portable: true };
+
+if (!chosen && isOnLinux && !existsSync(`${built}libevint_fixtures.so`)) {
   execFileSync(`${root}dev`, ["build"], { stdio: "inherit" });
 }
 
 /** Says that a test, or a part of one, cannot be done here, and counts that as skipped. */
 export function skip(what) {
   console.log(`${SKIPPED} ${what}`);
-  if (tally) appendFileSync(tally, `skip ${runtime}: ${what}\n`);
+  if (tally) appendFileSync(tally, `skip ${label}: ${what}\n`);
 }
 
 function assertFinished({ code, signal, stdout, stderr }) {
@@ -35,47 +40,60 @@ function register(name, timeout, body) {
   else Bun.jest(Bun.main).test(name, body, timeout + 10_000);
 }
 
+function registerRun(file, title, name, options) {
+  const { check = assertFinished, wrapper = [], needs, preload, slow, timeout = TIME_LIMIT } = options;
+  if (slow && isQuickRun) {
+    if (tally) appendFileSync(tally, `slow ${label}: ${title}\n`);
+    return;
+  }
+  const command = scriptCommand(file, { preload: (preload ?? preloadAll) && PRELOAD });
+  register(title, timeout, async () => {
+    if (options.linux && !isOnLinux) return skip(`${title}: it needs Linux`);
+    if (needs && !needs.isThere()) return skip(`${title}: it needs ${needs.what}`);
+    let verdict = "fail";
+    try {
+      const env = { ...options.env, EVINT_TEST_CASE: name };
+      const result = await run([...wrapper, ...command], { ...options, timeout, env });
+      for (const line of new Set(result.stdout.split("\n"))) {
+        if (line.startsWith(SKIPPED)) console.warn(`${title}: ${line}`);
+      }
+      await check(result);
+      verdict = "pass";
+    } finally {
+      if (tally) appendFileSync(tally, `${verdict} ${label}: ${title}\n`);
+    }
+  });
+}
+
 /**
  * Returns `test(name, body, options)` for the file at `url`. By default a test passes if its body
- * finishes and the process then exits by itself, with code 0. Options:
+ * finishes and the process then exits by itself, with code 0. Options, which `defaults` sets for the file:
  * - `check({ code, signal, stdout, stderr })` judges the process instead;
  * - `wrapper` is a command to run it under, `preload` adds evint/preempt or rules it out;
  * - without what it `needs`, `{ what, isThere() }`, it is skipped aloud;
  * - `slow` leaves it out of `./dev test quick`, and is for a test that takes two seconds or more;
+ * - `portable` runs it again in portable mode, which counts as slow, and is its only run outside Linux;
  * - `env`, `timeout` and `onStart(child)` are those of `run`.
+ *
+ * In a file for both modes, `test.native` is for what needs the library, and `test.linux` for what uses that
+ * system's tools.
  */
-export function suite(url) {
+export function suite(url, defaults) {
   const file = fileURLToPath(url);
-  return (
-    name,
-    body,
-    { check = assertFinished, wrapper = [], needs, preload, slow, timeout = TIME_LIMIT, ...options } = {},
-  ) => {
+  function test(name, body, given) {
+    const options = { ...defaults, ...given };
     if (chosen) {
       if (chosen === name) setTimeout(() => runBody(body));
       return;
     }
-    if (slow && isQuickRun) {
-      if (tally) appendFileSync(tally, `slow ${runtime}: ${name}\n`);
-      return;
-    }
-    const command = scriptCommand(file, { preload: (preload ?? preloadAll) && PRELOAD });
-    register(name, timeout, async () => {
-      if (needs && !needs.isThere()) return skip(`${name}: it needs ${needs.what}`);
-      let verdict = "fail";
-      try {
-        const env = { ...options.env, EVINT_TEST_CASE: name };
-        const result = await run([...wrapper, ...command], { ...options, timeout, env });
-        for (const line of new Set(result.stdout.split("\n"))) {
-          if (line.startsWith(SKIPPED)) console.warn(`${name}: ${line}`);
-        }
-        await check(result);
-        verdict = "pass";
-      } finally {
-        if (tally) appendFileSync(tally, `${verdict} ${runtime}: ${name}\n`);
-      }
-    });
-  };
+    if (isOnLinux || !options.portable) registerRun(file, name, name, { linux: true, ...options });
+    if (!options.portable || isNativeRun) return;
+    const env = { ...options.env, EVINT_PORTABLE: "1" };
+    registerRun(file, `${name} (portable)`, name, { ...options, env, slow: true });
+  }
+  test.native = (name, body, options) => test(name, body, { ...options, portable: false });
+  test.linux = (name, body, options) => test(name, body, { ...options, linux: true });
+  return test;
 }
 
 async function runBody(body) {

@@ -7,6 +7,7 @@ import { examplesIn } from "../docs/extract.js";
 import { Consumer } from "../package/consumer.js";
 import { tarball } from "../package/registries.js";
 import { until } from "../support/helpers.js";
+import { isPortable } from "../support/processes.js";
 
 export const RUNTIMES = ["deno", "bun"];
 
@@ -35,7 +36,7 @@ export class App {
 
   static async with(files) {
     const app = new App();
-    for (const name of ["main.js", "typed.ts", "unaware.js"]) rmSync(`${app.folder}/${name}`);
+    for (const name of ["main.js", "timeouts.js", "typed.ts", "unaware.js"]) rmSync(`${app.folder}/${name}`);
     await app.#consumer.run(["bun", "add", tarball]);
     app.write({ "preload.js": fromManual("deno-coverage-ignore-file"), ...files });
     return app;
@@ -119,7 +120,9 @@ export class App {
   }
 }
 
-export function assertWarnings({ warnings, stdout, stderr }, patterns) {
+export function assertWarnings({ warnings: all, stdout, stderr }, patterns) {
+  // In portable mode, each test file speaks for itself.
+  const warnings = isPortable ? [...new Set(all)] : all;
   assert.equal(warnings.length, patterns.length, [...warnings, stdout, stderr].join("\n"));
   patterns.forEach((pattern, i) => assert.match(warnings[i], pattern));
 }

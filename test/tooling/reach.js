@@ -2,10 +2,10 @@
 import assert from "node:assert/strict";
 import { SLOW } from "../package/consumer.js";
 import { delay } from "../support/helpers.js";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 import { App, assertWarnings } from "./app.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 const ALL = { "all.js": '// deno-coverage-ignore-file\nimport "evint/preempt-all";' };
 

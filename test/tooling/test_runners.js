@@ -1,10 +1,10 @@
 import assert from "node:assert/strict";
 import { rmSync } from "node:fs";
 import { SLOW } from "../package/consumer.js";
-import { suite } from "../support/suite.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 import { App, assertWarnings, fromManual, OUTCOME, SPIN } from "./app.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 const COVERAGE = /^coverage needs the project's files as they are written/;
 const MEASURED = `export function sum(list) {
@@ -43,8 +43,8 @@ async function compareCoverage(app, command, { report, ...options } = {}) {
   let output;
   const { code, result } = await app.compare(command, {
     before: () => rmSync(`${app.folder}/coverage`, { recursive: true, force: true }),
-    async resultOf({ stdout }) {
-      output = stdout;
+    async resultOf({ stdout, stderr }) {
+      output = stdout + stderr;
       if (report) await app.succeed(report);
       return app.read("coverage/lcov.info").split("end_of_record\n").sort();
     },
@@ -68,6 +68,14 @@ test("Deno's coverage reports the same, and tests and packages keep their checkp
   await compareCoverage(app, command, { report, env: { DENO_COVERAGE_DIR: "coverage" } });
   // With or without evint, `deno run` counts differently once it has a code cache.
   await compareCoverage(app, "deno run -A --coverage=coverage --no-code-cache @ use.js", { report });
+}, SLOW);
+
+test.native("so it does where Deno hides its flags, and without coverage nothing stands aside", async () => {
+  const app = await App.with(COVERED);
+  const command = "deno test --allow-read --no-check @";
+  const output = await compareCoverage(app, `${command} --coverage`, { warnings: [COVERAGE, COVERAGE] });
+  assert.match(output, /stopped stopped/);
+  assertWarnings(await app.succeed(command), []);
 }, SLOW);
 
 test("Bun's coverage reports the same, and tests and packages keep their checkpoints", async () => {

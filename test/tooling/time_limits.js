@@ -2,10 +2,11 @@
 import assert from "node:assert/strict";
 import { SLOW } from "../package/consumer.js";
 import { delay } from "../support/helpers.js";
-import { suite } from "../support/suite.js";
+import { isPortable } from "../support/processes.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 import { App, RUNTIMES } from "./app.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 const PRELOADS = Object.fromEntries(
   ["preempt", "stalls", "test"].map((name) => [`${name}.js`, `import "evint/${name}";`]),
@@ -91,11 +92,13 @@ test("Deno's own timeout leaves checkpoints alive, wherever it strikes", async (
     scope: "withTimeout(1, stuck, { grace: 60000 })",
     "async scope": "cancelScope({ timeout: 1 }, stuck).catch(() => {})",
   };
+  if (isPortable) delete struck.callback;
   const cases = Object.entries(struck).map(([name, call]) =>
     `Deno.test("${name} fails", { timeout: 200 }, () => ${call});
     Deno.test("after ${name} passes", { timeout: 20000 }, () => {
       let heard = false;
-      backgroundLoop().timer(400, () => heard = true);
+      if (${isPortable}) cancelScope({ timeout: 400 }, (signal) => new Promise(() => signal.onabort = () => heard = true)).catch(() => {});
+      else backgroundLoop().timer(400, () => heard = true);
       while (!heard) checkpoint();
     });`
   );

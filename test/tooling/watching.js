@@ -2,10 +2,11 @@ import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { SLOW } from "../package/consumer.js";
 import { delay, threadsNamed } from "../support/helpers.js";
-import { suite } from "../support/suite.js";
+import { isPortable } from "../support/processes.js";
+import { BOTH_MODES, suite } from "../support/suite.js";
 import { App, assertWarnings, OUTCOME } from "./app.js";
 
-const test = suite(import.meta.url);
+const test = suite(import.meta.url, BOTH_MODES);
 
 // Bun ignores a change that comes within 100 ms of the last, and Deno starts to watch after the program does.
 const settle = () => delay(250);
@@ -46,7 +47,7 @@ for (const command of WATCHERS) {
   }, SLOW);
 }
 
-test(
+test.native(
   "after a reload by bun --hot, busy code is pre-empted, and what was kept in a global works",
   async () => {
     const main = (run) =>
@@ -94,7 +95,10 @@ test("deno run --hmr replaces a function in place, and says what that costs", as
 }, SLOW);
 
 function usageOf(pid) {
-  return { threads: threadsNamed("evint", pid).length, descriptors: readdirSync(`/proc/${pid}/fd`).length };
+  return {
+    threads: threadsNamed(isPortable ? "" : "evint", pid).length,
+    descriptors: readdirSync(`/proc/${pid}/fd`).length,
+  };
 }
 
 const RELOADERS = {
@@ -106,8 +110,11 @@ const RELOADERS = {
 for (const [name, command] of Object.entries(RELOADERS)) {
   test(`100 reloads under ${name} leave threads, descriptors and memory flat`, async () => {
     const main = (run) =>
-      `import { backgroundLoop, checkpoint, Interrupt, sleep, withTimeout } from "evint";
-      {
+      `import { backgroundLoop, cancelScope, checkpoint, Interrupt, sleep, watchStalls, withTimeout } from "evint";
+      if (${isPortable}) {
+        using _watch = watchStalls();
+        await cancelScope({ timeout: 30_000 }, () => {});
+      } else {
         using _hook = new Interrupt({ on: "SIGUSR2", callback() {} });
         let done = false;
         backgroundLoop().timer(1, () => done = true);
