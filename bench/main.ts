@@ -6,6 +6,7 @@ import { alarms } from "./cases/alarms.ts";
 import { footprintCases } from "./cases/footprint.ts";
 import { interruptCases } from "./cases/interrupts.ts";
 import { loopCases } from "./cases/loops.ts";
+import { portable } from "./cases/portable.ts";
 import { preempt, wasm } from "./cases/preempt.ts";
 import { punctualityCases } from "./cases/punctuality.ts";
 import { requestCases } from "./cases/requests.ts";
@@ -25,6 +26,7 @@ const CASES: Record<string, Case> = {
   ...footprintCases,
   alarms,
   timeout,
+  portable,
   ...requestCases,
   preempt,
   wasm,

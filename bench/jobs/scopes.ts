@@ -1,6 +1,6 @@
-// withTimeout, beside the node:vm timeout that it falls back on.
+// Timeouts, and the node:vm timeout that withTimeout falls back on.
 import { Script } from "node:vm";
-import { TimeoutError, withTimeout } from "../../mod.ts";
+import { cancelScope, TimeoutError, withTimeout } from "../../mod.ts";
 import { computeUntil } from "./compute.ts";
 import { expectCount, nanosecondsEach, type Round, serve } from "./serve.ts";
 
@@ -54,6 +54,20 @@ await serve({
     const run = (): void => withTimeout(ms, () => computeUntil(() => false));
     return overrun(scopes, ms, run, (error) => error instanceof TimeoutError && !error.forced);
   },
+
+  stopIdle: (scopes, ms) => async () => {
+    const samples = [];
+    while (samples.length < scopes) {
+      const start = performance.now();
+      await cancelScope({ timeout: ms }, () => new Promise(() => {})).catch((error) => {
+        if (!(error instanceof TimeoutError)) throw error;
+      });
+      samples.push((performance.now() - start - ms) * 1e3);
+    }
+    return samples;
+  },
+
+  first: () => () => nanosecondsEach(1, () => withTimeout(AMPLE_MS, () => 1)) / 1e6,
 
   stopForced(scopes, ms) {
     const run = (): void => withTimeout(ms / 2, spin, { grace: ms / 2 });
