@@ -1,5 +1,6 @@
 // install({ eval: true }): eval and the Function constructors.
 import assert from "node:assert/strict";
+import { resolve } from "node:path";
 import { TimeoutError, withTimeout } from "../../mod.ts";
 import { Memo } from "../../src/preempt/generated/memo.ts";
 import { install } from "../../src/preempt/mod.ts";
@@ -196,7 +197,10 @@ const GLOBALS = `
 test("each option replaces only its own globals, and preloads combine in any order", async () => {
   const app = project({ "main.js": `// evint-no-preempt-file\n${GLOBALS}` });
   const reached = async (...preloads) => {
-    app.write("preload.js", preloads.map((text) => `await import(${specifierOf(text)});`).join(""));
+    app.write(
+      "preload.js",
+      preloads.map((text) => `await import(${specifierOf(resolve(app.folder, text))});`).join(""),
+    );
     return (await app.run("main.js", { preload: "./preload.js" })).out.join();
   };
   for (const option of ["eval", "wasm", "workers"]) {
