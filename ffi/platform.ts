@@ -24,9 +24,8 @@ export function reasonForNoLibc(): string | undefined {
     libc();
   } catch (error) {
     if (isPassing(error)) throw error;
-    return `The native library needs glibc or musl, and this platform has neither (${
-      (error as Error).message
-    }). ` +
+    const { message } = error as Error;
+    return `The native library needs glibc or musl, and this platform has neither (${message}). ` +
       "Run the program in a container that has, such as Debian's or Alpine's.";
   }
 }

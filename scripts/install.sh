@@ -70,11 +70,13 @@ need_node_modules() {
   cp package-lock.json node_modules/.installed-lock
 }
 
+need_compiler() { need build-essential sh -c 'command -v cc && command -v make'; }
+
 # cmake_configure FOLDER [OPTION...]
 cmake_configure() {
   folder=$1
   shift
-  need build-essential sh -c 'command -v cc && command -v make'
+  need_compiler
   need cmake have cmake
   need libev-dev have_header ev.h
   if [ ! -f "$folder/Makefile" ]; then

@@ -23,7 +23,7 @@ need_musl() {
   for_cpu "$1"
   musl=$PWD/.tools/musl-$1
   [ ! -f "$musl/lib/libev.a" ] || return 0
-  need build-essential sh -c 'command -v cc && command -v make'
+  need_compiler
   need_cross_compiler
   unpack_packages "$musl" musl musl-dev linux-libc-dev && need_libev_source || exit
   libraries=$musl/usr/lib/$machine-linux-musl

@@ -60,12 +60,15 @@ export function dependencyOf(name: string): string | undefined {
 function matcher(option: string, given: ModulePattern | readonly ModulePattern[]): (name: string) => boolean {
   const patterns: unknown[] = [given].flat();
   const tests = patterns.map((pattern) => {
-    if (typeof pattern === "string") return (name: string) => name.includes(withSlashes(pattern));
+    if (typeof pattern === "string") {
+      const part = withSlashes(pattern);
+      return (name: string) => name.includes(part);
+    }
     // Unlike test(), search() keeps no position between calls.
     if (pattern instanceof RegExp) return (name: string) => name.search(pattern) >= 0;
     throw wrongType(`Each pattern of ${option}`, "a string or a RegExp", pattern);
   });
-  return (name) => tests.some((test) => test(withSlashes(name)));
+  return (name) => tests.some((test) => test(name));
 }
 
 /** Returns a function that tells why a module is left alone, or undefined if it is chosen. */
@@ -74,7 +77,8 @@ export function selection(
 ): (name: string) => string | undefined {
   const isIncluded = matcher("include", include);
   const isExcluded = matcher("exclude", exclude);
-  return (name) => {
+  return (given) => {
+    const name = withSlashes(given);
     if (isOwnModule(name)) return "part of evint";
     if (isExcluded(name)) return "excluded";
     return isIncluded(name) ? undefined : "not included";

@@ -39,7 +39,7 @@ function toolOfDeno(): Tool | undefined {
     return { name: "coverage", needs: (module) => !DENO_TEST_FILE.test(withSlashes(module)) };
   }
   if (hasFlag("--hmr", "--watch-hmr", "--unstable-hmr")) {
-    return { name: "--hmr", needs: (module) => isAbsolutePath(module) };
+    return { name: "--hmr", needs: isAbsolutePath };
   }
 }
 

@@ -189,11 +189,11 @@ if (runtime === "bun") {
 
   test("it survives a bundler that minifies", async () => {
     const { folder } = project({
-      "main.js": `import { checkpoint, watchStalls, withTimeout } from ${EVINT};
+      "main.js": `import { checkpoint, watchStalls, withTimeout } from ${JSON.stringify(`${root}mod.ts`)};
         try { withTimeout(1, () => { for (;;) checkpoint(); }, { grace: Infinity }); } catch ({ message }) { console.log(message); }
         let stall;
         watchStalls({ threshold: 20, callback: (given) => stall = given });
-        while (!stall) checkpoint();`.replace(EVINT, JSON.stringify(Bun.fileURLToPath(JSON.parse(EVINT)))),
+        while (!stall) checkpoint();`,
     });
     const flags = ["--target=bun", "--minify", "--keep-names", "--outdir=out"];
     assert.equal((await run([process.execPath, "build", ...flags, "main.js"], { cwd: folder })).code, 0);

@@ -1,6 +1,6 @@
 // install({ workers: true }).
 import assert from "node:assert/strict";
-import { isPortable, PRELOAD, PRELOAD_ALL, root, runtime } from "../support/processes.js";
+import { isPortable, PRELOAD, PRELOAD_ALL, runtime } from "../support/processes.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 import { assertSameWithPreload, EVINT, INSTRUMENT, project, stopsOf } from "./project.js";
 
@@ -41,12 +41,10 @@ const PORT = `
     ? parentPort.on("message", fn)
     : addEventListener("message", ({ data }) => fn(data));`;
 
-const EVINT_URL = JSON.stringify(`file://${root}mod.ts`);
-
 test("each kind of Worker has checkpoints, in its entry and in generated code", async () => {
   const { out, err } = await project({
     "job.js": `${PORT}
-      const { withTimeout } = await import(${EVINT_URL});
+      const { withTimeout } = await import(${EVINT});
       const stop = (fn) => { try { withTimeout(5, fn, { grace: Infinity }); } catch (error) { return error.name; } };
       send([() => { for (;;); }, () => eval("for (;;);"), new Function("for (;;);")].map(stop).join());`,
     "main.js": `${STARTING}

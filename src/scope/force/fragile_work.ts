@@ -7,7 +7,7 @@
 
 const toDoBefore: Array<() => void> = [];
 const toDoAfter = new Set<() => void>();
-let depth = 0;
+/** That of the innermost code that may be terminated. Undefined while there is none. */
 let throwIfOverdue: (() => void) | undefined;
 
 /** Has `work` done once, before the next scope that may be terminated. */
@@ -17,8 +17,8 @@ export function doBeforeForce(work: () => void): void {
 
 /** If a termination could strike now, has `work` done once none can any more, and returns true. */
 export function postponePastForce(work: () => void): boolean {
-  if (depth > 0) toDoAfter.add(work);
-  return depth > 0;
+  if (throwIfOverdue) toDoAfter.add(work);
+  return throwIfOverdue !== undefined;
 }
 
 /**
@@ -43,12 +43,11 @@ export function doEarlyWork(): void {
 
 /** Marks the start of code that may be terminated. Call the result at its end. */
 export function enterForcible(throwIfLate: () => void): () => void {
-  const [outerDepth, outerThrow] = [depth++, throwIfOverdue];
+  const outer = throwIfOverdue;
   throwIfOverdue = throwIfLate;
   return () => {
-    depth = outerDepth;
-    throwIfOverdue = outerThrow;
-    if (depth > 0) return;
+    throwIfOverdue = outer;
+    if (outer) return;
     for (const work of toDoAfter) if (toDoAfter.delete(work)) work();
   };
 }
