@@ -94,9 +94,10 @@ test("deno run --hmr replaces a function in place, and says what that costs", as
   }
 }, SLOW);
 
+/** Only evint's threads count, as the runtimes grow their pools at will. Deno names a Worker's thread itself. */
 function usageOf(pid) {
   return {
-    threads: threadsNamed(isPortable ? "" : "evint", pid).length,
+    threads: threadsNamed("evint", pid).length + threadsNamed("worker-", pid).length,
     descriptors: readdirSync(`/proc/${pid}/fd`).length,
   };
 }
@@ -136,7 +137,7 @@ for (const [name, command] of Object.entries(RELOADERS)) {
     }, { timeout: 200_000 });
     // The runtimes' own descriptors come and go, so the lowest count of ten runs is compared.
     const lowest = (key, from) => Math.min(...usage.slice(from, from + 10).map((counts) => counts[key]));
-    assert.ok(lowest("threads", 10) >= 2);
+    assert.ok(lowest("threads", 10) >= (isPortable ? 1 : 2), JSON.stringify(usage));
     for (const key of ["threads", "descriptors"]) {
       assert.ok(lowest(key, 90) <= lowest(key, 10), JSON.stringify(usage));
     }
