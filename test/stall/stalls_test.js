@@ -8,6 +8,7 @@ import {
   assertIdle,
   collectErrors,
   compute,
+  countOwnThreads,
   delay,
   spinFor,
   startWorker,
@@ -189,7 +190,7 @@ test.linux("a Worker has a watch of its own, which ends with it", async () => {
   });
   assert.match(await worker.next(), /inWorker/);
   worker.terminate();
-  await until(() => threadsNamed("evint-").length === 0);
+  await until(() => countOwnThreads() === 0);
 });
 
 /** Runs a program that never ends, until its stderr matches. Resolves to that. */

@@ -90,6 +90,14 @@ export function threadsNamed(prefix, pid = "self") {
   });
 }
 
+/**
+ * Counts evint's threads, and not the pools that the runtimes grow at will. On Deno that takes in all Workers,
+ * since the portable clock's thread is named like any other's.
+ */
+export function countOwnThreads(pid = "self") {
+  return threadsNamed("evint", pid).length + threadsNamed("worker-", pid).length;
+}
+
 export function temporaryFolder() {
   const folder = mkdtempSync(`${tmpdir()}/evint-test-`);
   process.on("exit", () => rmSync(folder, { recursive: true, force: true }));

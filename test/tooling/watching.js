@@ -1,7 +1,7 @@
 import assert from "node:assert/strict";
 import { readdirSync } from "node:fs";
 import { SLOW } from "../package/consumer.js";
-import { delay, threadsNamed } from "../support/helpers.js";
+import { countOwnThreads, delay } from "../support/helpers.js";
 import { isPortable } from "../support/processes.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 import { App, assertWarnings, OUTCOME } from "./app.js";
@@ -94,12 +94,8 @@ test("deno run --hmr replaces a function in place, and says what that costs", as
   }
 }, SLOW);
 
-/** Only evint's threads count, as the runtimes grow their pools at will. Deno names a Worker's thread itself. */
 function usageOf(pid) {
-  return {
-    threads: threadsNamed("evint", pid).length + threadsNamed("worker-", pid).length,
-    descriptors: readdirSync(`/proc/${pid}/fd`).length,
-  };
+  return { threads: countOwnThreads(pid), descriptors: readdirSync(`/proc/${pid}/fd`).length };
 }
 
 const RELOADERS = {
