@@ -4,7 +4,7 @@ import { AsyncLocalStorage } from "node:async_hooks";
 import { EventEmitter } from "node:events";
 import process from "node:process";
 import { backgroundLoop, cancelScope, critical, sleepSync, TimeoutError } from "../../mod.ts";
-import { compute, delay, never, rejectionOf, stopwatch, thrownBy, until } from "../support/helpers.js";
+import { compute, delay, never, rejectionOf, thrownBy, until } from "../support/helpers.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 
 const test = suite(import.meta.url, { ...BOTH_MODES, preload: true });
@@ -138,12 +138,13 @@ test("a runaway's time is not refunded to the scopes around it", async () => {
   assert.ok(rounds <= 5, rounds);
 });
 
+// evint-no-preempt: the 100 ms would run from a checkpoint that came before the clock is read.
 test("code that starts to spin after the cancellation gets 100 ms first, each time", async () => {
   const times = [];
   function timed() {
-    const elapsed = stopwatch();
+    const start = performance.now();
     assert.ok(thrownBy(spin) instanceof TimeoutError);
-    times.push(elapsed());
+    times.push(performance.now() - start);
   }
   const controller = new AbortController();
   const result = rejectionOf(cancelScope({ signal: controller.signal }, (signal) => {
