@@ -1,5 +1,4 @@
 // Finds the library of a checkout or of an install from git, and builds it if it is not there.
-import { fileURLToPath } from "node:url";
 import { runtime } from "./current_runtime.ts";
 import { cString, exists, failure, libc, readAll } from "./libc.ts";
 import { loadError } from "./load_error.ts";
@@ -18,9 +17,7 @@ function runScript(path: string, argument: string): string {
 }
 
 export function builtLibrary(): string {
-  const root = import.meta.url.startsWith("file:")
-    ? fileURLToPath(new URL("..", import.meta.url))
-    : undefined;
+  const root = import.meta.dirname?.replace(/[^/]*$/, "");
   // A node_modules folder may be shared with a container that has the other C library.
   const folder = runtime.isOnMusl() ? "build/musl" : "build";
   const library = `${root}${folder}/libevint.so`;

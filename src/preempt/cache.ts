@@ -33,10 +33,13 @@ const { concat, from: bytesOf } = Buffer;
 
 export class Cache {
   readonly #folder: string;
+  readonly #mayWrite: boolean;
   #pruned = false;
 
   constructor(folder: string) {
     this.#folder = folder;
+    // Deno would ask the user. A read-only file system just refuses.
+    this.#mayWrite = isGranted({ name: "write", path: folder });
     // Deno loads its hashes on first use, and panics if a forced stop strikes meanwhile.
     doBeforeForce(() => sha256());
   }
@@ -57,6 +60,7 @@ export class Cache {
   }
 
   #write(path: string, content: string | Bytes): void {
+    if (!this.#mayWrite) return;
     // A random name would change what a program draws under `deno run --seed`.
     const draft = `${path}.${process.pid}-${nanoseconds()}`;
     attempt(() => {
@@ -64,7 +68,7 @@ export class Cache {
       try {
         files.create(
           draft,
-          concat([typeof content === "string" ? bytesOf(content) : content, bytesOf(END_MARK)]),
+          typeof content === "string" ? content + END_MARK : concat([content, bytesOf(END_MARK)]),
         );
         files.rename(draft, path);
       } catch {
@@ -100,7 +104,7 @@ function readBytes(path: string): Bytes | undefined {
 export function openCache(): Cache | undefined {
   const base = userCacheFolder();
   const path = environmentVariable("EVINT_CACHE_DIR") ?? (base && `${base}/evint`);
-  return path && mayRead(path) && isGranted({ name: "write", path }) ? new Cache(resolve(path)) : undefined;
+  return path && mayRead(path) ? new Cache(resolve(path)) : undefined;
 }
 
 /** What the entry holds, or else what `compute` makes. Undefined if a timeout leaves no time for that. */

@@ -2,15 +2,23 @@
 //
 // The hooks run in the middle of tests, which replace functions with spies and mocks. A test must neither see
 // evint's calls nor break them, so every function is taken now, before any test has run.
+import type { Hash } from "node:crypto";
 import process from "node:process";
 
 export const deno: typeof Deno | undefined = (globalThis as { Deno?: typeof Deno }).Deno;
+
+interface BunHelpers extends Pick<typeof import("node:url"), "fileURLToPath" | "pathToFileURL"> {
+  CryptoHasher: new (algorithm: string) => Hash;
+}
+
+/** These spare Bun node:url and node:crypto, which would be a fifth of the preload's start-up. */
+const bunHelpers = (globalThis as { Bun?: BunHelpers }).Bun;
 
 /** Importing a built-in module would evaluate all its lazy exports, which costs several milliseconds. */
 export const builtIn: typeof process.getBuiltinModule = process.getBuiltinModule;
 
 export const { dirname, extname, join, resolve } = builtIn("node:path");
-export const { fileURLToPath, pathToFileURL } = builtIn("node:url");
+export const { fileURLToPath, pathToFileURL } = bunHelpers ?? builtIn("node:url");
 export const { clearTimeout, setImmediate, setTimeout } = builtIn("node:timers");
 export const { Buffer } = builtIn("node:buffer");
 export const soon: (callback: () => void) => void = queueMicrotask;
@@ -24,7 +32,8 @@ export const nanoseconds: () => bigint = process.hrtime.bigint;
 /** The URL of the entry on Deno's main thread, and otherwise empty. */
 export const mainModule: string = deno?.mainModule ?? "";
 
-const { createHash } = builtIn("node:crypto");
+const Hasher = bunHelpers?.CryptoHasher;
+const createHash = Hasher ? (algorithm: string) => new Hasher(algorithm) : builtIn("node:crypto").createHash;
 
 const queryPermission = deno?.permissions.querySync.bind(deno.permissions);
 

@@ -10,7 +10,7 @@ import { flag, knownOptions, wrongType } from "../common/validate.ts";
 import { dialectOf } from "../instrument/javascript/parse.ts";
 import { transform } from "../instrument/javascript/transform.ts";
 import { chooseModules } from "./installation.ts";
-import { parser } from "./parser.ts";
+import { parsers } from "./parsers.ts";
 import { extendReach } from "./reach.ts";
 import { dependencyOf, type InstallOptions } from "./selection.ts";
 
@@ -42,7 +42,7 @@ export function instrument(source: string, filename: string): string {
   if (isOwnModule(filename)) return source;
   try {
     const dialect = dialectOf(filename) ?? "js";
-    return transform(source, { dialect, hoistsReads: true, dependency: dependencyOf(filename) }, parser());
+    return transform(source, { dialect, hoistsReads: true, dependency: dependencyOf(filename) }, parsers);
   } catch (cause) {
     if (cause instanceof SyntaxError) throw new SyntaxError(`${filename}: ${cause.message}`, { cause });
     if (cause instanceof RangeError) throw new RangeError(`${filename}: ${cause.message}`, { cause });

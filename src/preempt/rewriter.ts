@@ -6,7 +6,7 @@ import { transform, TRANSFORM_VERSION, type TransformOptions } from "../instrume
 import { type Cache, openCache, readOrCompute } from "./cache.ts";
 import { toJson } from "./host.ts";
 import { NO_TIME, noteSkipped, noteTransformed, warnOfFile, warnOfFirstFile } from "./notices.ts";
-import { parser } from "./parser.ts";
+import { parsers } from "./parsers.ts";
 import { dependencyOf } from "./selection.ts";
 
 export const NOT_UTF8 = "it is not saved as UTF-8";
@@ -80,7 +80,7 @@ export class Rewriter {
     const result = this.cached([options, preparation?.key], source, () => {
       isCached = false;
       const prepared = preparation?.apply() ?? source;
-      const transformed = transform(prepared, options, parser());
+      const transformed = transform(prepared, options, parsers);
       return transformed === prepared ? source : transformed;
     });
     if (result === undefined) return void warnOfFirstFile(name, NO_TIME);

@@ -10,6 +10,7 @@ import { type SourceMap, splitMapComment, withInlineMap } from "../instrument/ja
 import { attempt, exists, files } from "./files.ts";
 import { fileURLToPath, mayRead, parseJson, pathToFileURL } from "./host.ts";
 import type { Preparation } from "./rewriter.ts";
+import { isInPackage } from "./selection.ts";
 
 const LONG_LINE = 200;
 
@@ -57,6 +58,8 @@ function inlineMap(source: string, path: string): string {
 /** Moves the map at `path` into the source. */
 export function takeInMap(source: string, path: string): Preparation | undefined {
   const stat = attempt(() => files.stat(path));
-  return stat &&
-    { key: `${path} ${stat.size} ${stat.mtime?.getTime()}`, apply: () => inlineMap(source, path) };
+  if (!stat) return undefined;
+  // Nobody edits a package's map, and an image or a new install does not keep its time.
+  const key = isInPackage(path) ? `${stat.size}` : `${path} ${stat.size} ${stat.mtime?.getTime()}`;
+  return { key, apply: () => inlineMap(source, path) };
 }

@@ -6,7 +6,7 @@ import { TimeoutError, withTimeout } from "../../mod.ts";
 import * as exported from "../../src/preempt/mod.ts";
 import { MAX_SOURCE_LENGTH } from "../../src/instrument/javascript/parse.ts";
 import { transform, TRANSFORM_VERSION } from "../../src/instrument/javascript/transform.ts";
-import { parser } from "../../src/preempt/parser.ts";
+import { parsers } from "../../src/preempt/parsers.ts";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 
@@ -143,7 +143,7 @@ test("the cache's version follows the transform's output", () => {
   const evals = transform(
     "eval(a); const e = eval; e(a), b.eval(a)",
     { dialect: "js", hooksEval: true },
-    parser(),
+    parsers,
   );
   const output = instrument(sample, "a.js") + instrument(sample, "node_modules/b/a.js") + evals;
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);

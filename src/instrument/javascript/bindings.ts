@@ -1,7 +1,9 @@
 // Tells a CallGraph what each identifier does to its name.
-import type { Identifier, Node } from "@babel/types";
 import type { CallGraph } from "./call_graph.ts";
 import { storesImplicitMethod } from "./implicit_calls.ts";
+import type { Node, NodeOf } from "./tree.ts";
+
+type Identifier = NodeOf<"Identifier">;
 
 // Whatever is not known to be a mere read counts as a binding, so unfamiliar syntax only adds checkpoints.
 const READERS = new Set<Node["type"]>([
@@ -14,17 +16,15 @@ const READERS = new Set<Node["type"]>([
   "LogicalExpression",
   "MemberExpression",
   "NewExpression",
-  "OptionalCallExpression",
-  "OptionalMemberExpression",
   "ReturnStatement",
   "UnaryExpression",
 ]);
 
 function isRead(id: Identifier, parent: Node, grandparent: Node): boolean {
   if (READERS.has(parent.type)) return true;
-  if (parent.type === "ObjectProperty" && grandparent.type === "ObjectExpression") return true;
+  if (parent.type === "Property") return grandparent.type === "ObjectExpression";
   const { key, right, init, body } = parent as { key?: Node; right?: Node; init?: Node; body?: Node };
-  return parent.type !== "ObjectProperty" && (id === key || id === right || id === init || id === body);
+  return id === key || id === right || id === init || id === body;
 }
 
 function functionNamedBy(id: Identifier, parent: Node) {
@@ -43,7 +43,7 @@ export function noteIdentifier(
   scope: Node,
 ): void {
   if (id.name === "eval") graph.distrustAll();
-  if (storesImplicitMethod(parent)) graph.markOpen(id.name);
+  if (storesImplicitMethod(parent, id)) graph.markOpen(id.name);
   if (isRead(id, parent, grandparent)) return;
   const fn = functionNamedBy(id, parent);
   if (fn) graph.declare(id.name, fn, scope);

@@ -3,7 +3,7 @@
 //
 // There is no analysis of scopes. A name is trusted only if the whole file binds it once, to a function,
 // and never assigns to it.
-import type { Function as FunctionNode, Node } from "@babel/types";
+import type { FunctionNode, Node } from "./tree.ts";
 
 interface Declaration {
   fn: FunctionNode;
@@ -60,6 +60,8 @@ export class CallGraph {
   }
 
   addCall(caller: FunctionNode, callee: Node): void {
+    // Most functions soon are, and then it no longer matters what else they call.
+    if (this.#open.has(caller)) return;
     const name = isBuiltInMath(callee) ? "Math" : callee.type === "Identifier" && callee.name;
     if (name) this.#calls.push({ caller, name, offset: callee.start! });
     else this.markOpen(caller);
@@ -73,6 +75,7 @@ export class CallGraph {
     }
     const edges: Edge[] = [];
     for (const { caller, name, offset } of this.#calls) {
+      if (this.#open.has(caller)) continue;
       const isTrusted = this.#trustsNames && !this.#distrusted.has(name);
       if (isTrusted && name === "Math") continue;
       const target = isTrusted && this.#declarations.get(name);

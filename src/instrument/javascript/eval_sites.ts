@@ -7,41 +7,52 @@
  *
  * The hook changes nothing unless it meets the real thing, so a wrong guess here does no harm.
  */
-import type { Node } from "@babel/types";
 import { EVAL_HOOK, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
+import { type Node, type NodeOf, stringOf } from "./tree.ts";
 
-type Call = Extract<Node, { type: "CallExpression" | "OptionalCallExpression" | "NewExpression" }>;
+type Call = NodeOf<"CallExpression" | "NewExpression">;
 
-const CASTS = ["TSAsExpression", "TSSatisfiesExpression", "TSNonNullExpression", "TSTypeAssertion"];
+/** Nodes that add nothing to the value of their `expression`. */
+const WRAPPERS = [
+  "ChainExpression",
+  "TSAsExpression",
+  "TSSatisfiesExpression",
+  "TSNonNullExpression",
+  "TSTypeAssertion",
+];
 /** Methods that do nothing but call their receiver, or their first argument. */
 const CALL_RECEIVER = ["call", "apply", "bind"];
 const CALL_ARGUMENT = ["map", "forEach"];
 
-function withoutCasts(node: Node): Node {
-  while (CASTS.includes(node.type)) node = (node as { expression: Node }).expression;
+function unwrap(node: Node): Node {
+  while (WRAPPERS.includes(node.type)) node = (node as { expression: Node }).expression;
   return node;
 }
 
 /** The expressions of which one gives the value. */
 function outcomesOf(given: Node): Node[] {
-  const node = withoutCasts(given);
+  const node = unwrap(given);
   if (node.type === "SequenceExpression") return outcomesOf(node.expressions.at(-1)!);
-  if (node.type === "LogicalExpression") return [node.left, node.right].map(withoutCasts);
-  return node.type === "ConditionalExpression" ? [node.consequent, node.alternate].map(withoutCasts) : [node];
+  if (node.type === "LogicalExpression") return [node.left, node.right].map(unwrap);
+  return node.type === "ConditionalExpression" ? [node.consequent, node.alternate].map(unwrap) : [node];
 }
 
 const nameOf = (node: Node): string => node.type === "Identifier" ? node.name : "";
 
+function isInOptionalChain(given: Node): boolean {
+  for (let node = unwrap(given);; node = unwrap("callee" in node ? node.callee : node.object)) {
+    if (node.type !== "MemberExpression" && node.type !== "CallExpression") return false;
+    if (node.optional) return true;
+  }
+}
+
 function memberOf(node: Node): { object: Node; key: string } | undefined {
-  if (node.type !== "MemberExpression" && node.type !== "OptionalMemberExpression") return undefined;
+  if (node.type !== "MemberExpression") return undefined;
   const { object, property, computed } = node;
   // Parentheses would end the optional chain.
-  if (object.type === "Super" || withoutCasts(object).type.startsWith("Optional")) return undefined;
-  return {
-    object,
-    key: !computed ? nameOf(property) : property.type === "StringLiteral" ? property.value : "",
-  };
+  if (object.type === "Super" || isInOptionalChain(object)) return undefined;
+  return { object, key: computed ? stringOf(property) ?? "" : nameOf(property) };
 }
 
 export class EvalSites {
@@ -66,14 +77,13 @@ export class EvalSites {
       case "WithStatement":
         return void this.withBodies.push(node.body);
       case "CallExpression":
-      case "OptionalCallExpression":
       case "NewExpression":
         return void this.#calls.push(node);
       case "VariableDeclarator":
         return this.#noteAlias(node.id, node.init);
       case "AssignmentExpression":
         return this.#noteAlias(node.left, node.right);
-      case "ObjectProperty":
+      case "Property":
         // As in `const { eval: run } = globalThis`.
         return this.#noteAlias(node.value, node.key);
     }
@@ -91,8 +101,8 @@ export class EvalSites {
 
   /** What goes through the hook in place of a callee, if anything. */
   #calleeToHook({ type, callee, arguments: [first] }: Call): Node | undefined {
-    const bare = withoutCasts(callee);
-    if (type === "NewExpression" || !bare.type.endsWith("MemberExpression")) {
+    const bare = unwrap(callee);
+    if (type === "NewExpression" || bare.type !== "MemberExpression") {
       return this.#mayCompile(callee) ? callee : undefined;
     }
     // A method has to keep its receiver.

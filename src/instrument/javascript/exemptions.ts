@@ -1,5 +1,5 @@
 // The comments that keep checkpoints out of a piece of code.
-import type { File } from "@babel/types";
+import type { Comment } from "./tree.ts";
 
 const EXEMPT_NEXT = "evint-no-preempt";
 export const EXEMPT_FILE = "evint-no-preempt-file";
@@ -10,11 +10,12 @@ export interface Exemptions {
   starts: Set<number>;
 }
 
-export function findExemptions({ comments }: File, source: string): Exemptions {
+export function findExemptions(comments: Comment[], source: string): Exemptions {
   const exemptions: Exemptions = { wholeFile: false, starts: new Set() };
+  if (!source.includes(EXEMPT_NEXT)) return exemptions;
   const space = /\s*/y;
   let exemptStart = -1;
-  for (const { value, start, end } of comments ?? []) {
+  for (const { value, start, end } of comments) {
     const firstWord = /^[\s*!]*([\w-]*)/.exec(value)![1];
     if (firstWord === EXEMPT_FILE) exemptions.wholeFile = true;
     // Other comments may stand between the marker and its code.

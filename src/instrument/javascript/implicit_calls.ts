@@ -1,28 +1,34 @@
 // Functions that the engine calls for an operator or a property, so that they can recurse with no call in
 // sight.
-import type { Function as FunctionNode, Node } from "@babel/types";
+import { type FunctionNode, type Node, stringOf } from "./tree.ts";
 
 const IMPLICITLY_CALLED = new Set([
   ...["valueOf", "toString", "toJSON", "next", "return", "then"],
   ...["get", "set", "has", "deleteProperty", "ownKeys", "getPrototypeOf", "getOwnPropertyDescriptor"],
 ]);
 
-function isImplicitKey(key: Node, computed: boolean | null | undefined): boolean {
-  if (key.type === "StringLiteral") return IMPLICITLY_CALLED.has(key.value);
+function isImplicitKey(key: Node, computed: boolean | undefined): boolean {
+  const text = stringOf(key);
+  if (text !== undefined) return IMPLICITLY_CALLED.has(text);
   return Boolean(computed) || (key.type === "Identifier" && IMPLICITLY_CALLED.has(key.name));
 }
 
-/** Whether `parent` stores its value under a key that the engine may call. */
-export function storesImplicitMethod(parent: Node): boolean {
-  if (parent.type === "ObjectProperty" || parent.type === "ClassProperty") {
-    return isImplicitKey(parent.key, parent.computed);
+/** Whether `parent` stores `value` under a key that the engine may call. */
+export function storesImplicitMethod(parent: Node, value: Node): boolean {
+  switch (parent.type) {
+    case "Property":
+    case "PropertyDefinition":
+    case "MethodDefinition":
+      return parent.value === value && isImplicitKey(parent.key!, parent.computed);
+    case "AssignmentExpression":
+      return parent.left.type === "MemberExpression" &&
+        isImplicitKey(parent.left.property, parent.left.computed);
+    default:
+      return false;
   }
-  return parent.type === "AssignmentExpression" && parent.left.type === "MemberExpression" &&
-    isImplicitKey(parent.left.property, parent.left.computed);
 }
 
 export function isCalledImplicitly(fn: FunctionNode, parent: Node): boolean {
-  if (fn.generator) return true;
-  if ("kind" in fn) return fn.kind === "get" || fn.kind === "set" || isImplicitKey(fn.key, fn.computed);
-  return storesImplicitMethod(parent);
+  const isAccessor = "kind" in parent && (parent.kind === "get" || parent.kind === "set");
+  return fn.generator || isAccessor || storesImplicitMethod(parent, fn);
 }

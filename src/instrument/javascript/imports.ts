@@ -1,6 +1,6 @@
 // Finds out what a module imports as data, such as text, and what as code.
-import type { Node } from "@babel/types";
-import { type Dialect, type Parser, parseSource } from "./parse.ts";
+import { type Dialect, type Parsers, parseSource } from "./parse.ts";
+import { forEachChild, type Node, stringOf } from "./tree.ts";
 
 /** Specifiers. `null` stands for any that are computed. */
 export interface Imports {
@@ -39,20 +39,19 @@ function requestOf(
 }
 
 function textOf(specifier: Node): string | null {
-  if (specifier.type === "StringLiteral") return specifier.value;
   const isFixed = specifier.type === "TemplateLiteral" && specifier.expressions.length === 0;
-  return isFixed ? specifier.quasis[0].value.cooked ?? null : null;
+  return isFixed ? specifier.quasis[0].value.cooked : stringOf(specifier) ?? null;
 }
 
 /** An import whose options could mean either is in both lists. */
-export function findImports(source: string, dialect: Dialect, parser: Parser): Imports {
+export function findImports(source: string, dialect: Dialect, parsers: Parsers): Imports {
   const imports: Imports = { asData: [], asCode: [] };
-  // The parser knows only the newer keyword.
+  // The parsers know only the newer keyword.
   const nodes: Node[] = [
-    parseSource(source.replace(/(?<=["']\s*)assert(?=\s*\{)/g, "with  "), dialect, parser).program,
+    parseSource(source.replace(/(?<=["']\s*)assert(?=\s*\{)/g, "with  "), dialect, parsers).program,
   ];
   for (let node; (node = nodes.pop());) {
-    for (const child of Object.values(node).flat()) if (child?.type) nodes.push(child);
+    forEachChild(node, (child) => nodes.push(child));
     const [specifier, ...parts] = requestOf(node);
     if (!specifier) continue;
     const options = parts.map((part) => part ? source.slice(part.start!, part.end!) : "").join("");

@@ -1,9 +1,25 @@
-// The parser is plain JavaScript on purpose: it needs no permission and no binary, and input that is
-// nested too deeply makes it throw, where a native one would overflow the process's stack.
-import type { ParseResult, ParserPlugin } from "@babel/parser";
+/*
+ * Parses a source with one of two parsers. Meriyah takes half the time, which a cold start notices, but knows
+ * only JavaScript, and stops at the first error. Babel gets all the rest.
+ *
+ * Both are plain JavaScript on purpose: they need no permission and no binary, and input that is nested too
+ * deeply makes them throw, where a native one would overflow the process's stack.
+ */
+import type { ParseError, ParserPlugin } from "@babel/parser";
+import type { Comment, Node } from "./tree.ts";
 
-/** The caller loads the parser, and so decides when that happens. */
-export type Parser = Pick<typeof import("@babel/parser"), "parse">;
+/** The caller loads the parsers, and so decides when that happens. */
+export interface Parsers {
+  babel(): Pick<typeof import("@babel/parser"), "parse">;
+  meriyah(): Pick<typeof import("meriyah"), "parse">;
+}
+
+export interface Parsed {
+  program: Node;
+  comments: Comment[];
+  /** Those that the parser has forgiven. */
+  errors: ParseError[];
+}
 
 /**
  * The longest source that is transformed, in UTF-16 code units: nearly twice the TypeScript compiler. The
@@ -13,7 +29,8 @@ export const MAX_SOURCE_LENGTH = 16 * 1024 * 1024;
 
 export type Dialect = "js" | "ts" | "tsx";
 
-const PROPOSALS: ParserPlugin[] = [
+const COMMON: ParserPlugin[] = [
+  ["estree", { classFeatures: true }],
   "decorators",
   "decoratorAutoAccessors",
   "deferredImportEvaluation",
@@ -21,9 +38,9 @@ const PROPOSALS: ParserPlugin[] = [
 ];
 
 const PLUGINS: Record<Dialect, ParserPlugin[]> = {
-  js: ["jsx", ...PROPOSALS],
-  ts: ["typescript", ...PROPOSALS],
-  tsx: ["typescript", "jsx", ...PROPOSALS],
+  js: ["jsx", ...COMMON],
+  ts: ["typescript", ...COMMON],
+  tsx: ["typescript", "jsx", ...COMMON],
 };
 
 /** The dialect that a file's name announces, if it is the name of a script. */
@@ -45,11 +62,11 @@ export function assertWithinLimit({ length }: string): void {
   }
 }
 
-export function parseSource(source: string, dialect: Dialect, parser: Parser, isScript = false): ParseResult {
+function parseWithBabel(source: string, dialect: Dialect, parsers: Parsers, isScript: boolean) {
   assertWithinLimit(source);
   try {
     // The parser accepts a shebang only at the very start. As a comment it has the same length.
-    return parser.parse(source.replace(/^\uFEFF#!/, " //"), {
+    return parsers.babel().parse(source.replace(/^\uFEFF#!/, " //"), {
       sourceType: isScript ? "script" : "unambiguous",
       plugins: PLUGINS[dialect],
       // Only the shape matters here. Whether a name is declared twice, say, is for the runtime to judge.
@@ -63,4 +80,35 @@ export function parseSource(source: string, dialect: Dialect, parser: Parser, is
     if (cause instanceof RangeError) throw new RangeError("the source is nested too deeply", { cause });
     throw cause;
   }
+}
+
+/** Undefined unless it is standard JavaScript with no error. */
+function parseWithMeriyah(source: string, parsers: Parsers, isScript: boolean): Parsed | undefined {
+  assertWithinLimit(source);
+  const { parse } = parsers.meriyah();
+  // Nearly all CommonJS is a valid module too, and has the same shape as one.
+  for (const sourceType of isScript ? ["script"] as const : ["module", "commonjs"] as const) {
+    const comments: Comment[] = [];
+    try {
+      const program = parse(source, {
+        sourceType,
+        ranges: { start: true, end: true },
+        validateRegex: false,
+        onComment: (_type, value, start, end) => comments.push({ value, start, end }),
+      });
+      return { program, comments, errors: [] };
+    } catch { /* If no way works, Babel says what is wrong. */ }
+  }
+}
+
+export function parseSource(source: string, dialect: Dialect, parsers: Parsers, isScript = false): Parsed {
+  const parsed = dialect === "js" && parseWithMeriyah(source, parsers, isScript);
+  if (parsed) return parsed;
+  const { program, comments, errors } = parseWithBabel(source, dialect, parsers, isScript);
+  return { program: program as unknown as Node, comments: comments ?? [], errors: errors ?? [] };
+}
+
+/** Whether it has syntax that only an ES module may have. */
+export function hasModuleSyntax(source: string, dialect: Dialect, parsers: Parsers): boolean {
+  return parseWithBabel(source, dialect, parsers, false).program.sourceType === "module";
 }

@@ -1,9 +1,9 @@
 // Finds the bodies that need a checkpoint. Code can only run for long by looping or by recursing, so those
 // are the bodies of loops and of functions that may be on a cycle of calls.
-import type { Function as FunctionNode, Node } from "@babel/types";
 import { noteIdentifier } from "./bindings.ts";
 import { CallGraph } from "./call_graph.ts";
 import { isCalledImplicitly } from "./implicit_calls.ts";
+import { forEachChild, type FunctionNode, type Node } from "./tree.ts";
 
 export type SiteKind = "loop" | "entry";
 
@@ -13,12 +13,23 @@ interface Context {
   /** The innermost node that may limit where a declaration is visible. */
   scope: Node;
   /** The function that answers for calls made here. None does in a loop's body, which has its own check. */
-  caller?: FunctionNode;
+  caller: FunctionNode | undefined;
   /** The initialiser of a class field, through which constructors can recurse with no function at all. */
-  initialiser?: Node;
+  initialiser: Node | undefined;
 }
 
-type Visit = [node: Node, parent: Node, grandparent: Node, context: Context];
+const outermost = (scope: Node): Context => ({
+  exempt: false,
+  scope,
+  caller: undefined,
+  initialiser: undefined,
+});
+
+interface Visit {
+  node: Node;
+  parent: Node;
+  context: Context;
+}
 
 class SiteFinder {
   readonly sites = new Map<Node, SiteKind>();
@@ -35,32 +46,27 @@ class SiteFinder {
       case "ForInStatement":
       case "ForOfStatement":
         if (!exempt) this.sites.set(node.body, "loop");
-        return { ...context, scope: node };
+        return { exempt, scope: node, caller, initialiser };
       case "BlockStatement":
       case "StaticBlock":
       case "SwitchCase":
       case "TSModuleBlock":
-        return { ...context, scope: node };
+        return { exempt, scope: node, caller, initialiser };
       case "FunctionDeclaration":
       case "FunctionExpression":
       case "ArrowFunctionExpression":
-      case "ObjectMethod":
-      case "ClassMethod":
-      case "ClassPrivateMethod":
         if (exempt) this.exemptFunctions.add(node);
         if (isCalledImplicitly(node, parent)) this.graph.markOpen(node);
-        return { exempt, scope, caller: node };
-      case "ClassProperty":
-      case "ClassPrivateProperty":
-      case "ClassAccessorProperty":
+        return { exempt, scope, caller: node, initialiser: undefined };
+      case "PropertyDefinition":
+      case "AccessorProperty":
         // An anonymous class takes its name from the field, and would not with a check in front of it.
         if (!node.value || node.value.type === "ClassExpression") return context;
-        return { ...context, initialiser: node.value };
+        return { exempt, scope, caller, initialiser: node.value };
       case "WithStatement":
         this.graph.distrustAll();
         break;
       case "CallExpression":
-      case "OptionalCallExpression":
         if (caller) this.graph.addCall(caller, node.callee);
         break;
       case "NewExpression":
@@ -80,7 +86,7 @@ class SiteFinder {
 
 /**
  * The bodies to check: blocks, single statements, and the expressions of arrow functions and fields. `observe`
- * is shown each node that is not exempt, before any that it contains.
+ * is shown each node that is not exempt, names and literals apart, before any that it contains.
  */
 export function findSites(
   program: Node,
@@ -90,22 +96,28 @@ export function findSites(
   const finder = new SiteFinder();
   const { sites, graph, exemptFunctions } = finder;
   // Recursing here could overflow the stack on a tree that the parser managed, so the walk keeps its own.
-  const visits: Visit[] = [[program, program, program, { exempt: false, scope: program }]];
-  for (let visit; (visit = visits.pop());) {
-    let [node, parent, grandparent, context] = visit;
-    if (node !== program && exemptStarts.has(node.start!)) context = { ...context, exempt: true };
-    if (node.type === "Identifier") noteIdentifier(graph, node, parent, grandparent, context.scope);
-    else if (sites.get(node) === "loop") context = { exempt: context.exempt, scope: context.scope };
-    if (!context.exempt) observe?.(node);
-    const inner = finder.visit(node, parent, context);
-    // A computed key belongs to the code around its method or field.
-    const key = "key" in node && node.key;
-    for (const value of Object.values(node)) {
-      if (Array.isArray(value)) {
-        for (const child of value) if (child?.type) visits.push([child, node, parent, inner]);
-      } else if (value?.type) visits.push([value, node, parent, value === key ? context : inner]);
+  const visits: Visit[] = [{ node: program, parent: program, context: outermost(program) }];
+  let current: Visit;
+  let inner: Context;
+  const addChild = (child: Node, field: string): void => {
+    const { node, parent } = current;
+    // A computed key belongs to the code around its field.
+    let context = field === "key" ? current.context : inner;
+    // Half of all nodes are of these two kinds. Neither holds any code, but for a parameter's decorators.
+    if (child.type === "Literal") return;
+    if (child.type === "Identifier") {
+      noteIdentifier(graph, child, node, parent, context.scope);
+      if (!("decorators" in child)) return;
     }
+    if (field === "body" && sites.get(child) === "loop") context = outermost(context.scope);
+    if (exemptStarts.size > 0 && exemptStarts.has(child.start!)) context = { ...context, exempt: true };
+    visits.push({ node: child, parent: node, context });
+  };
+  while ((current = visits.pop()!)) {
+    if (!current.context.exempt) observe?.(current.node);
+    inner = finder.visit(current.node, current.parent, current.context);
+    forEachChild(current.node, addChild);
   }
-  for (const fn of graph.functionsToCheck(exemptFunctions)) sites.set(fn.body, "entry");
+  for (const fn of graph.functionsToCheck(exemptFunctions)) sites.set(fn.body!, "entry");
   return sites;
 }

@@ -1,15 +1,15 @@
 // Writes the checkpoints into a source. It only ever inserts text into the code, and never a line break.
-import type { Node } from "@babel/types";
 import { asDeclaration, checkPrefix, entryCheck, loopCheck, type Target, WITH_BINDINGS } from "./check.ts";
 import { EvalSites } from "./eval_sites.ts";
 import { findExemptions } from "./exemptions.ts";
-import { type Dialect, type Parser, parseSource } from "./parse.ts";
+import { type Dialect, type Parsers, parseSource } from "./parse.ts";
 import { findSites } from "./sites.ts";
 import { type Insertion, withShiftedMap } from "./source_map.ts";
+import { endOfDirectives, isDirective, type Node } from "./tree.ts";
 import { assertNothingToRepair } from "./validity.ts";
 
 /** Part of every cache key: raise it whenever the same input would give another output. */
-export const TRANSFORM_VERSION = 7;
+export const TRANSFORM_VERSION = 8;
 
 export interface TransformOptions extends Target {
   dialect: Dialect;
@@ -22,7 +22,7 @@ export interface TransformOptions extends Target {
 }
 
 function isChecked(body: Node, source: string, target: Target): boolean {
-  const first = body.type === "BlockStatement" ? body.body[0] : body;
+  const first = body.type === "BlockStatement" ? body.body.find((node) => !isDirective(node)) : body;
   return first !== undefined && source.startsWith(checkPrefix(target), first.start!);
 }
 
@@ -33,7 +33,7 @@ function inBlockAfter(statement: string, { start, end }: Node): Insertion[] {
 // A check comes first in its body, outside any `try` there, which could swallow what it throws.
 function insertionsFor(body: Node, check: string, source: string): Insertion[] {
   if (body.type === "BlockStatement") {
-    const directivesEnd = body.directives.at(-1)?.end;
+    const directivesEnd = endOfDirectives(body);
     if (!directivesEnd) return [{ offset: body.start! + 1, text: `${check};` }];
     return [{ offset: directivesEnd, text: `${source[directivesEnd - 1] === ";" ? "" : ";"}${check};` }];
   }
@@ -46,10 +46,10 @@ function insertionsFor(body: Node, check: string, source: string): Insertion[] {
 /** At one offset, an expression ends before its statement does, and both before anything begins. */
 const rank = ({ text }: Insertion): number => text.endsWith(")") ? 0 : text === "}" ? 1 : 2;
 
-function findInsertions(source: string, options: TransformOptions, parser: Parser): Insertion[] {
+function findInsertions(source: string, options: TransformOptions, parsers: Parsers): Insertion[] {
   const { dialect, isScript, isForVm, spared = [] } = options;
-  const file = parseSource(source, dialect, parser, isScript);
-  const exemptions = findExemptions(file, source);
+  const file = parseSource(source, dialect, parsers, isScript);
+  const exemptions = findExemptions(file.comments, source);
   if (exemptions.wholeFile) return [];
   const evals = options.hooksEval ? new EvalSites(source, options) : undefined;
   const sites = [...findSites(file.program, exemptions.starts, evals?.observe)]
@@ -72,8 +72,8 @@ function findInsertions(source: string, options: TransformOptions, parser: Parse
 }
 
 /** Throws if the source cannot be parsed, or is too long or too deep. */
-export function transform(source: string, options: TransformOptions, parser: Parser): string {
-  const insertions = findInsertions(source, options, parser);
+export function transform(source: string, options: TransformOptions, parsers: Parsers): string {
+  const insertions = findInsertions(source, options, parsers);
   if (insertions.length === 0) return source;
   const pieces = insertions.map(({ offset, text }, i) =>
     source.slice(insertions[i - 1]?.offset, offset) + text

@@ -1,7 +1,7 @@
 // The parser forgives many errors, which are left for the runtime to judge. But the braces and semicolons
 // that come with a check would repair some, and code that the runtime must refuse would then run.
-import type { ParseResult } from "@babel/parser";
-import type { Node } from "@babel/types";
+import type { Parsed } from "./parse.ts";
+import { endOfDirectives, type Node } from "./tree.ts";
 
 /** Whether it may stand only in a block, and so not as the body of a loop. */
 function needsBlock(statement: Node): boolean {
@@ -11,13 +11,13 @@ function needsBlock(statement: Node): boolean {
 }
 
 /** Where the inserted text can end a statement. */
-function endOfEdit(body: Node): number | null | undefined {
-  return body.type === "BlockStatement" ? body.directives.at(-1)?.end : body.end;
+function endOfEdit(body: Node): number | undefined {
+  return body.type === "BlockStatement" ? endOfDirectives(body) : body.end;
 }
 
 /** Throws a SyntaxError if checks in these bodies could make an invalid source valid. */
-export function assertNothingToRepair({ errors }: ParseResult, bodies: Node[], source: string): void {
-  for (const error of errors ?? []) {
+export function assertNothingToRepair({ errors }: Parsed, bodies: Node[], source: string): void {
+  for (const error of errors) {
     // V8 accepts `f() = 1`, so only Deno's own parser would refuse it, and that does not see a hook's source.
     if (error.reasonCode === "InvalidLhs") throw error;
     if (error.reasonCode !== "MissingSemicolon") continue;

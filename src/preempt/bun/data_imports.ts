@@ -8,7 +8,7 @@ import { findImports, type Imports, mayImportData } from "../../instrument/javas
 import { dialectOf } from "../../instrument/javascript/parse.ts";
 import { attempt } from "../files.ts";
 import { dirname, parseJson, toJson } from "../host.ts";
-import { parser } from "../parser.ts";
+import { parsers } from "../parsers.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { bun, isRoot, type Resolution } from "./api.ts";
 
@@ -30,7 +30,7 @@ export class DataImports {
   inspect(path: string, source: string): void {
     this.#importers.delete(path);
     if (!mayImportData(source)) return;
-    const find = () => toJson(findImports(source, dialectOf(path) ?? "tsx", parser()));
+    const find = () => toJson(findImports(source, dialectOf(path) ?? "tsx", parsers));
     const found = attempt(() => this.#rewriter.cached("imports", source, find));
     if (found) this.#importers.set(path, parseJson(found));
   }

@@ -2,12 +2,12 @@
 // with "type": "commonjs", or in an npm package with no "type". If the file then turns out to be an ES
 // module, nothing sees its source. Only another URL for it would help, and that would change its identity.
 import { isOwnModule } from "../../common/own_modules.ts";
-import { type Dialect, dialectOf, parseSource } from "../../instrument/javascript/parse.ts";
+import { type Dialect, dialectOf, hasModuleSyntax } from "../../instrument/javascript/parse.ts";
 import { hasFlag } from "../command_line.ts";
 import { attempt, exists, files, foldersFrom } from "../files.ts";
 import { dirname, join, mainModule, mayRead, parseJson } from "../host.ts";
 import { noteSkipped, warnOfFile } from "../notices.ts";
-import { parser } from "../parser.ts";
+import { parsers } from "../parsers.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { isInNodeModules, moduleName } from "../selection.ts";
 import { commonJs } from "./common_js.ts";
@@ -26,7 +26,7 @@ function couldBeCommonJs(path: string): boolean {
 }
 
 export function isEsModule(source: string, dialect: Dialect): boolean {
-  return attempt(() => parseSource(source, dialect, parser()))?.program.sourceType === "module";
+  return attempt(() => hasModuleSyntax(source, dialect, parsers)) ?? false;
 }
 
 function isHidden(path: string): boolean {

@@ -8,7 +8,7 @@ import { runtimeArguments } from "../command_line.ts";
 import { attempt } from "../files.ts";
 import { extname, mainModule, mayRead } from "../host.ts";
 import { isDebugging, noteSkipped, warnOfFile } from "../notices.ts";
-import { parser } from "../parser.ts";
+import { parsers } from "../parsers.ts";
 import { NOT_UTF8, type Rewriter } from "../rewriter.ts";
 import { isInPackage, moduleName } from "../selection.ts";
 import { hasInlineMap, linkedMapPath, objectionOfMap, takeInMap } from "../source_maps.ts";
@@ -23,7 +23,8 @@ function wasExemptAsWritten(name: string, compiled: string): boolean {
   if (dialect !== "ts" && dialect !== "tsx") return false;
   const written = readInlineMap(compiled)?.sourcesContent?.[0];
   if (!written?.includes(EXEMPT_FILE)) return false;
-  return attempt(() => findExemptions(parseSource(written, dialect, parser()), written).wholeFile) ?? false;
+  return attempt(() => findExemptions(parseSource(written, dialect, parsers).comments, written).wholeFile) ??
+    false;
 }
 
 function rewriteModule(rewriter: Rewriter, name: string, source: string): string | undefined {

@@ -5,7 +5,7 @@ import { transform } from "../../instrument/javascript/transform.ts";
 import { excuse } from "../../scope/force/allowance.ts";
 import { attempt } from "../files.ts";
 import { NO_TIME, noteTransformed, warnOfFirstFile } from "../notices.ts";
-import { parser } from "../parser.ts";
+import { parsers } from "../parsers.ts";
 import { Memo } from "./memo.ts";
 
 /** Where the code will run: in this realm, or in any that node:vm may make. */
@@ -31,7 +31,7 @@ function warnOfGenerated(reason: string): void {
 function transformOrLeave(text: string, realm: Realm, isScript: boolean): string {
   try {
     const options = { hoistsReads: JIT_HOISTS_READS, isForVm: realm === "vm", isScript, hooksEval: true };
-    const result = transform(text, { dialect: "js", ...options }, parser());
+    const result = transform(text, { dialect: "js", ...options }, parsers);
     noteTransformed(NAME, false);
     return result;
   } catch (error) {

@@ -21,10 +21,14 @@ import { makeRoomOnStack } from "../stack_room.ts";
 /** How long to wait for a termination that is due. It may never come: some of Deno's own code swallows it. */
 const PATIENCE = 10;
 const TIMED_OUT = "ERR_SCRIPT_EXECUTION_TIMEOUT";
+// Under any other kind of name, Deno's coverage complains that it cannot find the file.
+const SCRIPT_OPTIONS = { filename: "node:evint:withTimeout" };
 
-// A script in this realm can reach nothing but globals.
-const ENTRY = Symbol.for("evint.scope");
+// A script in this realm can reach nothing but globals. One that `let` has declared is the quickest to find,
+// and is no property of the global object.
+const ENTRY = "__evintScope";
 let script: Script | undefined;
+let setEntry: (fn: (() => void) | null) => void;
 /** Only where a termination can come late. `wallClock` counts in whole milliseconds. */
 let defence: { Trap: Trap | undefined; wallClock(): number } | undefined;
 
@@ -45,16 +49,17 @@ export function prepareEngineTimeout(): void {
     // Deno's one clock in native code, from a realm where no fake timers have been.
     defence = { Trap: runtime.terminationTrap(), wallClock: originalOf(vm.runInNewContext)("Date.now") };
   }
-  script = new vm.Script(`globalThis[Symbol.for("${ENTRY.description}")]()`, {
-    // Under any other kind of name, Deno's coverage complains that it cannot find the file.
-    filename: "node:evint:withTimeout",
-  });
+  const evaluate = (code: string) => originalOf(vm.runInThisContext)(code, SCRIPT_OPTIONS);
+  // Another copy of evint may have declared it.
+  if (evaluate(`typeof ${ENTRY}`) === "undefined") evaluate(`let ${ENTRY} = null`);
+  setEntry = evaluate(`(fn) => ${ENTRY} = fn`);
+  script = new vm.Script(`${ENTRY}()`, SCRIPT_OPTIONS);
   // The defences above allow for no wrapper in between.
   Object.defineProperty(script, "runInThisContext", { value: originalOf(script.runInThisContext) });
 }
 
 function runAsScript(fn: () => void, timeout?: number): void {
-  Object.defineProperty(globalThis, ENTRY, { value: fn, writable: true, configurable: true });
+  setEntry(fn);
   script!.runInThisContext({ timeout });
 }
 
@@ -104,6 +109,6 @@ export function callWithin(timeout: number, fn: () => void): boolean {
     if ((error as { code?: string })?.code !== TIMED_OUT) throw error;
     return !progress.ended || progress.waitedInVain;
   } finally {
-    Reflect.set(globalThis, ENTRY, undefined);
+    setEntry(null);
   }
 }

@@ -27,9 +27,8 @@ const endings: Array<(terminated: boolean) => void> = [];
 // Deno panics if it is terminated while it loads a built-in module, so those that evint needs come first.
 doBeforeForce(() => [openWakeup(), process.getBuiltinModule("node:os"), asyncHooks(), trackRequires()]);
 
-function asyncHooks(): typeof import("node:async_hooks") {
-  return process.getBuiltinModule("node:async_hooks");
-}
+let loadedHooks: typeof import("node:async_hooks") | undefined;
+const asyncHooks = () => loadedHooks ??= process.getBuiltinModule("node:async_hooks");
 
 /** A termination inside AsyncLocalStorage.run() would otherwise leave that store to the caller. */
 function keepingAsyncContext<T>(fn: () => T): T {
