@@ -65,6 +65,7 @@ int loop_enter(int32_t handle, struct loop **entered) {
   if (result < 0) return result;
   loop->is_locked = loop->thread.started;
   if (loop->is_locked) pthread_mutex_lock(&loop->thread.mutex);
+  loop->thread.needs_step |= loop->core.watchers.needs_repoll;
   loop->core.watchers.needs_repoll = loop->core.watchers.clock.needs_arming = false;
   result = guard_failure(&loop->core.guard);
   return result < 0 ? loop_leave(loop, result) : 0;

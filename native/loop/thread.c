@@ -1,5 +1,7 @@
 #include "loop/thread.h"
 
+#include <poll.h>
+
 #include "evint.h"
 #include "interrupt/interrupt.h"
 #include "loop/step.h"
@@ -9,6 +11,22 @@ static bool is_held(const struct loop_thread *thread) {
 }
 
 static int guarded_step(struct loop_core *core, int32_t flags) { return GUARDED(&core->guard, step(core, flags)); }
+
+/* Raises the owner, and may doze until there is cause for the next step. */
+static void report_batch(struct loop_thread *thread) {
+  struct loop_core *core = thread->core;
+  struct pollfd ends[] = {{.fd = core->async.wakeup.fd, .events = POLLIN},
+                          {.fd = core->watchers.clock.io.fd, .events = POLLIN}};
+  bool dozes = thread->waiting = !thread->needs_step && !core->guard.failure && !thread->closing;
+  /* Unlock before raising: a busy owner calls in within nanoseconds, and would go to sleep on the mutex. */
+  uint64_t owner = thread->owner;
+  pthread_mutex_unlock(&thread->mutex);
+  evint_interrupt_raise((void *)(uintptr_t)owner, 1);
+  /* The limit is for a program that closes the two descriptors. */
+  if (dozes) ppoll(ends, 2, &(struct timespec){.tv_sec = 1}, NULL);
+  pthread_mutex_lock(&thread->mutex);
+  thread->waiting = false;
+}
 
 /* The body of the thread: it steps while it is `running`, and stops running when it has a batch to report. */
 static void drive(void *argument) {
@@ -29,11 +47,7 @@ static void drive(void *argument) {
 
     thread->running = false;
     thread->has_polled = !core->phases.stopped_to_prepare;
-    /* Unlock before raising: a busy owner calls in within nanoseconds, and would go to sleep on the mutex. */
-    uint64_t owner = thread->owner;
-    pthread_mutex_unlock(&thread->mutex);
-    evint_interrupt_raise((void *)(uintptr_t)owner, 1);
-    pthread_mutex_lock(&thread->mutex);
+    report_batch(thread);
   }
   pthread_mutex_unlock(&thread->mutex);
 }
@@ -59,7 +73,8 @@ int thread_resume(struct loop_thread *thread, int32_t interrupt) {
   thread->running = true;
   thread->has_polled = false;
   if (!thread->started) return start(thread);
-  thread_wake(thread);
+  if (thread->waiting && !thread->needs_step && !thread->core->watchers.batch.count) step_arm_clock(thread->core);
+  else thread_wake(thread);
   return 0;
 }
 
@@ -116,6 +131,7 @@ void thread_join(struct loop_thread *thread) {
   pthread_mutex_lock(&thread->mutex);
   thread->closing = true;
   thread_pause(thread);
+  thread_wake(thread);
   pthread_mutex_unlock(&thread->mutex);
   pthread_join(thread->id, NULL);
 }

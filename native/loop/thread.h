@@ -4,6 +4,10 @@
  * The thread steps until there is a batch, raises the owner's interrupt, and sleeps until told to go on:
  * polling again before the callbacks have run would spin on a ready descriptor.
  *
+ * That second wake comes microseconds after the thread has run, when Linux holds that it has had its share. If a
+ * JIT's thread wants the same core, the thread then waits for the next tick, which is milliseconds away. So where
+ * only a time or a raise can give the next batch, the thread dozes on those two descriptors, and is left to sleep.
+ *
  * Once the thread exists, `mutex` guards the whole loop. The thread lets go of it only while it waits, and that
  * is when JavaScript's calls get in. JavaScript never holds it outside a call, and waits for the thread only
  * after waking it, so the two cannot deadlock.
@@ -21,7 +25,8 @@ struct loop_thread {
   bool started;    /* it exists */
   bool running;    /* it is to step until there is a batch */
   bool stepping;   /* it is inside step() */
-  bool waiting;    /* it is in the kernel, in the middle of a step, and has let go of the mutex */
+  bool waiting;    /* it is in the kernel, in a step or dozing, and has let go of the mutex */
+  bool needs_step; /* the loop has had something that only a step can wait for, such as an io watcher */
   bool closing;    /* it is to end */
   bool has_polled; /* its batch came from a poll, and the owner has neither stepped nor resumed it since */
 };
