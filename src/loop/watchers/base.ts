@@ -233,9 +233,8 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
 
   /** What the loop calls for a pending watcher. */
   fire(events: number): void {
-    const { observers } = this.#extras;
     try {
-      if (observers) { for (const observer of [...observers]) observer.onEvents(events); }
+      if (this.#extras !== NO_EXTRAS) this.tellObservers(events);
       const callback = this.#callback;
       callback?.(this, events);
     } catch (error) {
@@ -243,6 +242,12 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
     } finally {
       if (this.#extras !== NO_EXTRAS) this.finishIfOver();
     }
+  }
+
+  // Apart from fire(), which the JITs inline only while it is short.
+  private tellObservers(events: number): void {
+    const { observers } = this.#extras;
+    if (observers) { for (const observer of [...observers]) observer.onEvents(events); }
   }
 
   protected finishIfOver(): void {

@@ -70,8 +70,9 @@ export class Io extends BaseWatcher {
    * Whether the events come from the kernel, rather than from a feed, and go to nothing but one `for await`.
    */
   #isIteratedReadiness(events: number): boolean {
+    if (!this.isOnlyIterated()) return false;
     const fed = this.#fed || this.#descriptorFeeds !== this.core.descriptorFeeds.get(this.fd);
-    return !fed && this.active && !(events & ~IO_EVENTS) && this.isOnlyIterated();
+    return !fed && this.active && !(events & ~IO_EVENTS);
   }
 
   override fire(events: number): void {
