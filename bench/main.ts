@@ -7,17 +7,17 @@ import { footprintCases } from "./cases/footprint.ts";
 import { interruptCases } from "./cases/interrupts.ts";
 import { loopCases } from "./cases/loops.ts";
 import { portable } from "./cases/portable.ts";
-import { preempt, wasm } from "./cases/preempt.ts";
+import { preloadCases } from "./cases/preempt.ts";
 import { punctualityCases } from "./cases/punctuality.ts";
 import { requestCases } from "./cases/requests.ts";
 import { timeout } from "./cases/timeout.ts";
 import { type Case, type Runtime, RUNTIMES } from "./harness/case.ts";
-import { drawChart } from "./harness/chart.ts";
 import { describeMachine } from "./harness/machine.ts";
 import { inProject } from "./harness/paths.ts";
+import { plotLateness } from "./harness/plot.ts";
 import { buildPrograms } from "./harness/programs.ts";
 import { type Result, summarise } from "./harness/result.ts";
-import { formatTables } from "./harness/table.ts";
+import { formatForManual, formatForTerminal } from "./harness/table.ts";
 
 const CASES: Record<string, Case> = {
   ...interruptCases,
@@ -28,9 +28,12 @@ const CASES: Record<string, Case> = {
   timeout,
   portable,
   ...requestCases,
-  preempt,
-  wasm,
+  ...preloadCases,
 };
+
+/** These are for working on evint, and run only when they are named. */
+const EXTRA = ["scaling", "readiness", "ticking", "alarms"];
+const USUAL = Object.keys(CASES).filter((name) => !EXTRA.includes(name));
 
 interface Choice {
   names: string[];
@@ -46,7 +49,7 @@ function readChoice(): Choice {
   if (unknown !== undefined) throw new Error(`no such case: ${unknown}`);
   const runtimes = RUNTIMES.filter((runtime) => runtime === (values.runtime ?? runtime));
   if (runtimes.length === 0) throw new Error(`no such runtime: ${values.runtime}`);
-  return { names: positionals.length > 0 ? [...new Set(positionals)] : Object.keys(CASES), runtimes };
+  return { names: positionals.length > 0 ? [...new Set(positionals)] : USUAL, runtimes };
 }
 
 function chooseOrExit(): Choice {
@@ -87,11 +90,11 @@ function write(path: string, content: string): void {
 const choice = chooseOrExit();
 buildPrograms();
 const { results, failed } = await measure(choice);
-console.log(formatTables(results, "text"));
+console.log(formatForTerminal(results));
 if (failed.length > 0) {
   console.error(`bench: failed: ${failed.join(", ")}`);
   process.exitCode = 1;
-} else if (choice.names.length === Object.keys(CASES).length && choice.runtimes.length === RUNTIMES.length) {
-  write("docs/bench.svg", drawChart(results));
-  write("build/bench.md", `${describeMachine()}\n\n${formatTables(results, "markdown")}\n`);
+} else if (choice.names === USUAL && choice.runtimes.length === RUNTIMES.length) {
+  write("docs/lateness.svg", plotLateness(results));
+  write("build/bench.md", `${describeMachine()}\n\n${formatForManual(results)}\n`);
 }

@@ -10,19 +10,15 @@ const memory: Case = async (runtime) => {
   const js = jobsIn("footprint", runtime);
   const samples = await race(
     { ours: js("timerBytes", [TIMERS]), setTimeout: js("setTimeoutBytes", [TIMERS]) },
-    { warmUps: 0, rounds: 1, together: true },
+    { processes: 6, warmUps: 0, rounds: 1, together: true },
   );
   return [{
     work: "memory per active timer",
     unit: "B",
-    ours: samples("ours.resident"),
-    peer: ["setTimeout", samples("setTimeout.resident")],
+    ours: samples("ours"),
+    peer: ["setTimeout", samples("setTimeout")],
     target: { on: "value", limit: 300 },
-  }, {
-    work: "memory per active timer, JS heap only",
-    unit: "B",
-    ours: samples("ours.heap"),
-    peer: ["setTimeout", samples("setTimeout.heap")],
+    detail: true,
   }];
 };
 
@@ -32,13 +28,14 @@ const idle: Case = async (runtime) => {
     ours: js("idleWatchers", [IDLE_MS]),
     stalls: js("idleWatchingStalls", [IDLE_MS]),
     runtime: js("idleRuntime", [IDLE_MS]),
-  }, { processes: 1, warmUps: 1, rounds: 5, together: true });
+  }, { processes: 1, warmUps: 1, rounds: 6, together: true });
   const row = (work: string, ours: string): Comparison => ({
     work,
     unit: "%",
     ours: samples(ours),
     peer: ["the runtime alone", samples("runtime")],
     target: { on: "value", limit: 0.5, exclusive: true },
+    detail: true,
   });
   return [row("idle, share of a core", "ours"), row("idle under watchStalls, share of a core", "stalls")];
 };

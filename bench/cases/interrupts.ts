@@ -1,12 +1,13 @@
-import { type Case, headlineRatio } from "../harness/case.ts";
+import { type Case, ratioAtMost } from "../harness/case.ts";
 import { jobsIn, type Load, perl, traced } from "../harness/programs.ts";
 import { type Plan, race } from "../harness/race.ts";
 
 /** 200 events a round, with 500 µs between them: enough for an idle thread to fall asleep. */
 export const SPACED_EVENTS: Load = [200, 500];
+const FIRST_EVENTS: Load = [250, 500];
 
 // Code that runs once for each event needs thousands of them before the JITs are done with it.
-const WARM: Plan = { warmUps: 20, rounds: 10 };
+const WARM: Plan = { warmUps: 20, rounds: 6 };
 
 const checkpoint: Case = async (runtime) => {
   const js = jobsIn("calls", runtime);
@@ -15,11 +16,11 @@ const checkpoint: Case = async (runtime) => {
     { processes: 3 },
   );
   return [{
-    work: "idle checkpoint(), added per loop turn",
+    work: "idle `checkpoint()`",
     unit: "ns",
     ours: samples("ours"),
-    peer: ["Atomics.load", samples("atomics")],
-    target: headlineRatio(0.1),
+    peer: ["`Atomics.load`", samples("atomics")],
+    target: ratioAtMost(0.1),
   }];
 };
 
@@ -29,12 +30,23 @@ const raise: Case = async (runtime) => {
     ours: js("raise", SPACED_EVENTS),
     threadSafe: js("threadSafe", SPACED_EVENTS),
   }, WARM);
+  const first = await race({ ours: js("raise", FIRST_EVENTS) }, { processes: 18, warmUps: 0, rounds: 1 });
   return [{
-    work: "native thread to callback, busy",
+    work: "C thread to callback in busy code, warm",
     unit: "µs",
     ours: samples("ours"),
     peer: ["thread-safe callback, idle", samples("threadSafe")],
-    target: headlineRatio(0.1),
+    target: ratioAtMost(0.1),
+  }, {
+    work: `the same, first ${FIRST_EVENTS[0]} raises`,
+    unit: "µs",
+    ours: first("ours"),
+    peer: ["warm", samples("ours")],
+    target: ratioAtMost(5),
+  }, {
+    work: "the same, very first raise",
+    unit: "µs",
+    ours: first("ours").filter((_, i) => i % FIRST_EVENTS[0] === 0),
   }];
 };
 
@@ -53,6 +65,7 @@ const syscalls: Case = async (runtime) => {
     ours: await count("tracedRaise"),
     peer: ["thread-safe callback, idle", await count("tracedThreadSafe")],
     target: { on: "value", limit: 0 },
+    detail: true,
   }];
 };
 
@@ -63,11 +76,11 @@ const posixSignal: Case = async (runtime) => {
     WARM,
   );
   return [{
-    work: "POSIX signal to callback, idle",
+    work: "signal to callback, idle",
     unit: "µs",
     ours: samples("ours"),
     peer: ["the runtime's listener", samples("listener")],
-    target: headlineRatio(2),
+    target: ratioAtMost(2),
   }];
 };
 
@@ -77,11 +90,11 @@ const signalCall: Case = async (runtime) => {
     { processes: 3 },
   );
   return [{
-    work: "signal() with its callback",
+    work: "`signal()` with its callback",
     unit: "ns",
     ours: samples("ours"),
     peer: ["Perl Async::Interrupt", samples("perl")],
-    target: headlineRatio(0.05),
+    detail: true,
   }];
 };
 

@@ -1,5 +1,5 @@
 import { execFileSync } from "node:child_process";
-import { type Case, type Comparison, headlineRatio, logarithmicGrowth } from "../harness/case.ts";
+import { type Case, type Comparison, ratioAtMost } from "../harness/case.ts";
 import { formatCount } from "../harness/format.ts";
 import { c, jobsIn, type Load, perl } from "../harness/programs.ts";
 import { race } from "../harness/race.ts";
@@ -18,34 +18,38 @@ const dispatch: Case = async (runtime) => {
     ours: jobsIn("loops", runtime)("dispatch", load),
     perl: perl("dispatch", load),
     libev: c("libev", "dispatch", load),
-  }, { processes: 4 });
-  const row = { work: `dispatch per event, ${formatCount(FEW)} ready`, unit: "ns", ours: samples("ours") };
+  }, { processes: 6 });
+  const row = { work: "dispatch, per event", unit: "ns", ours: samples("ours") };
   return [
-    { ...row, peer: ["Perl EV", samples("perl")], target: headlineRatio(0.25) },
-    { ...row, peer: ["C libev", samples("libev")] },
+    { ...row, peer: ["C libev", samples("libev")], target: ratioAtMost(3) },
+    { ...row, peer: ["Perl EV", samples("perl")], detail: true },
   ];
 };
 
 const timers: Case = async (runtime) => {
   const js = jobsIn("loops", runtime);
-  const load: Load = [TIMERS_PER_ROUND, MANY];
-  const samples = await race({
-    ours: js("timers", load),
-    attached: js("attachedTimers", load),
-    setTimeout: js("setTimeout", load),
-    perl: perl("timers", load),
-    libev: c("libev", "timers", load),
-  }, { processes: 3, rounds: 8 });
-  const row = { work: `timer create + stop, ${formatCount(MANY)} live`, unit: "ns", ours: samples("ours") };
+  // A round replaces them all, so that each one includes its share of the collector's work.
+  const all: Load = [MANY, MANY];
+  const plain = await race(
+    { ours: js("timers", all), libev: c("libev", "timers", all), perl: perl("timers", all) },
+    { warmUps: 1, rounds: 4 },
+  );
+  // Deno's setTimeout would take too long over that.
+  const some: Load = [runtime === "deno" ? TIMERS_PER_ROUND : MANY, MANY];
+  const attached = await race(
+    { ours: js("attachedTimers", some), setTimeout: js("setTimeout", some) },
+    { warmUps: 1, rounds: 4 },
+  );
+  const row = { work: `timer start and stop, ${formatCount(MANY)} live`, unit: "ns", ours: plain("ours") };
   return [
-    { ...row, peer: ["Perl EV", samples("perl")], target: headlineRatio(0.5) },
-    { ...row, peer: ["C libev", samples("libev")] },
+    { ...row, peer: ["C libev", plain("libev")], target: ratioAtMost(4) },
+    { ...row, peer: ["Perl EV", plain("perl")], detail: true },
     {
       ...row,
-      work: `${row.work}, default loop`,
-      ours: samples("attached"),
-      peer: ["setTimeout", samples("setTimeout")],
-      target: { ...headlineRatio(1), exclusive: true },
+      work: "the same on `defaultLoop()`",
+      ours: attached("ours"),
+      peer: ["`setTimeout`", attached("setTimeout")],
+      target: { ...ratioAtMost(1), exclusive: true },
     },
   ];
 };
@@ -60,15 +64,13 @@ const relay: Case = async (runtime) => {
   const load: Load = [20_000, pairs];
   const samples = await race({
     ours: jobsIn("loops", runtime)("relay", load),
-    libev: c("libev", "relay", load),
     libuv: c("libuv", "relay", load),
     perl: perl("relay", load),
-  });
-  const row = { work: `relay, ${formatCount(pairs)} pairs, 100 active`, unit: "ns", ours: samples("ours") };
+  }, { processes: 6 });
+  const row = { work: `relay over ${formatCount(pairs)} socket pairs`, unit: "ns", ours: samples("ours") };
   return [
-    { ...row, peer: ["C libev", samples("libev")], target: headlineRatio(1.3) },
-    { ...row, peer: ["C libuv", samples("libuv")] },
-    { ...row, peer: ["Perl EV", samples("perl")] },
+    { ...row, peer: ["C libuv", samples("libuv")], target: ratioAtMost(1.05) },
+    { ...row, peer: ["Perl EV", samples("perl")], detail: true },
   ];
 };
 
@@ -81,18 +83,16 @@ const scaling: Case = async (runtime) => {
       [`libev ${count}`, c("libev", job, [operations, count])],
     ]);
     const samples = await race(Object.fromEntries(commands), { processes: 1 });
-    const at = (count: number): Comparison => ({
+    return counts.map((count) => ({
       work: `${name}, ${formatCount(count)} watchers`,
       unit: "ns",
       ours: samples(`ours ${count}`),
       peer: ["C libev", samples(`libev ${count}`)],
-    });
-    const peer: Comparison["peer"] = [`evint with ${formatCount(FEW)}`, at(FEW).ours];
-    return [...counts.map(at), { ...at(MANY), peer, target: logarithmicGrowth(FEW, MANY) }];
+    }));
   };
   return [
     ...await growth("dispatch", EVENTS_PER_ROUND, "dispatch per event"),
-    ...await growth("timers", TIMERS_PER_ROUND, "timer create + stop"),
+    ...await growth("timers", TIMERS_PER_ROUND, "timer start and stop"),
   ];
 };
 

@@ -16,15 +16,15 @@ export const portable: Case = async (runtime) => {
   }
   const { first, firstNative, ...warm } = commands;
   const samples = await race(warm, { processes: 3, warmUps: 2, rounds: 8 });
-  const cold = await race({ first, firstNative }, { processes: 9, warmUps: 0, rounds: 1 });
+  const cold = await race({ first, firstNative }, { processes: 12, warmUps: 0, rounds: 1 });
   const row = (work: string, job: string, unit = "µs", of = samples): Comparison => (
-    { work: `portable mode: ${work}`, unit, ours: of(job), peer: ["native library", of(`${job}Native`)] }
+    { work: `portable mode: ${work}`, unit, ours: of(job), peer: ["the native library", of(`${job}Native`)] }
   );
   return [
-    row("lateness, busy", "stop"),
-    { ...row("lateness, busy, 99th percentile", "stop"), quantile: 0.99 },
-    row("lateness, idle", "stopIdle"),
-    row("withTimeout, enter and leave", "enter"),
-    row("a thread's first withTimeout", "first", "ms", cold),
+    row("lateness of `withTimeout`", "stop"),
+    { ...row("the same, 99th percentile", "stop"), quantile: 0.99, detail: true },
+    { ...row("lateness of an idle `cancelScope`", "stopIdle"), detail: true },
+    { ...row("`withTimeout`, enter and leave", "enter"), detail: true },
+    row("a thread's first `withTimeout`", "first", "ms", cold),
   ];
 };

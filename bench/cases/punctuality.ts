@@ -1,4 +1,4 @@
-import { type Case, type Comparison, headlineRatio, ratioAtMost } from "../harness/case.ts";
+import { type Case, type Comparison, ratioAtMost } from "../harness/case.ts";
 import { c, jobsIn, type Load } from "../harness/programs.ts";
 import { race } from "../harness/race.ts";
 import { SPACED_EVENTS } from "./interrupts.ts";
@@ -6,36 +6,40 @@ import { SPACED_EVENTS } from "./interrupts.ts";
 const TIMER_US = 250;
 const TICK_US = 500;
 
-function withTail(row: Comparison): Comparison[] {
-  return [
-    row,
-    { ...row, work: `${row.work}, 99th percentile`, quantile: 0.99 },
-    { ...row, work: `${row.work}, worst`, quantile: 1 },
-  ];
-}
+const tailOf = (row: Comparison): Comparison => ({
+  ...row,
+  work: `${row.work}, 99th percentile`,
+  quantile: 0.99,
+});
 
 const lateness: Case = async (runtime) => {
   const js = jobsIn("punctuality", runtime);
   const load: Load = [150, TIMER_US];
   const samples = await race({
-    run: js("run", load),
     busy: js("busy", load),
-    setTimeout: js("setTimeout", load),
     timerfd: c("bare", "timerfd", load),
-  });
-  const rows = (contender: string, where: string): [Comparison, Comparison] => {
-    const row = {
-      work: `lateness of a ${TIMER_US} µs timer, ${where}`,
-      unit: "µs",
-      ours: samples(contender),
-    };
-    return [
-      { ...row, peer: ["setTimeout, idle", samples("setTimeout")], target: headlineRatio(0.1) },
-      { ...row, peer: ["C timerfd, idle", samples("timerfd")] },
-    ];
+    withTimeout: jobsIn("scopes", runtime)("stop", [load[0], TIMER_US / 1e3]),
+    setTimeout: js("setTimeout", load),
+    run: js("run", load),
+  }, { processes: 6, rounds: 8 });
+  const row = (work: string, ours: string): Comparison => (
+    { work, unit: "µs", ours: samples(ours), peer: ["C timerfd, idle", samples("timerfd")] }
+  );
+  const timer = row(`lateness of a ${TIMER_US} µs timer in busy code`, "busy");
+  const scope = row(`lateness of a ${TIMER_US} µs \`withTimeout\``, "withTimeout");
+  const curves = {
+    "evint timer, busy thread": samples("busy"),
+    "withTimeout, busy thread": samples("withTimeout"),
+    "C timerfd, idle thread": samples("timerfd"),
+    "setTimeout, idle thread": samples("setTimeout"),
   };
-  const [besideSetTimeout, besideTimerfd] = rows("busy", "busy");
-  return [...rows("run", "in run()"), besideSetTimeout, ...withTail(besideTimerfd)];
+  return [
+    { ...timer, curves, detail: true },
+    { ...tailOf(timer), target: ratioAtMost(4) },
+    { ...scope, target: ratioAtMost(4) },
+    { ...tailOf(scope), detail: true },
+    { ...row(`lateness of a ${TIMER_US} µs timer in \`run()\``, "run"), detail: true },
+  ];
 };
 
 const readiness: Case = async (runtime) => {
@@ -43,12 +47,13 @@ const readiness: Case = async (runtime) => {
     ours: jobsIn("arrivals", runtime)("descriptor", SPACED_EVENTS),
     poll: c("bare", "poll", SPACED_EVENTS),
   });
-  return withTail({
+  const row: Comparison = {
     work: "descriptor to callback, busy",
     unit: "µs",
     ours: samples("ours"),
     peer: ["C poll, idle", samples("poll")],
-  });
+  };
+  return [row, tailOf(row)];
 };
 
 const ticking: Case = async (runtime) => {

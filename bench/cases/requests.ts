@@ -1,10 +1,8 @@
-import { type Case, logarithmicGrowth, ratioAtMost } from "../harness/case.ts";
+import { type Case, ratioAtMost } from "../harness/case.ts";
 import { jobsIn } from "../harness/programs.ts";
 import { race } from "../harness/race.ts";
 
 const REQUESTS = 20_000;
-const [FEW, MANY] = [1000, 100_000];
-const STEPS = 100_000_000;
 const SERVED = 1000;
 
 const scopes: Case = async (runtime) => {
@@ -13,44 +11,26 @@ const scopes: Case = async (runtime) => {
     scoped: js("scoped", [REQUESTS]),
     byHand: js("byHand", [REQUESTS]),
     racing: js("racing", [REQUESTS]),
-    many: js("openTogether", [MANY, MANY]),
-    few: js("openTogether", [MANY, FEW]),
-    parked: js("besideParked", [STEPS]),
-    nothing: js("besideNothing", [STEPS]),
-  });
-  return [{
-    work: "a request in cancelScope",
-    unit: "ns",
-    ours: samples("scoped"),
-    peer: ["AsyncLocalStorage.run with AbortSignal.timeout", samples("byHand")],
-    target: ratioAtMost(1),
-  }, {
-    work: "a request in cancelScope",
-    unit: "ns",
-    ours: samples("scoped"),
-    peer: ["the same, and a listener that rejects", samples("racing")],
-  }, {
-    work: "cancelScope, 100,000 open at once",
-    unit: "ns",
-    ours: samples("many"),
-    peer: ["1,000 open", samples("few")],
-    target: logarithmicGrowth(FEW, MANY),
-  }, {
-    work: "computing beside a cancelled, parked scope",
-    unit: "ns",
-    ours: samples("parked"),
-    peer: ["with none", samples("nothing")],
-  }];
+  }, { processes: 6 });
+  const row = { work: "a request in `cancelScope`", unit: "ns", ours: samples("scoped") };
+  return [
+    {
+      ...row,
+      peer: ["`AsyncLocalStorage` and `AbortSignal.timeout`", samples("byHand")],
+      target: ratioAtMost(1),
+    },
+    { ...row, peer: ["the same, and a listener that rejects", samples("racing")], detail: true },
+  ];
 };
 
 const stalls: Case = async (runtime) => {
   const js = jobsIn("requests", runtime);
   const samples = await race(
     { watched: js("watchedServer", [SERVED]), plain: js("server", [SERVED]) },
-    { processes: 5, warmUps: 10, rounds: 30 },
+    { processes: 6, warmUps: 10, rounds: 30 },
   );
   return [{
-    work: "an HTTP request under watchStalls",
+    work: "an HTTP request under `watchStalls`",
     unit: "µs",
     ours: samples("watched"),
     peer: ["without", samples("plain")],

@@ -7,11 +7,9 @@ export interface Target {
   limit: number;
   /** Reaching the limit is a miss. */
   exclusive?: boolean;
-  /** The chart shows it. */
-  headline?: boolean;
 }
 
-/** One line of the table, before the samples are summed up. */
+/** One line of the table, before the samples are summed up. They are in the order in which they were taken. */
 export interface Comparison {
   work: string;
   unit: string;
@@ -20,15 +18,12 @@ export interface Comparison {
   /** The quantile to compare, if not the median. */
   quantile?: number;
   target?: Target;
+  /** It is printed, but left out of the manual's table. */
+  detail?: boolean;
+  /** For the plot of lateness: the samples of each line. */
+  curves?: Record<string, number[]>;
 }
 
 export type Case = (runtime: Runtime) => Promise<Comparison[]>;
 
 export const ratioAtMost = (limit: number): Target => ({ on: "ratio", limit });
-
-export const headlineRatio = (limit: number): Target => ({ ...ratioAtMost(limit), headline: true });
-
-/** What a cost that grows with the logarithm of the count would reach. */
-export function logarithmicGrowth(from: number, to: number): Target {
-  return ratioAtMost(Math.log2(to) / Math.log2(from));
-}

@@ -72,7 +72,7 @@ function record(samples: Map<string, number[]>, contender: string, answer: strin
 }
 
 export async function race(commands: Record<string, Command>, plan: Plan = {}): Promise<Samples> {
-  const { processes = 2, warmUps = 2, rounds = 6, together = false } = plan;
+  const { processes = 3, warmUps = 2, rounds = 6, together = false } = plan;
   const samples = new Map<string, number[]>();
   for (let started = 0; started < processes; started++) {
     const contenders = Object.entries(commands).map(([name, command]) => new Contender(name, command));

@@ -1,38 +1,51 @@
 import type { Comparison, Runtime, Target } from "./case.ts";
-import { quantile, spread } from "./statistics.ts";
+import { byPeriod, quantile } from "./statistics.ts";
 
-export interface Figure {
-  value: number;
-  /** Only a median of several samples has one. */
-  spread?: number;
-}
+export type Verdict = "met" | "missed" | "within noise";
 
-export interface Result {
+export interface Result extends Omit<Comparison, "ours" | "peer"> {
   runtime: Runtime;
-  work: string;
-  unit: string;
-  ours: Figure;
-  peer?: Figure & { name: string };
-  ratio?: number;
-  target?: Target;
-  met?: boolean;
+  ours: number;
+  peer?: { name: string; value: number };
+  /** What is judged: the ratio, or ours if the target is a value or there is no peer. */
+  figure: number;
+  isRatio: boolean;
+  /** The lowest and the highest that the figure has been. */
+  spread: [number, number];
+  /** With no target it says only whether ours and the peer cannot be told apart. */
+  verdict?: Verdict;
 }
 
-function figureOf(samples: number[], fraction: number): Figure {
-  const hasSpread = fraction === 0.5 && samples.length > 1;
-  return { value: quantile(samples, fraction), spread: hasSpread ? spread(samples) : undefined };
-}
-
-function meets({ on, limit, exclusive }: Target, ours: number, peer: number): boolean {
-  const bound = on === "ratio" ? limit * peer : limit;
-  return exclusive ? ours < bound : ours <= bound;
+function judge([low, high]: [number, number], isRatio: boolean, target?: Target): Verdict | undefined {
+  if (!target) return isRatio && low <= 1 && high >= 1 ? "within noise" : undefined;
+  const meets = (figure: number): boolean =>
+    target.exclusive ? figure < target.limit : figure <= target.limit;
+  if (meets(high)) return "met";
+  return meets(low) ? "within noise" : "missed";
 }
 
 export function summarise(runtime: Runtime, comparison: Comparison): Result {
-  const { work, unit, target, quantile: fraction = 0.5 } = comparison;
-  const ours = figureOf(comparison.ours, fraction);
-  const peer = comparison.peer && { name: comparison.peer[0], ...figureOf(comparison.peer[1], fraction) };
-  const ratio = peer && peer.value > 0 ? ours.value / peer.value : undefined;
-  const met = target && meets(target, ours.value, peer?.value ?? NaN);
-  return { runtime, work, unit, ours, peer, ratio, target, met };
+  const { target, quantile: fraction = 0.5 } = comparison;
+  const [name, peerSamples] = comparison.peer ?? [];
+  const ours = quantile(comparison.ours, fraction);
+  const peer = peerSamples && { name: name!, value: quantile(peerSamples, fraction) };
+  const isRatio = peer !== undefined && target?.on !== "value";
+  const figure = isRatio ? ours / peer.value : ours;
+  // The two took turns, so each period's ratio compares like with like.
+  const divisors = isRatio ? byPeriod(peerSamples!, fraction) : [];
+  const figures = [
+    figure,
+    ...byPeriod(comparison.ours, fraction).map((value, i) => value / (divisors[i] ?? 1)),
+  ];
+  const spread: [number, number] = [Math.min(...figures), Math.max(...figures)];
+  return {
+    ...comparison,
+    runtime,
+    ours,
+    peer,
+    figure,
+    isRatio,
+    spread,
+    verdict: judge(spread, isRatio, target),
+  };
 }

@@ -7,10 +7,21 @@ export function quantile(samples: number[], fraction: number): number {
 
 export const median = (samples: number[]): number => quantile(samples, 0.5);
 
-/** Half the interquartile range, as a fraction of the median. */
-export function spread(samples: number[]): number {
-  const range = quantile(samples, 0.75) - quantile(samples, 0.25);
-  return range === 0 ? 0 : range / 2 / Math.abs(median(samples));
+/**
+ * The range of six independent figures holds their true median 97 times in 100, whatever their distribution.
+ */
+export const PERIODS = 6;
+
+/** The quantile of each period, in the order of time. */
+export function byPeriod(samples: number[], fraction: number): number[] {
+  if (samples.length < PERIODS) {
+    throw new Error(`${samples.length} samples are too few for ${PERIODS} periods`);
+  }
+  const startOf = (period: number): number => Math.round(period * samples.length / PERIODS);
+  return Array.from(
+    { length: PERIODS },
+    (_, i) => quantile(samples.slice(startOf(i), startOf(i + 1)), fraction),
+  );
 }
 
 export function geometricMean(values: number[]): number {

@@ -1,51 +1,78 @@
-import { RUNTIMES, type Target } from "./case.ts";
+import { RUNTIMES } from "./case.ts";
 import { formatFigure, RUNTIME_NAMES } from "./format.ts";
-import type { Figure, Result } from "./result.ts";
+import type { Result, Verdict } from "./result.ts";
 
-const HEADINGS = ["Work", "evint", "Peer", "Peer's", "Ratio", "Spread", "Target", "Result"];
-const RIGHT_ALIGNED = new Set([1, 3, 4]);
+const VERDICTS: Verdict[] = ["met", "within noise", "missed"];
 
-function formatTarget({ on, limit, exclusive }: Target, unit: string): string {
-  return `${exclusive ? "<" : "≤"} ${formatFigure(limit)}${on === "ratio" ? "×" : ` ${unit}`}`;
+const withUnit = (value: number, { unit }: Result): string => `${formatFigure(value)} ${unit}`;
+
+function targetOf({ target, unit }: Result): string {
+  if (!target) return "";
+  return `${target.exclusive ? "<" : "≤"} ${formatFigure(target.limit)}${
+    target.on === "ratio" ? "×" : ` ${unit}`
+  }`;
 }
 
-function cellsOf({ work, unit, ours, peer, ratio, target, met }: Result): string[] {
-  const withUnit = (figure?: Figure): string => figure ? `${formatFigure(figure.value)} ${unit}` : "";
-  const spreads = [ours.spread, peer?.spread].filter((spread) => spread !== undefined);
-  return [
-    work,
-    withUnit(ours),
-    peer?.name ?? "",
-    withUnit(peer),
-    ratio === undefined ? "" : `${formatFigure(ratio)}×`,
-    spreads.map((spread) => `±${Math.round(100 * spread)}%`).join(" / "),
-    target ? formatTarget(target, unit) : "",
-    target ? (met ? "met" : "MISSED") : "",
-  ];
+const spreadOf = ({ spread }: Result): string => spread.map(formatFigure).join(" to ");
+
+function aligned(rows: string[][]): string[][] {
+  const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
+  return rows.toSpliced(1, 0, widths.map((width) => "-".repeat(width)))
+    .map((row) => row.map((cell, column) => cell.padEnd(widths[column])));
 }
 
-function tableOf(results: Result[], style: "text" | "markdown"): string {
-  const rows = [HEADINGS, ...results.map(cellsOf)];
-  const widths = HEADINGS.map((_, column) => Math.max(...rows.map((row) => row[column].length)));
-  const rule = widths.map((width, column) =>
-    (style === "markdown" && RIGHT_ALIGNED.has(column) ? ":" : "").padStart(width, "-")
-  );
-  return rows.toSpliced(1, 0, rule).map((row) => {
-    const cells = row.map((cell, column) =>
-      RIGHT_ALIGNED.has(column) ? cell.padStart(widths[column]) : cell.padEnd(widths[column])
-    );
-    return style === "markdown" ? `| ${cells.join(" | ")} |` : cells.join("  ").trimEnd();
-  }).join("\n");
-}
-
-/** One table for each runtime, and a count of the targets met. */
-export function formatTables(results: Result[], style: "text" | "markdown"): string {
-  const tables = RUNTIMES.flatMap((runtime) => {
-    const own = results.filter((result) => result.runtime === runtime);
-    if (own.length === 0) return [];
-    return [`${style === "markdown" ? "### " : ""}${RUNTIME_NAMES[runtime]}`, tableOf(own, style)];
-  });
+function tally(results: Result[]): string {
   const judged = results.filter((result) => result.target);
-  return [...tables, `Targets met: ${judged.filter((result) => result.met).length} of ${judged.length}.`]
-    .join("\n\n");
+  const counts = VERDICTS.map((verdict) =>
+    `${judged.filter((one) => one.verdict === verdict).length} ${verdict}`
+  );
+  return `Targets: ${counts.join(", ")}.`;
+}
+
+/** Every row, in one table for each runtime. */
+export function formatForTerminal(results: Result[]): string {
+  const tables = [...Map.groupBy(results, ({ runtime }) => runtime)].map(([runtime, own]) => {
+    const rows = own.map((result) => [
+      result.work,
+      withUnit(result.ours, result),
+      result.peer?.name ?? "",
+      result.peer ? withUnit(result.peer.value, result) : "",
+      result.isRatio ? `${formatFigure(result.figure)}×` : "",
+      spreadOf(result),
+      targetOf(result),
+      result.verdict ?? "",
+    ]);
+    const headings = [
+      RUNTIME_NAMES[runtime],
+      "evint",
+      "Peer",
+      "Peer's",
+      "Ratio",
+      "Spread",
+      "Target",
+      "Result",
+    ];
+    return aligned([headings, ...rows]).map((cells) => cells.join("  ").trimEnd()).join("\n");
+  });
+  return [...tables, tally(results)].join("\n\n");
+}
+
+function summaryOf(result: Result): string {
+  const { ours, figure, isRatio, verdict } = result;
+  const ratio = isRatio ? `, ${formatFigure(figure)}×` : "";
+  const words = verdict === "missed" ? " **missed**" : verdict ? ` ${verdict}` : "";
+  return `${withUnit(ours, result)}${ratio} (${spreadOf(result)})${words}`;
+}
+
+/** The manual's table, with the runtimes side by side. Both must have all results. */
+export function formatForManual(results: Result[]): string {
+  const shown = results.filter((result) => !result.detail);
+  const rows = [...Map.groupBy(shown, ({ work, peer }) => `${work} ${peer?.name}`).values()].map((each) => [
+    each[0].work,
+    each[0].peer?.name ?? "",
+    targetOf(each[0]),
+    ...each.map(summaryOf),
+  ]);
+  const headings = ["Work", "Peer", "Target", ...RUNTIMES.map((runtime) => RUNTIME_NAMES[runtime])];
+  return aligned([headings, ...rows]).map((cells) => `| ${cells.join(" | ")} |`).join("\n");
 }

@@ -1,4 +1,4 @@
-// Setting, cancelling and firing, per alarm, in batches of `count`.
+// Setting, cancelling and firing, per alarm.
 import { type Alarm, Alarms, checkpoint } from "../../mod.ts";
 import { distantDelay, neverCalled } from "./distant_timers.ts";
 import { expectCount, nanosecondsEach, type Round, serve } from "./serve.ts";
@@ -6,8 +6,8 @@ import { expectCount, nanosecondsEach, type Round, serve } from "./serve.ts";
 // A prime, so that stepping by it visits every alarm once.
 const STRIDE = 7919;
 
-function costs(order: "queued" | "concurrent", operations: number, count: number): Round {
-  const alarms = new Alarms({ order });
+function costs(count: number): Round {
+  const alarms = new Alarms();
   const waiting = new Array<Alarm>(count);
   let fired = 0;
   const handler = (): void => void fired++;
@@ -23,21 +23,14 @@ function costs(order: "queued" | "concurrent", operations: number, count: number
   };
 
   return () => {
-    const total = { set: 0, cancel: 0, fire: 0 };
-    for (let done = 0; done < operations; done += count) {
-      total.set += nanosecondsEach(operations, setAll);
-      total.cancel += nanosecondsEach(operations, cancelAll);
-      expectCount("alarms after cancelling", alarms.length, 0);
-      fired = 0;
-      for (let i = 0; i < count; i++) alarms.set(0, handler);
-      expectCount("alarms before firing", alarms.length, count);
-      total.fire += nanosecondsEach(operations, fireAll);
-    }
-    return total;
+    const set = nanosecondsEach(count, setAll);
+    const cancel = nanosecondsEach(count, cancelAll);
+    expectCount("alarms after cancelling", alarms.length, 0);
+    fired = 0;
+    for (let i = 0; i < count; i++) alarms.set(0, handler);
+    expectCount("alarms before firing", alarms.length, count);
+    return { set, cancel, fire: nanosecondsEach(count, fireAll) };
   };
 }
 
-await serve({
-  queued: (operations, count) => costs("queued", operations, count),
-  concurrent: (operations, count) => costs("concurrent", operations, count),
-});
+await serve({ queued: costs });

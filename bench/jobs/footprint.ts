@@ -8,13 +8,13 @@ import { type Round, serve } from "./serve.ts";
 
 declare const gc: () => void;
 
-async function settledMemory(): Promise<{ rss: number; heapUsed: number }> {
+async function settledMemory(): Promise<number> {
   // Both engines hand freed pages back a little later, from another thread.
   for (let pass = 0; pass < 3; pass++) {
     gc();
     await pause(100);
   }
-  return process.memoryUsage();
+  return process.memoryUsage().rss;
 }
 
 function bytesEach(timers: number, start: (ms: number) => void): Round {
@@ -22,8 +22,7 @@ function bytesEach(timers: number, start: (ms: number) => void): Round {
   return async () => {
     const before = await settledMemory();
     for (let i = 0; i < timers; i++) start(distantDelay(i));
-    const after = await settledMemory();
-    return { resident: (after.rss - before.rss) / timers, heap: (after.heapUsed - before.heapUsed) / timers };
+    return (await settledMemory() - before) / timers;
   };
 }
 

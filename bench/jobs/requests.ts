@@ -5,9 +5,8 @@ import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
 import { setTimeout as pause } from "node:timers/promises";
 import { cancelScope, watchStalls } from "../../mod.ts";
-import { compute } from "./compute.ts";
 import { probe } from "./probe.ts";
-import { expectCount, nanosecondsEach, type Round, serve } from "./serve.ts";
+import { expectCount, type Round, serve } from "./serve.ts";
 
 type Handler = (signal: AbortSignal) => Promise<number>;
 type Limiter = (timeout: number, handler: Handler) => Promise<number>;
@@ -51,23 +50,6 @@ function requests(count: number, limiter: Limiter): Round {
   };
 }
 
-function openTogether(count: number, atOnce: number): Round {
-  return async () => {
-    const start = performance.now();
-    for (let done = 0; done < count; done += atOnce) {
-      const gate = Promise.withResolvers<number>();
-      const open = Array.from({ length: atOnce }, () => inScope(60_000, () => gate.promise));
-      gate.resolve(1);
-      expectCount("answers", (await Promise.all(open)).length, atOnce);
-    }
-    return (performance.now() - start) * 1e6 / count;
-  };
-}
-
-function computing(steps: number): Round {
-  return () => nanosecondsEach(steps, () => compute(steps));
-}
-
 /** The client is in the same process, which keeps the thread busy throughout. */
 function serving(count: number): Round {
   const server = createServer((_request, response) => response.end("ok")).listen(0, "127.0.0.1");
@@ -84,21 +66,10 @@ function serving(count: number): Round {
   };
 }
 
-const parked = Promise.withResolvers<number>();
-
 await serve({
   scoped: (count) => requests(count, inScope),
   byHand: (count) => requests(count, byHand),
   racing: (count) => requests(count, racing),
-  openTogether,
-  besideParked(steps) {
-    inScope(1, async () => await parked.promise).catch(() => {});
-    return computing(steps);
-  },
-  besideNothing(steps) {
-    inScope(TIMEOUT, handler);
-    return computing(steps);
-  },
   server: serving,
   watchedServer(count) {
     watchStalls();

@@ -14,7 +14,6 @@ export interface Contents {
     keywords: string[];
     exports: Record<string, string>;
     dependencies: Record<string, string>;
-    devDependencies: Record<string, string>;
   };
   /** TypeScript, with the native library inside. */
   readonly sources: Files;

@@ -11,9 +11,8 @@ export function packForJsr({ manifest, sources, documents }: Contents): string {
   // The examples in the JSDoc become the package's page, where it goes by its scoped name.
   for (const [path, text] of sources) files.set(path, text.replace(/^( *\*.* from ")evint\b/gm, `$1${name}`));
 
-  // JSR publishes the types too, and so needs what only they import.
-  const packages = { ...manifest.dependencies, "@babel/types": manifest.devDependencies["@babel/types"] };
-  const imports = Object.fromEntries(Object.entries(packages).map(([id, at]) => [id, `npm:${id}@${at}`]));
+  const packages = Object.entries(manifest.dependencies);
+  const imports = Object.fromEntries(packages.map(([id, at]) => [id, `npm:${id}@${at}`]));
   // Git ignores dist/, and so would `deno publish`.
   const publish = { exclude: ["!."] };
   files.set("deno.json", toJson({ name, version, license, exports, imports, lock: false, publish }));

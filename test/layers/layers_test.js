@@ -76,7 +76,7 @@ test("mod.ts loads no package, and the transform nothing of the runtime's but Bu
   const outsideOf = (...files) => [...reachableFrom(graph, files)].filter((target) => !graph.has(target));
   assert.deepEqual(outsideOf("mod.ts").filter((name) => !name.startsWith("node:")), []);
   const transform = outsideOf(...filesIn(root, "src/instrument", /\.ts$/));
-  assert.deepEqual(transform.sort(), ["@babel/parser", "@babel/types", "node:buffer"]);
+  assert.deepEqual(transform.sort(), ["@babel/parser", "meriyah", "node:buffer"]);
 });
 
 test("the preload loads neither scopes nor loops", () => {

@@ -95,10 +95,11 @@ test("a checkout with CRLF line ends works", async () => {
   for (const file of ["mod.ts", ...filesIn(root, "src", /\.ts$/), ...filesIn(root, "ffi", /\.ts$/)]) {
     app.write(`evint/${file}`, readFileSync(root + file, "utf8").replace(/\r?\n/g, "\r\n"));
   }
-  cpSync(`${root}node_modules/@babel/parser`, `${app.folder}/node_modules/@babel/parser`, {
-    recursive: true,
-  });
-  app.write("package.json", '{ "type": "module", "dependencies": { "@babel/parser": "*" } }');
+  const { dependencies } = JSON.parse(readFileSync(`${root}package.json`, "utf8"));
+  for (const name in dependencies) {
+    cpSync(`${root}node_modules/${name}`, `${app.folder}/node_modules/${name}`, { recursive: true });
+  }
+  app.write("package.json", JSON.stringify({ type: "module", dependencies }));
   const options = { preload: "./evint/src/preempt/preload_all.ts", env: { EVINT_PORTABLE: "1" } };
   assert.deepEqual(await app.run("main.js", options), { out: ["TimeoutError"], err: [] });
 });

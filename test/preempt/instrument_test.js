@@ -149,7 +149,7 @@ test("the cache's version follows the transform's output", () => {
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "7 b7eccf697bd4",
+    "8 b7eccf697bd4",
     "raise TRANSFORM_VERSION, then update this",
   );
 });

@@ -10,12 +10,13 @@ const OPENING = `import { createRequire } from "node:module";
   import { checkpoint, withTimeout } from ${EVINT};
   const require = createRequire(import.meta.url);`;
 const SPIN = "module.exports = () => { for (;;); };";
+const SLOW = "// Slow.\n// This is no evint-no-preempt.";
 
 /** A module that is quick to load, but whose transform takes `ms`. The preload has to be "./slow_down.js". */
 function slowToTransform(ms, files) {
   return project({
-    "slow.cjs": `// Slow.\n${SPIN}`,
-    // The transform looks at each comment with a regular expression.
+    "slow.cjs": `${SLOW}\n${SPIN}`,
+    // Where there may be a marker, the transform looks at each comment with a regular expression.
     "slow_down.js": `import ${specifierOf(PRELOAD)};
       const { exec } = RegExp.prototype;
       RegExp.prototype.exec = function (text) {
@@ -49,7 +50,7 @@ test("a deadline is put off by the time that the transform takes", async () => {
 
 test("a module that would be terminated in its transform runs as it is, until the next start", async () => {
   const app = slowToTransform(1500, {
-    "second.cjs": `// Slow.\n;${SPIN}`,
+    "second.cjs": `${SLOW}\n;${SPIN}`,
     "late.cjs": SPIN,
     "main.js": `${OPENING}
       const [slow, second] = withTimeout(1000, () => [require("./slow.cjs"), require("./second.cjs")]);
@@ -98,7 +99,7 @@ test("the transform loads no built-in module where a forced stop could strike", 
       withTimeout(30_000, () => {
         const before = new Set(asked);
         if (process.env.WARM) require("./late.cjs");
-        console.log(JSON.stringify([asked.has("node:crypto"), ...asked.difference(before)]));
+        console.log(JSON.stringify([asked.has("node:path"), ...asked.difference(before)]));
       });`,
   });
   // The first run caches the entry, so that the second starts with neither the parser nor a write to the

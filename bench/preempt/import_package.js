@@ -1,0 +1,3 @@
+import process from "node:process";
+
+await import(process.argv[2]);

@@ -1,0 +1,62 @@
+// What a preload costs real libraries.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { createInterface } from "node:readline";
+import { median, PERIODS } from "../harness/statistics.ts";
+import { command, type Pair, type Setting } from "./setting.ts";
+
+const WARM_UP_MS = 1400;
+const MEASURE_MS = 800;
+
+function startWorkload(setting: Setting, name: string) {
+  const [program, args, options] = command(setting, "run_workload.js", name);
+  const child = spawn(program, args, { ...options, stdio: ["pipe", "pipe", "inherit"] });
+  const closed = once(child, "close");
+  const answers = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
+  return {
+    async runOnce(): Promise<number> {
+      child.stdin.write("\n");
+      const { value, done } = await answers.next();
+      if (done) throw new Error(`the workload ${name} ended early on ${program}`);
+      return Number(value);
+    },
+    async stop(): Promise<void> {
+      child.stdin.end();
+      await closed;
+    },
+  };
+}
+
+/** Two live processes take turns, job by job, so that whatever else the machine does hits both alike. */
+async function measureOnce(setting: Setting, name: string): Promise<Pair> {
+  const [ours, peer] = [setting, { ...setting, preload: "" }].map((side) => startWorkload(side, name));
+  const runFor = async (ms: number): Promise<Pair> => {
+    const times: Pair = { ours: [], peer: [] };
+    const end = performance.now() + ms;
+    do {
+      times.ours.push(await ours.runOnce());
+      times.peer.push(await peer.runOnce());
+    } while (performance.now() < end);
+    return times;
+  };
+  try {
+    await runFor(0);
+    await runFor(WARM_UP_MS);
+    return await runFor(MEASURE_MS);
+  } finally {
+    await Promise.all([ours.stop(), peer.stop()]);
+  }
+}
+
+/** The JITs decide differently from one process to the next, so each sample is the median of one process. */
+export async function measureLibraries(setting: Setting, names: string[]): Promise<Map<string, Pair>> {
+  const results = new Map<string, Pair>(names.map((name) => [name, { ours: [], peer: [] }]));
+  for (let period = 0; period < PERIODS; period++) {
+    for (const [name, result] of results) {
+      const { ours, peer } = await measureOnce(setting, name);
+      result.ours.push(median(ours));
+      result.peer.push(median(peer));
+    }
+  }
+  return results;
+}

@@ -1,0 +1,53 @@
+// What a preload adds to the start of a program.
+import { execFileSync, spawnSync } from "node:child_process";
+import { existsSync, mkdirSync, rmSync } from "node:fs";
+import { built, inProject } from "../harness/paths.ts";
+import { PERIODS } from "../harness/statistics.ts";
+import { cacheOf, command, type Pair, type Setting } from "./setting.ts";
+
+/** The commit whose cold start is the peer. */
+export const RELEASE = "f3fcac1";
+
+function releasedPreload(): string {
+  const cwd = built(RELEASE);
+  if (!existsSync(`${cwd}/node_modules`)) {
+    mkdirSync(cwd, { recursive: true });
+    execFileSync("git", ["archive", "--output", `${cwd}.tar`, RELEASE], { cwd: inProject("") });
+    execFileSync("tar", ["-xf", `${cwd}.tar`], { cwd });
+    execFileSync("npm", ["ci", "--omit=dev", "--ignore-scripts", "--silent"], { cwd });
+  }
+  return `${cwd}/src/preempt/preload.ts`;
+}
+
+function time(setting: Setting, script: string, ...args: string[]): number {
+  const start = performance.now();
+  const { status, stderr } = spawnSync(...command(setting, script, ...args));
+  if (status !== 0) throw new Error(`${script} failed on ${setting.runtime}: ${stderr}`);
+  return performance.now() - start;
+}
+
+/** The times under each preload. The first two turns fill the runtime's own caches, and are dropped. */
+function takeTurns(turns: number, preloads: string[], run: (preload: string) => number): number[][] {
+  const sides = preloads.map((preload) => ({ preload, times: [] as number[] }));
+  for (let turn = 0; turn < 2 + turns; turn++) {
+    for (const { preload, times } of turn % 2 ? sides : sides.toReversed()) times.push(run(preload));
+  }
+  return sides.map(({ times }) => times.slice(2));
+}
+
+export function measureWarmStart(setting: Setting): Pair {
+  const run = (preload: string): number => time({ ...setting, preload }, "start_up.js");
+  const [ours, peer] = takeTurns(5 * PERIODS, [setting.preload, ""], run);
+  return { ours, peer };
+}
+
+/** The time that is added to importing the package, by this version and by the released one. */
+export function measureColdStart(setting: Setting, name: string): Pair {
+  const run = (preload: string): number => {
+    rmSync(cacheOf(setting), { recursive: true, force: true });
+    return time({ ...setting, preload }, "import_package.js", name);
+  };
+  const [ours, plain, peer] = takeTurns(2 * PERIODS, [setting.preload, "", releasedPreload()], run);
+  const added = (times: number[]): number[] => times.map((ms, turn) => ms - plain[turn]);
+  return { ours: added(ours), peer: added(peer) };
+}
