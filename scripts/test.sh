@@ -52,14 +52,14 @@ step_ubsan() {
   on_both_runtimes
 }
 
-step_soak() { quietly deno run --allow-all test/soak/main.js --seed 1 --seconds 12; }
+step_soak() { quietly deno run --allow-all test/soak/main.js --seed 1 --seconds 24; }
 
 # These files drive both runtimes and need dist/, so their names keep them out of `deno test` and `bun test`.
 step_package() {
   need git have git
   need nodejs have node
   pack >/dev/null || return
-  step_deno test/package/npm.js test/package/jsr.js test/package/git.js test/package/binary.js
+  step_deno $(printf 'test/package/%s.js ' npm jsr git binary new_user)
 }
 
 step_tooling() {

@@ -35,6 +35,16 @@ test("the public exports are exactly these", async () => {
   assert.match(evint.versions().libev, /^4\.\d+$/);
 });
 
+test("deno.json and package.json ask for the same dependencies", () => {
+  const [{ imports }, { dependencies }] = ["deno.json", "package.json"].map((file) =>
+    JSON.parse(source(file))
+  );
+  assert.deepEqual(
+    Object.values(imports).filter((target) => target.startsWith("npm:")),
+    Object.entries(dependencies).map(([name, version]) => `npm:${name}@${version}`),
+  );
+});
+
 test("importing loads no native code", () => {
   const isLoaded = () => readFileSync("/proc/self/maps", "utf8").includes("libevint");
   evint.checkpoint();

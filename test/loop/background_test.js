@@ -162,6 +162,40 @@ test(
   }),
 );
 
+test("between two timers its thread sleeps once, and is not woken to go on", () => {
+  using loop = new BackgroundLoop();
+  const TIMERS = 100;
+  for (let i = 0; i < TIMERS; i++) {
+    const timer = loop.timer(3, () => spinFor(0.2));
+    spinUntil(() => !timer.active);
+  }
+  const [status] = threadsNamed("evint-loop").map((task) => readFileSync(`${task}/status`, "utf8"));
+  const sleeps = Number(/^voluntary_ctxt_switches:\s+(\d+)/m.exec(status)[1]);
+  assert.ok(sleeps < 1.5 * TIMERS, `it slept ${sleeps} times`);
+});
+
+test("a thread that has only had timers hears of whatever comes next", async () => {
+  const [reader, writer] = pipe();
+  write(writer);
+  const starts = [
+    (loop, fire) => loop.io(reader, Events.READ, fire),
+    (loop, fire) => loop.idle(fire),
+    (loop, fire) => loop.async(fire).send(),
+    (loop, fire) => loop.periodic({ at: Date.now() }, fire),
+  ];
+  for (const start of starts) {
+    for (const isInCallback of [true, false]) {
+      using loop = new BackgroundLoop();
+      let fired = false;
+      const startNext = () => start(loop, () => fired = true);
+      const timer = loop.timer(1, isInCallback ? startNext : undefined);
+      await until(() => !timer.active);
+      if (!isInCallback) startNext();
+      await until(() => fired);
+    }
+  }
+});
+
 test("its thread has a name, blocks all signals, and is gone after close()", async () => {
   const loops = [new BackgroundLoop(), new BackgroundLoop()];
   loops.forEach(assertAlive);

@@ -81,8 +81,8 @@ export class Consumer {
   }
 }
 
-/** Installs from a repository of the working tree, so that changes are tested before they are committed. */
-export async function installedFromGit() {
+/** The URL of a repository of the working tree, so that changes are tested before they are committed. */
+export async function gitUrlFor(consumer) {
   const repository = `${temporaryFolder()}/evint`;
   const paths = execFileSync("git", ["ls-files", "-z", "--cached", "--others", "--exclude-standard"], {
     cwd: root,
@@ -90,11 +90,15 @@ export async function installedFromGit() {
   for (const path of String(paths).split("\0")) {
     if (path && existsSync(root + path)) cpSync(root + path, `${repository}/${path}`);
   }
-  const consumer = new Consumer();
   for (const command of ["init", "add --all", "-c user.name=test -c user.email=test commit -m test"]) {
     await consumer.run(`git ${command}`, { cwd: repository });
   }
-  await consumer.run(["bun", "add", `git+file://${repository}`]);
+  return `file://${repository}`;
+}
+
+export async function installedFromGit() {
+  const consumer = new Consumer();
+  await consumer.run(["bun", "add", `git+${await gitUrlFor(consumer)}`]);
   await consumer.npm.stop();
   return { consumer, installed: `${consumer.folder}/node_modules/evint` };
 }

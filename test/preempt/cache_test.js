@@ -2,6 +2,7 @@ import assert from "node:assert/strict";
 import { existsSync, readdirSync, statSync, truncateSync, utimesSync } from "node:fs";
 import process from "node:process";
 import { Cache } from "../../src/preempt/cache.ts";
+import { NAMESPACES, PRELOAD, run, runtime, scriptCommand, UNSHARE } from "../support/processes.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 import { project } from "./project.js";
 
@@ -26,7 +27,50 @@ test("the cache goes by content, and survives a damaged entry", async () => {
   assert.deepEqual(await runMain(app), ["2", "evint: transformed main.js"]);
 });
 
-test("a cache that cannot be written, or is switched off, is done without", async () => {
+const CACHED = { out: ["1"], err: ["evint: transformed main.js (cached)", "evint: transformed new.js"] };
+
+/** Has a filled cache, and then a file that is not in it. */
+async function partlyCached() {
+  const app = project({ "main.js": `await import("./new.js"); ${printing(1)}`, "new.js": "" });
+  await app.run("main.js");
+  app.write("new.js", "for (const _ of []);");
+  return app;
+}
+
+test("a cache on a read-only file system is used without complaint", async () => {
+  const app = await partlyCached();
+  const entries = readdirSync(`${app.folder}/cache`);
+  const readOnly = 'mount --bind -o ro cache cache && exec "$@"';
+  const { code, stdout, stderr } = await run(
+    [...UNSHARE, "--mount", "sh", "-c", readOnly, "sh", ...scriptCommand("main.js", { preload: PRELOAD })],
+    { cwd: app.folder, env: { EVINT_CACHE_DIR: "cache", EVINT_DEBUG: "1" } },
+  );
+  const lines = (text) => text.replaceAll(`${app.folder}/`, "").trim().split("\n");
+  assert.deepEqual({ code, out: lines(stdout), err: lines(stderr) }, { code: 0, ...CACHED });
+  assert.deepEqual(readdirSync(`${app.folder}/cache`), entries);
+}, { needs: NAMESPACES });
+
+if (runtime === "deno") {
+  test("a cache is read without the permission to write it", async () => {
+    const app = await partlyCached();
+    const flags = ["run", "--quiet", "--allow-ffi", "--allow-env", "--allow-read"];
+    assert.deepEqual(await app.run("main.js", { flags, env: { EVINT_DEBUG: "1" } }), CACHED);
+  });
+
+  test("the entry of a package with a source map outlasts the times of its files", async () => {
+    const app = project({
+      "main.js": 'import "./node_modules/a/a.mjs";',
+      "node_modules/a/a.mjs": `${printing(1)}\n//# sourceMappingURL=a.map`,
+      "node_modules/a/a.map": '{ "version": 3, "sources": ["a.ts"], "mappings": "AAAA" }',
+    });
+    await app.run("main.js");
+    utimesSync(`${app.folder}/node_modules/a/a.map`, 1, 1);
+    const { err } = await app.run("main.js", { env: { EVINT_DEBUG: "1" } });
+    assert.equal(err.at(-1), "evint: transformed node_modules/a/a.mjs (cached)");
+  });
+}
+
+test("a cache that cannot be made, or is switched off, is done without", async () => {
   const app = project({ "main.js": printing(1) });
   for (const EVINT_CACHE_DIR of [`${app.folder}/main.js/cache`, ""]) {
     for (const _run of [1, 2]) {

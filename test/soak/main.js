@@ -4,13 +4,13 @@ import { appendFileSync } from "node:fs";
 import process from "node:process";
 import { parseArgs } from "node:util";
 import { delay } from "../support/helpers.js";
-import { root, run } from "../support/processes.js";
+import { PRELOAD_ALL, root, run } from "../support/processes.js";
 import { seededRandom } from "./random.js";
 
 const RUNTIMES = { deno: ["deno", "run", "--allow-all", "--quiet"], bun: ["bun"] };
 // A run of this length or more must also reach the counts below. A shorter one, its share of them.
-const FULL_SECONDS = 120;
-const [RAISES, TERMINATIONS] = [100e6, 1000];
+const FULL_SECONDS = 240;
+const COUNTS = { raises: 100e6, workers: 1000, scopes: 200_000, stalls: 300, wasm: 2000, reloads: 100 };
 
 function readOptions() {
   try {
@@ -28,8 +28,8 @@ const { seed, seconds } = readOptions();
 const random = seededRandom(seed);
 const share = Math.min(seconds / FULL_SECONDS, 1);
 
-async function runTrial(runtime, name, settings, { expectedCode = 0, onStart } = {}) {
-  const command = [...RUNTIMES[runtime], `${root}test/soak/${name}.js`, JSON.stringify(settings)];
+async function runTrial(runtime, name, settings, { expectedCode = 0, onStart, flags = [] } = {}) {
+  const command = [...RUNTIMES[runtime], ...flags, `${root}test/soak/${name}.js`, JSON.stringify(settings)];
   const { code, signal, stdout, stderr } = await run(command, {
     timeout: 300_000 + 10 * (settings.ms ?? 0),
     onStart,
@@ -55,17 +55,26 @@ async function stopAndContinue(child) {
   }
 }
 
+/** A trial that repeats its work in one process. */
+function repeating(name, { isPreloaded, isStopped } = {}) {
+  return (runtime, ms) =>
+    runTrial(runtime, name, { seed, ms, count: (COUNTS[name] ?? 0) * share }, {
+      flags: isPreloaded ? ["--preload", PRELOAD_ALL] : [],
+      onStart(child) {
+        showProgress(runtime)(child);
+        if (isStopped) stopAndContinue(child);
+      },
+    });
+}
+
 const TRIALS = {
-  raises: (runtime, ms) =>
-    runTrial(runtime, "raises", { seed, ms, count: RAISES * share }, { onStart: showProgress(runtime) }),
-  workers: (runtime, ms) =>
-    runTrial(runtime, "workers", { seed, ms, count: TERMINATIONS * share }, {
-      onStart: showProgress(runtime),
-    }),
-  floods: (runtime, ms) =>
-    runTrial(runtime, "floods", { seed, ms }, {
-      onStart: (child) => (showProgress(runtime)(child), stopAndContinue(child)),
-    }),
+  raises: repeating("raises"),
+  workers: repeating("workers"),
+  floods: repeating("floods", { isStopped: true }),
+  scopes: repeating("scopes", { isPreloaded: true }),
+  stalls: repeating("stalls", { isPreloaded: true, isStopped: true }),
+  wasm: repeating("wasm", { isPreloaded: true }),
+  reloads: repeating("reloads"),
   async exits(runtime, ms) {
     let count = 0;
     for (const end = Date.now() + ms; count < 4 || Date.now() < end; count++) {

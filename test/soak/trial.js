@@ -1,6 +1,8 @@
 // What the trials share.
 import process from "node:process";
+import { delay } from "../support/helpers.js";
 import { seededRandom } from "./random.js";
+import { assertFlat, usage } from "./usage.js";
 
 export const settings = JSON.parse(process.argv[2]);
 export const random = seededRandom(settings.seed);
@@ -16,4 +18,13 @@ export async function repeat(round, progress, describe) {
     reportAt += 5000;
   } while (performance.now() - start < settings.ms || progress() < (settings.count ?? 0));
   console.log(`${describe()}, done in ${((performance.now() - start) / 1e3).toFixed(1)} s`);
+}
+
+/** Like `repeat`, after some rounds to warm up. What the process holds must not grow from then on. */
+export async function repeatFlat(round, progress, describe, slack = () => ({})) {
+  const atRest = () => delay(500).then(usage);
+  for (let i = 0; i < 10; i++) await round();
+  const first = await atRest();
+  await repeat(round, progress, describe);
+  assertFlat(first, await atRest(), slack());
 }

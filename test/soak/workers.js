@@ -1,11 +1,9 @@
 // Workers that hold everything are terminated with no clean-up, idle or busy.
-import assert from "node:assert/strict";
-import { readdirSync } from "node:fs";
 import process from "node:process";
 import { backgroundLoop, defaultLoop } from "../../mod.ts";
-import { countDescriptors, delay, startWorker, threadsNamed, until } from "../support/helpers.js";
+import { delay, startWorker, threadsNamed, until } from "../support/helpers.js";
 import { fixtures, kill } from "../support/native.js";
-import { random, repeat } from "./trial.js";
+import { random, repeatFlat } from "./trial.js";
 
 const [OWN_SIGNAL, SHARED_SIGNAL] = [40, 41];
 
@@ -50,20 +48,9 @@ async function round() {
   await until(() => ticks > before.ticks && heard > before.heard);
 }
 
-const usage = () => ({
-  descriptors: countDescriptors(),
-  threads: readdirSync("/proc/self/task").length,
-  megabytes: Math.round(process.memoryUsage().rss / 1e6),
-});
-
-for (let i = 0; i < 10; i++) await round();
-await delay(500);
-const [first, warmUps] = [usage(), terminated];
-await repeat(round, () => terminated, () => `${terminated} Workers terminated, ${JSON.stringify(usage())}`);
-await delay(1000);
-const last = usage();
-console.log(`from ${JSON.stringify(first)} to ${JSON.stringify(last)}`);
-// The runtimes' own thread pools come and go, and their allocators keep some of what is freed.
-assert.ok(last.descriptors <= first.descriptors + 4, "descriptors leak");
-assert.ok(last.threads <= first.threads + 8, "threads leak");
-assert.ok(last.megabytes <= first.megabytes + 60 + 0.02 * (terminated - warmUps), "memory leaks");
+await repeatFlat(
+  round,
+  () => terminated,
+  () => `${terminated} Workers terminated`,
+  () => ({ resident: 0.02 * terminated }),
+);
