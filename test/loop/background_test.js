@@ -22,7 +22,7 @@ import {
   until,
 } from "../support/helpers.js";
 import { onEveryBackgroundLoop, recorder, stopping } from "../support/loops.js";
-import { libc, pipe } from "../support/native.js";
+import { libc, pipe, write } from "../support/native.js";
 import { isOnMusl } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 
