@@ -14,7 +14,7 @@ function details(libraries: Map<string, Pair>): Comparison[] {
 }
 
 function slowest(libraries: Map<string, Pair>): Pair {
-  const ratioOf = ({ ours, peer }: Pair): number => median(ours) / median(peer);
+  const ratioOf = ({ ours, peer }: Pair): number => median(ours.map((ms, run) => ms / peer[run]));
   return [...libraries.values()].reduce((a, b) => ratioOf(a) > ratioOf(b) ? a : b);
 }
 

@@ -75,7 +75,7 @@ function legend(names: string[]): string[] {
   let x = 20;
   return names.flatMap((name, i) => {
     const left = x;
-    x += 50 + 6 * name.length;
+    x += 50 + 6.5 * name.length;
     return [line([[left, 54], [left + 26, 54]], STROKES[i], 2), text([left + 32, 58], name)];
   });
 }

@@ -1,5 +1,5 @@
 import type { Comparison, Runtime, Target } from "./case.ts";
-import { byPeriod, quantile } from "./statistics.ts";
+import { byPeriod, median, quantile } from "./statistics.ts";
 
 export type Verdict = "met" | "missed" | "within noise";
 
@@ -7,10 +7,10 @@ export interface Result extends Omit<Comparison, "ours" | "peer"> {
   runtime: Runtime;
   ours: number;
   peer?: { name: string; value: number };
-  /** What is judged: the ratio, or ours if the target is a value or there is no peer. */
+  /** What is judged: the median of the periods' ratios, or ours if the target is a value or there is no peer. */
   figure: number;
   isRatio: boolean;
-  /** The lowest and the highest that the figure has been. */
+  /** Its lowest and highest in any period. */
   spread: [number, number];
   /** With no target it says only whether ours and the peer cannot be told apart. */
   verdict?: Verdict;
@@ -30,13 +30,10 @@ export function summarise(runtime: Runtime, comparison: Comparison): Result {
   const ours = quantile(comparison.ours, fraction);
   const peer = peerSamples && { name: name!, value: quantile(peerSamples, fraction) };
   const isRatio = peer !== undefined && target?.on !== "value";
-  const figure = isRatio ? ours / peer.value : ours;
-  // The two took turns, so each period's ratio compares like with like.
+  // The two took turns, so each period's ratio compares like with like, however the machine's speed drifts.
   const divisors = isRatio ? byPeriod(peerSamples!, fraction) : [];
-  const figures = [
-    figure,
-    ...byPeriod(comparison.ours, fraction).map((value, i) => value / (divisors[i] ?? 1)),
-  ];
+  const figures = byPeriod(comparison.ours, fraction).map((value, i) => value / (divisors[i] ?? 1));
+  const figure = isRatio ? median(figures) : ours;
   const spread: [number, number] = [Math.min(...figures), Math.max(...figures)];
   return {
     ...comparison,

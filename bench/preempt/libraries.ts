@@ -1,6 +1,7 @@
 // What a preload costs real libraries.
-import { spawn } from "node:child_process";
+import { execFileSync, spawn } from "node:child_process";
 import { once } from "node:events";
+import { readFileSync } from "node:fs";
 import { createInterface } from "node:readline";
 import { median, PERIODS } from "../harness/statistics.ts";
 import { command, type Pair, type Setting } from "./setting.ts";
@@ -19,6 +20,10 @@ function startWorkload(setting: Setting, name: string) {
       const { value, done } = await answers.next();
       if (done) throw new Error(`the workload ${name} ended early on ${program}`);
       return Number(value);
+    },
+    /** Only its main thread: the collector's and the JIT's keep all cores. */
+    pinTo(core: string): void {
+      execFileSync("taskset", ["--cpu-list", "--pid", core, `${child.pid}`]);
     },
     async stop(): Promise<void> {
       child.stdin.end();
@@ -42,6 +47,9 @@ async function measureOnce(setting: Setting, name: string): Promise<Pair> {
   try {
     await runFor(0);
     await runFor(WARM_UP_MS);
+    // Each would otherwise keep to a core of its own, and on a shared machine those differ in speed.
+    const core = /^Cpus_allowed_list:\s+(\d+)/m.exec(readFileSync("/proc/self/status", "utf8"))![1];
+    for (const side of [ours, peer]) side.pinTo(core);
     return await runFor(MEASURE_MS);
   } finally {
     await Promise.all([ours.stop(), peer.stop()]);

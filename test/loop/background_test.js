@@ -175,10 +175,10 @@ test("between two timers its thread sleeps once, and is not woken to go on", () 
 });
 
 test("a thread that has only had timers hears of whatever comes next", async () => {
-  const [reader, writer] = pipe();
-  write(writer);
+  const { readFd, writeFd } = pipe();
+  write(writeFd);
   const starts = [
-    (loop, fire) => loop.io(reader, Events.READ, fire),
+    (loop, fire) => loop.io(readFd, Events.READ, fire),
     (loop, fire) => loop.idle(fire),
     (loop, fire) => loop.async(fire).send(),
     (loop, fire) => loop.periodic({ at: Date.now() }, fire),
