@@ -10,7 +10,7 @@ const memory: Case = async (runtime) => {
   const js = jobsIn("footprint", runtime);
   const samples = await race(
     { ours: js("timerBytes", [TIMERS]), setTimeout: js("setTimeoutBytes", [TIMERS]) },
-    { processes: 6, warmUps: 0, rounds: 1, together: true },
+    { warmUps: 0, rounds: 1, together: true },
   );
   return [{
     work: "memory per active timer",
@@ -28,7 +28,7 @@ const idle: Case = async (runtime) => {
     ours: js("idleWatchers", [IDLE_MS]),
     stalls: js("idleWatchingStalls", [IDLE_MS]),
     runtime: js("idleRuntime", [IDLE_MS]),
-  }, { processes: 1, warmUps: 1, rounds: 6, together: true });
+  }, { warmUps: 1, rounds: 1, together: true });
   const row = (work: string, ours: string): Comparison => ({
     work,
     unit: "%",

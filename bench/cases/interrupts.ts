@@ -4,16 +4,14 @@ import { type Plan, race } from "../harness/race.ts";
 
 /** 200 events a round, with 500 µs between them: enough for an idle thread to fall asleep. */
 export const SPACED_EVENTS: Load = [200, 500];
-const FIRST_EVENTS: Load = [250, 500];
 
 // Code that runs once for each event needs thousands of them before the JITs are done with it.
-const WARM: Plan = { warmUps: 20, rounds: 6 };
+const WARM: Plan = { warmUps: 20 };
 
 const checkpoint: Case = async (runtime) => {
   const js = jobsIn("calls", runtime);
   const samples = await race(
     { ours: js("checkpoint", [20_000_000]), atomics: js("atomics", [5_000_000]) },
-    { processes: 3 },
   );
   return [{
     work: "idle `checkpoint()`",
@@ -26,27 +24,32 @@ const checkpoint: Case = async (runtime) => {
 
 const raise: Case = async (runtime) => {
   const js = jobsIn("arrivals", runtime);
-  const samples = await race({
-    ours: js("raise", SPACED_EVENTS),
-    threadSafe: js("threadSafe", SPACED_EVENTS),
-  }, WARM);
-  const first = await race({ ours: js("raise", FIRST_EVENTS) }, { processes: 18, warmUps: 0, rounds: 1 });
+  const [events, rounds, firstWarm] = [250, 20, 16];
+  const load: Load = [events, SPACED_EVENTS[1]];
+  const samples = await race({ ours: js("raise", load), threadSafe: js("threadSafe", load) }, {
+    warmUps: 0,
+    rounds,
+  });
+  /** Of each process, the events from one count to another. */
+  const part = (name: string, from: number, to = events * rounds): number[] =>
+    samples(name).filter((_, i) => i % (events * rounds) >= from && i % (events * rounds) < to);
+  const warm = part("ours", events * firstWarm);
   return [{
     work: "C thread to callback in busy code, warm",
     unit: "µs",
-    ours: samples("ours"),
-    peer: ["thread-safe callback, idle", samples("threadSafe")],
+    ours: warm,
+    peer: ["thread-safe callback, idle", part("threadSafe", events * firstWarm)],
     target: ratioAtMost(0.1),
   }, {
-    work: `the same, first ${FIRST_EVENTS[0]} raises`,
+    work: `the same, first ${events} raises`,
     unit: "µs",
-    ours: first("ours"),
-    peer: ["warm", samples("ours")],
+    ours: part("ours", 0, events),
+    peer: ["warm", warm],
     target: ratioAtMost(5),
   }, {
     work: "the same, very first raise",
     unit: "µs",
-    ours: first("ours").filter((_, i) => i % FIRST_EVENTS[0] === 0),
+    ours: part("ours", 0, 1),
   }];
 };
 
@@ -56,6 +59,7 @@ const syscalls: Case = async (runtime) => {
     const samples = await race({ [job]: traced(jobsIn("arrivals", runtime)(job, [200])) }, {
       ...WARM,
       processes: 1,
+      rounds: 6,
     });
     return samples(job);
   };
@@ -87,7 +91,6 @@ const posixSignal: Case = async (runtime) => {
 const signalCall: Case = async (runtime) => {
   const samples = await race(
     { ours: jobsIn("calls", runtime)("signal", [500_000]), perl: perl("signal", [30_000]) },
-    { processes: 3 },
   );
   return [{
     work: "`signal()` with its callback",

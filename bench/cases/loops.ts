@@ -18,7 +18,7 @@ const dispatch: Case = async (runtime) => {
     ours: jobsIn("loops", runtime)("dispatch", load),
     perl: perl("dispatch", load),
     libev: c("libev", "dispatch", load),
-  }, { processes: 6 });
+  });
   const row = { work: "dispatch, per event", unit: "ns", ours: samples("ours") };
   return [
     { ...row, peer: ["C libev", samples("libev")], target: ratioAtMost(3) },
@@ -32,13 +32,13 @@ const timers: Case = async (runtime) => {
   const all: Load = [MANY, MANY];
   const plain = await race(
     { ours: js("timers", all), libev: c("libev", "timers", all), perl: perl("timers", all) },
-    { warmUps: 1, rounds: 4 },
+    { warmUps: 1, rounds: 3 },
   );
   // Deno's setTimeout would take too long over that.
   const some: Load = [runtime === "deno" ? TIMERS_PER_ROUND : MANY, MANY];
   const attached = await race(
     { ours: js("attachedTimers", some), setTimeout: js("setTimeout", some) },
-    { warmUps: 1, rounds: 4 },
+    { warmUps: 1, rounds: 3 },
   );
   const row = { work: `timer start and stop, ${formatCount(MANY)} live`, unit: "ns", ours: plain("ours") };
   return [
@@ -66,7 +66,7 @@ const relay: Case = async (runtime) => {
     ours: jobsIn("loops", runtime)("relay", load),
     libuv: c("libuv", "relay", load),
     perl: perl("relay", load),
-  }, { processes: 6 });
+  });
   const row = { work: `relay over ${formatCount(pairs)} socket pairs`, unit: "ns", ours: samples("ours") };
   return [
     { ...row, peer: ["C libuv", samples("libuv")], target: ratioAtMost(1.05) },
@@ -82,7 +82,7 @@ const scaling: Case = async (runtime) => {
       [`ours ${count}`, js(job, [operations, count])],
       [`libev ${count}`, c("libev", job, [operations, count])],
     ]);
-    const samples = await race(Object.fromEntries(commands), { processes: 1 });
+    const samples = await race(Object.fromEntries(commands), { processes: 1, rounds: 6 });
     return counts.map((count) => ({
       work: `${name}, ${formatCount(count)} watchers`,
       unit: "ns",

@@ -1,5 +1,6 @@
-import { type Case, type Comparison, ratioAtMost } from "../harness/case.ts";
-import { geometricMean, median } from "../harness/statistics.ts";
+import { type Case, type Comparison, ratioAtMost, type Runtime } from "../harness/case.ts";
+import { summarise, VERDICTS } from "../harness/result.ts";
+import { geometricMean } from "../harness/statistics.ts";
 import { measureLibraries } from "../preempt/libraries.ts";
 import { type Pair, withPreload } from "../preempt/setting.ts";
 import { measureColdStart, measureWarmStart, RELEASE } from "../preempt/start_ups.ts";
@@ -9,13 +10,19 @@ function row(work: string, { ours, peer }: Pair, rest: Partial<Comparison> = {})
   return { work, unit: "ms", ours, peer: ["no preload", peer], ...rest };
 }
 
-function details(libraries: Map<string, Pair>): Comparison[] {
-  return [...libraries].map(([name, pair]) => row(name, pair, { detail: true }));
-}
-
-function slowest(libraries: Map<string, Pair>): Pair {
-  const ratioOf = ({ ours, peer }: Pair): number => median(ours.map((ms, run) => ms / peer[run]));
-  return [...libraries.values()].reduce((a, b) => ratioOf(a) > ratioOf(b) ? a : b);
+/** Each is judged. The manual shows the one with the worst verdict, and among those the most slowed. */
+function eachAndWorst(
+  runtime: Runtime,
+  libraries: Map<string, Pair>,
+  work: string,
+  limit: number,
+): Comparison[] {
+  const rows = [...libraries].map(([name, pair]) => row(name, pair, { target: ratioAtMost(limit) }));
+  const [worst] = rows.toSorted((first, second) => {
+    const [a, b] = [summarise(runtime, first), summarise(runtime, second)];
+    return VERDICTS.indexOf(b.verdict!) - VERDICTS.indexOf(a.verdict!) || b.figure - a.figure;
+  });
+  return [...rows.map((each) => ({ ...each, detail: true })), { ...worst, work }];
 }
 
 function overall(libraries: Map<string, Pair>): Pair {
@@ -29,9 +36,8 @@ const preempt: Case = (runtime) =>
   withPreload(runtime, "preload.ts", async (setting) => {
     const libraries = await measureLibraries(setting, Object.keys(workloads));
     return [
-      ...details(libraries),
       row(`${libraries.size} libraries under the preload`, overall(libraries), { target: ratioAtMost(1.05) }),
-      row("the most slowed of them", slowest(libraries), { target: ratioAtMost(1.15) }),
+      ...eachAndWorst(runtime, libraries, "the worst of them", 1.15),
     ];
   });
 
@@ -39,10 +45,7 @@ const wasm: Case = (runtime) =>
   withPreload(runtime, "preload_all.ts", async (setting) => {
     const modules = await measureLibraries(setting, Object.keys(wasmWorkloads));
     return [
-      ...details(modules),
-      row(`the most slowed of ${modules.size} WebAssembly modules`, slowest(modules), {
-        target: ratioAtMost(1.08),
-      }),
+      ...eachAndWorst(runtime, modules, `the worst of ${modules.size} WebAssembly modules`, 1.08),
       row("start-up under `evint/preempt-all`", measureWarmStart(setting), { detail: true }),
     ];
   });

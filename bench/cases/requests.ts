@@ -11,7 +11,7 @@ const scopes: Case = async (runtime) => {
     scoped: js("scoped", [REQUESTS]),
     byHand: js("byHand", [REQUESTS]),
     racing: js("racing", [REQUESTS]),
-  }, { processes: 6 });
+  });
   const row = { work: "a request in `cancelScope`", unit: "ns", ours: samples("scoped") };
   return [
     {
@@ -27,7 +27,7 @@ const stalls: Case = async (runtime) => {
   const js = jobsIn("requests", runtime);
   const samples = await race(
     { watched: js("watchedServer", [SERVED]), plain: js("server", [SERVED]) },
-    { processes: 6, warmUps: 10, rounds: 30 },
+    { warmUps: 10, rounds: 30 },
   );
   return [{
     work: "an HTTP request under `watchStalls`",

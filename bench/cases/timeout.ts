@@ -12,7 +12,7 @@ export const timeout: Case = async (runtime) => {
     ours: js("enter", ENTRIES),
     unforced: js("enterUnforced", ENTRIES),
     vm: js("enterVm", ENTRIES),
-  }, { processes: 6, warmUps: 10, rounds: 10 });
+  }, { warmUps: 10, rounds: 10 });
   const stops = await race({ ours: js("stopForced", OVERRUNS), vm: js("stopVm", OVERRUNS) });
   const entering = { unit: "µs", peer: ["`node:vm` timeout", entries("vm")] as [string, number[]] };
   return [

@@ -8,9 +8,10 @@ import { spawn } from "node:child_process";
 import { once } from "node:events";
 import { createInterface } from "node:readline";
 import type { Command } from "./programs.ts";
+import { PERIODS } from "./statistics.ts";
 
 export interface Plan {
-  /** How often all contenders are started afresh: JITs and memory layouts differ between processes. */
+  /** How often all contenders are started afresh: JITs and memory layouts differ between processes. With fewer than one for each period, the spread may be too narrow. */
   processes?: number;
   warmUps?: number;
   rounds?: number;
@@ -72,7 +73,7 @@ function record(samples: Map<string, number[]>, contender: string, answer: strin
 }
 
 export async function race(commands: Record<string, Command>, plan: Plan = {}): Promise<Samples> {
-  const { processes = 3, warmUps = 2, rounds = 6, together = false } = plan;
+  const { processes = PERIODS, warmUps = 2, rounds = 4, together = false } = plan;
   const samples = new Map<string, number[]>();
   for (let started = 0; started < processes; started++) {
     const contenders = Object.entries(commands).map(([name, command]) => new Contender(name, command));

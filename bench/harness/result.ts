@@ -1,7 +1,9 @@
 import type { Comparison, Runtime, Target } from "./case.ts";
 import { byPeriod, median, quantile } from "./statistics.ts";
 
-export type Verdict = "met" | "missed" | "within noise";
+/** From the best to the worst. */
+export const VERDICTS = ["met", "within noise", "missed"] as const;
+type Verdict = typeof VERDICTS[number];
 
 export interface Result extends Omit<Comparison, "ours" | "peer"> {
   runtime: Runtime;

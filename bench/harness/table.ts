@@ -1,8 +1,6 @@
 import { RUNTIMES } from "./case.ts";
 import { formatFigure, RUNTIME_NAMES } from "./format.ts";
-import type { Result, Verdict } from "./result.ts";
-
-const VERDICTS: Verdict[] = ["met", "within noise", "missed"];
+import type { Result } from "./result.ts";
 
 const withUnit = (value: number, { unit }: Result): string => `${formatFigure(value)} ${unit}`;
 
@@ -19,14 +17,6 @@ function aligned(rows: string[][]): string[][] {
   const widths = rows[0].map((_, column) => Math.max(...rows.map((row) => row[column].length)));
   return rows.toSpliced(1, 0, widths.map((width) => "-".repeat(width)))
     .map((row) => row.map((cell, column) => cell.padEnd(widths[column])));
-}
-
-function tally(results: Result[]): string {
-  const judged = results.filter((result) => result.target);
-  const counts = VERDICTS.map((verdict) =>
-    `${judged.filter((one) => one.verdict === verdict).length} ${verdict}`
-  );
-  return `Targets: ${counts.join(", ")}.`;
 }
 
 /** Every row, in one table for each runtime. */
@@ -54,7 +44,7 @@ export function formatForTerminal(results: Result[]): string {
     ];
     return aligned([headings, ...rows]).map((cells) => cells.join("  ").trimEnd()).join("\n");
   });
-  return [...tables, tally(results)].join("\n\n");
+  return tables.join("\n\n");
 }
 
 function summaryOf(result: Result): string {

@@ -26,7 +26,8 @@ export type Bytes = Uint8Array<ArrayBuffer>;
 
 interface Entry<T> {
   read(): T | undefined;
-  write(result: T): void;
+  /** Undefined without the permission. */
+  write: ((result: T) => void) | undefined;
 }
 
 const { concat, from: bytesOf } = Buffer;
@@ -55,12 +56,11 @@ export class Cache {
         const stored = attempt(() => typeof source === "string" ? readText(path) : readBytes(path));
         return stored?.length === 0 ? source : stored as T | undefined;
       },
-      write: (result) => this.#write(path, result === source ? "" : result),
+      write: this.#mayWrite ? (result) => this.#write(path, result === source ? "" : result) : undefined,
     };
   }
 
   #write(path: string, content: string | Bytes): void {
-    if (!this.#mayWrite) return;
     // A random name would change what a program draws under `deno run --seed`.
     const draft = `${path}.${process.pid}-${nanoseconds()}`;
     attempt(() => {
@@ -68,7 +68,7 @@ export class Cache {
       try {
         files.create(
           draft,
-          typeof content === "string" ? content + END_MARK : concat([content, bytesOf(END_MARK)]),
+          concat([typeof content === "string" ? bytesOf(content) : content, bytesOf(END_MARK)]),
         );
         files.rename(draft, path);
       } catch {
@@ -111,9 +111,10 @@ export function openCache(): Cache | undefined {
 export function readOrCompute<T>(entry: Entry<T> | undefined, compute: () => T): T | undefined {
   const stored = entry?.read();
   if (stored !== undefined) return stored;
+  const write = entry?.write;
   const result = excuse(compute);
-  if (result !== undefined) entry?.write(result);
+  if (result !== undefined) write?.(result);
   // So that the next start finds it.
-  else if (entry) postponePastForce(() => setImmediate(() => attempt(() => entry.write(compute()))));
+  else if (write) postponePastForce(() => setImmediate(() => attempt(() => write(compute()))));
   return result;
 }

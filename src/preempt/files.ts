@@ -7,7 +7,7 @@ interface Files {
   read(path: string): string;
   readBytes(path: string): Uint8Array<ArrayBuffer>;
   /** For its owner alone. It must not exist yet. */
-  create(path: string, content: string | Uint8Array): void;
+  create(path: string, content: Uint8Array): void;
   /** For its owner alone, with its parents. It may exist. */
   createFolder(path: string): void;
   rename(from: string, to: string): void;
@@ -18,15 +18,11 @@ interface Files {
 
 function filesOfDeno(api: typeof Deno): Files {
   const { readTextFileSync, readFileSync, writeFileSync, mkdirSync, renameSync, removeSync } = api;
-  const { readDirSync, statSync, writeTextFileSync } = api;
+  const { readDirSync, statSync } = api;
   return {
     read: readTextFileSync,
     readBytes: readFileSync,
-    create(path, content): void {
-      const options = { createNew: true, mode: 0o600 };
-      if (typeof content === "string") writeTextFileSync(path, content, options);
-      else writeFileSync(path, content, options);
-    },
+    create: (path, content) => writeFileSync(path, content, { createNew: true, mode: 0o600 }),
     createFolder: (path) => mkdirSync(path, { recursive: true, mode: 0o700 }),
     rename: renameSync,
     remove: removeSync,

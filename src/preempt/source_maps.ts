@@ -59,7 +59,8 @@ function inlineMap(source: string, path: string): string {
 export function takeInMap(source: string, path: string): Preparation | undefined {
   const stat = attempt(() => files.stat(path));
   if (!stat) return undefined;
-  // Nobody edits a package's map, and an image or a new install does not keep its time.
-  const key = isInPackage(path) ? `${stat.size}` : `${path} ${stat.size} ${stat.mtime?.getTime()}`;
+  // Whole seconds are all that an image keeps of a file's time. Only a package is sure to change no faster.
+  const time = stat.mtime?.getTime() ?? 0;
+  const key = `${path} ${stat.size} ${isInPackage(path) ? Math.floor(time / 1000) : time}`;
   return { key, apply: () => inlineMap(source, path) };
 }

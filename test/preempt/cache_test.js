@@ -57,16 +57,19 @@ if (runtime === "deno") {
     assert.deepEqual(await app.run("main.js", { flags, env: { EVINT_DEBUG: "1" } }), CACHED);
   });
 
-  test("the entry of a package with a source map outlasts the times of its files", async () => {
+  test("the entry of a package goes by its source map's time, to the second that an image keeps", async () => {
     const app = project({
       "main.js": 'import "./node_modules/a/a.mjs";',
       "node_modules/a/a.mjs": `${printing(1)}\n//# sourceMappingURL=a.map`,
       "node_modules/a/a.map": '{ "version": 3, "sources": ["a.ts"], "mappings": "AAAA" }',
     });
-    await app.run("main.js");
-    utimesSync(`${app.folder}/node_modules/a/a.map`, 1, 1);
-    const { err } = await app.run("main.js", { env: { EVINT_DEBUG: "1" } });
-    assert.equal(err.at(-1), "evint: transformed node_modules/a/a.mjs (cached)");
+    const wasCached = [];
+    for (const time of [1000.5, 1000, 1001]) {
+      utimesSync(`${app.folder}/node_modules/a/a.map`, time, time);
+      const { err } = await app.run("main.js", { env: { EVINT_DEBUG: "1" } });
+      wasCached.push(err.at(-1) === "evint: transformed node_modules/a/a.mjs (cached)");
+    }
+    assert.deepEqual(wasCached, [false, true, false]);
   });
 }
 

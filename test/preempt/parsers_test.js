@@ -23,8 +23,7 @@ test("both parsers give the same checks for awkward syntax", () => {
     "f = () => (a(), b); g = () => ({ a: a() }); h = async () => (await a())",
     "do a(); while (b) do ; while (c); for (a of b) c: d()",
     "class A { static async *#a() {} get [b()]() {} static { for (;;); } c = [new A()]; #d = () => e() }",
-    "class A { // evint-no-preempt\n static async a() { for (;;); } b() { for (;;); } }",
-    "({ /* evint-no-preempt */ get a() { b() }, valueOf() {}, 'then': () => 1, [a]: function () {} })",
+    "({ get a() { b() }, valueOf() {}, 'then': () => 1, [a]: function () {} })",
     "function a() { b() } function b() {} function c() { d() } function d() {} ({ a, x: d = 1 } = e)",
     "a?.eval(b); a?.b.eval(c); (a?.b).eval(c); eval?.(a); eval.call?.(a, b); a['eval'](b); new (0, eval)(a)",
     "with (a) for (;;) 010; var let, await; return",
@@ -53,6 +52,25 @@ test("what Meriyah refuses goes to Babel", () => {
     assert.throws(() => byMeriyah(source), /not to be needed/, source);
     assert.match(transform(source, OPTIONS, parsers), /^for \(;;\)\{typeof __evint/);
   }
+});
+
+test("what Meriyah misreads goes to Babel", () => {
+  const endings = ["f = () => n++", "!n--", "[a] = n++", "f = a => b => {}", "f = () => {}", "await", "n++"];
+  const beginnings = ["(g)()", "[1].map(g)", "`a`", "+g()", "-g()", "/a/g", "(eval)(a)", "<!-- c", "g()"];
+  const outcome = (fn) => {
+    try {
+      return fn();
+    } catch (error) {
+      return String(error);
+    }
+  };
+  for (const source of endings.flatMap((end) => beginnings.map((next) => `for (;;) ${end}\n${next}`))) {
+    for (const options of [OPTIONS, { ...OPTIONS, isScript: true }]) {
+      const expected = outcome(() => transform(source, options, { ...parsers, meriyah: refusing }));
+      assert.equal(outcome(() => transform(source, options, parsers)), expected, source);
+    }
+  }
+  assert.match(transform("for (;;) f = () => n++\n[1].map(g)", OPTIONS, parsers), /n\+\+\}\n/);
 });
 
 test("the transform does without structuredClone, which a test may have replaced", () => {

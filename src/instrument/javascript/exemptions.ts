@@ -1,7 +1,7 @@
 // The comments that keep checkpoints out of a piece of code.
 import type { Comment } from "./tree.ts";
 
-const EXEMPT_NEXT = "evint-no-preempt";
+export const EXEMPT_NEXT = "evint-no-preempt";
 export const EXEMPT_FILE = "evint-no-preempt-file";
 
 export interface Exemptions {
@@ -12,7 +12,6 @@ export interface Exemptions {
 
 export function findExemptions(comments: Comment[], source: string): Exemptions {
   const exemptions: Exemptions = { wholeFile: false, starts: new Set() };
-  if (!source.includes(EXEMPT_NEXT)) return exemptions;
   const space = /\s*/y;
   let exemptStart = -1;
   for (const { value, start, end } of comments) {

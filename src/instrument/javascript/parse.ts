@@ -6,6 +6,7 @@
  * deeply makes them throw, where a native one would overflow the process's stack.
  */
 import type { ParseError, ParserPlugin } from "@babel/parser";
+import { EXEMPT_NEXT } from "./exemptions.ts";
 import type { Comment, Node } from "./tree.ts";
 
 /** The caller loads the parsers, and so decides when that happens. */
@@ -15,7 +16,9 @@ export interface Parsers {
 }
 
 export interface Parsed {
+  parser: keyof Parsers;
   program: Node;
+  /** Only Babel collects them. */
   comments: Comment[];
   /** Those that the parser has forgiven. */
   errors: ParseError[];
@@ -62,7 +65,7 @@ export function assertWithinLimit({ length }: string): void {
   }
 }
 
-function parseWithBabel(source: string, dialect: Dialect, parsers: Parsers, isScript: boolean) {
+function runBabel(source: string, dialect: Dialect, parsers: Parsers, isScript: boolean) {
   assertWithinLimit(source);
   try {
     // The parser accepts a shebang only at the very start. As a comment it has the same length.
@@ -88,27 +91,31 @@ function parseWithMeriyah(source: string, parsers: Parsers, isScript: boolean): 
   const { parse } = parsers.meriyah();
   // Nearly all CommonJS is a valid module too, and has the same shape as one.
   for (const sourceType of isScript ? ["script"] as const : ["module", "commonjs"] as const) {
-    const comments: Comment[] = [];
     try {
-      const program = parse(source, {
-        sourceType,
-        ranges: { start: true, end: true },
-        validateRegex: false,
-        onComment: (_type, value, start, end) => comments.push({ value, start, end }),
-      });
-      return { program, comments, errors: [] };
+      const program = parse(source, { sourceType, ranges: { start: true, end: true }, validateRegex: false });
+      return { parser: "meriyah", program, comments: [], errors: [] };
     } catch { /* If no way works, Babel says what is wrong. */ }
   }
 }
 
+export function parseWithBabel(source: string, dialect: Dialect, parsers: Parsers, isScript = false): Parsed {
+  const { program, comments, errors } = runBabel(source, dialect, parsers, isScript);
+  return {
+    parser: "babel",
+    program: program as unknown as Node,
+    comments: comments ?? [],
+    errors: errors ?? [],
+  };
+}
+
+/** Where the ends of statements matter, hold a tree of Meriyah's against misreadings.ts. */
 export function parseSource(source: string, dialect: Dialect, parsers: Parsers, isScript = false): Parsed {
-  const parsed = dialect === "js" && parseWithMeriyah(source, parsers, isScript);
-  if (parsed) return parsed;
-  const { program, comments, errors } = parseWithBabel(source, dialect, parsers, isScript);
-  return { program: program as unknown as Node, comments: comments ?? [], errors: errors ?? [] };
+  const isForMeriyah = dialect === "js" && !source.includes(EXEMPT_NEXT);
+  return isForMeriyah && parseWithMeriyah(source, parsers, isScript) ||
+    parseWithBabel(source, dialect, parsers, isScript);
 }
 
 /** Whether it has syntax that only an ES module may have. */
 export function hasModuleSyntax(source: string, dialect: Dialect, parsers: Parsers): boolean {
-  return parseWithBabel(source, dialect, parsers, false).program.sourceType === "module";
+  return runBabel(source, dialect, parsers, false).program.sourceType === "module";
 }

@@ -91,7 +91,7 @@ class SiteFinder {
 export function findSites(
   program: Node,
   exemptStarts: Set<number>,
-  observe?: (node: Node) => void,
+  observe: (node: Node) => void,
 ): Map<Node, SiteKind> {
   const finder = new SiteFinder();
   const { sites, graph, exemptFunctions } = finder;
@@ -114,7 +114,7 @@ export function findSites(
     visits.push({ node: child, parent: node, context });
   };
   while ((current = visits.pop()!)) {
-    if (!current.context.exempt) observe?.(current.node);
+    if (!current.context.exempt) observe(current.node);
     inner = finder.visit(current.node, current.parent, current.context);
     forEachChild(current.node, addChild);
   }

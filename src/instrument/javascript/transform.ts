@@ -2,7 +2,8 @@
 import { asDeclaration, checkPrefix, entryCheck, loopCheck, type Target, WITH_BINDINGS } from "./check.ts";
 import { EvalSites } from "./eval_sites.ts";
 import { findExemptions } from "./exemptions.ts";
-import { type Dialect, type Parsers, parseSource } from "./parse.ts";
+import { isMisread } from "./misreadings.ts";
+import { type Dialect, type Parsed, type Parsers, parseSource, parseWithBabel } from "./parse.ts";
 import { findSites } from "./sites.ts";
 import { type Insertion, withShiftedMap } from "./source_map.ts";
 import { endOfDirectives, isDirective, type Node } from "./tree.ts";
@@ -46,14 +47,20 @@ function insertionsFor(body: Node, check: string, source: string): Insertion[] {
 /** At one offset, an expression ends before its statement does, and both before anything begins. */
 const rank = ({ text }: Insertion): number => text.endsWith(")") ? 0 : text === "}" ? 1 : 2;
 
-function findInsertions(source: string, options: TransformOptions, parsers: Parsers): Insertion[] {
-  const { dialect, isScript, isForVm, spared = [] } = options;
-  const file = parseSource(source, dialect, parsers, isScript);
+/** Undefined if the parser has misread the source. */
+function findInsertions(source: string, options: TransformOptions, file: Parsed): Insertion[] | undefined {
+  const { isScript, isForVm, spared = [] } = options;
   const exemptions = findExemptions(file.comments, source);
   if (exemptions.wholeFile) return [];
   const evals = options.hooksEval ? new EvalSites(source, options) : undefined;
-  const sites = [...findSites(file.program, exemptions.starts, evals?.observe)]
+  let wasMisread = false;
+  const observe = (node: Node): void => {
+    wasMisread ||= file.parser === "meriyah" && isMisread(node, source);
+    evals?.observe(node);
+  };
+  const sites = [...findSites(file.program, exemptions.starts, observe)]
     .filter(([body]) => !isChecked(body, source, options));
+  if (wasMisread) return undefined;
   // In a context of node:vm, the globals are no properties of the global object.
   const withBodies = evals && isScript && !isForVm ? evals.withBodies : [];
   assertNothingToRepair(file, [...sites.map(([body]) => body), ...withBodies], source);
@@ -73,7 +80,9 @@ function findInsertions(source: string, options: TransformOptions, parsers: Pars
 
 /** Throws if the source cannot be parsed, or is too long or too deep. */
 export function transform(source: string, options: TransformOptions, parsers: Parsers): string {
-  const insertions = findInsertions(source, options, parsers);
+  const { dialect, isScript } = options;
+  const insertions = findInsertions(source, options, parseSource(source, dialect, parsers, isScript)) ??
+    findInsertions(source, options, parseWithBabel(source, dialect, parsers, isScript))!;
   if (insertions.length === 0) return source;
   const pieces = insertions.map(({ offset, text }, i) =>
     source.slice(insertions[i - 1]?.offset, offset) + text
