@@ -47,6 +47,7 @@ export function gatherContents(): Contents {
     "README.md",
     "native/include/evint_signal.h",
     ...listFiles("docs", ".md"),
+    ...listFiles("docs", ".svg"),
   ]);
   documents.set("LICENSE-libev", libevNotice());
   return { manifest: JSON.parse(readText("package.json")), sources, documents };
