@@ -1,5 +1,5 @@
 /*
- * Parses a source with one of two parsers. Meriyah takes half the time, which a cold start notices, but knows
+ * Parses a source with one of two parsers. Meriyah is so much quicker that a cold start notices, but it knows
  * only JavaScript, and stops at the first error. Babel gets all the rest.
  *
  * Both are plain JavaScript on purpose: they need no permission and no binary, and input that is nested too
