@@ -15,7 +15,7 @@ export const portable: Case = async (runtime) => {
     commands[`${job}Native`] = js(job, load);
   }
   const { first, firstNative, ...warm } = commands;
-  const samples = await race(warm, { warmUps: 2, rounds: 4 });
+  const samples = await race(warm);
   const cold = await race({ first, firstNative }, { processes: 12, warmUps: 0, rounds: 1 });
   const row = (work: string, job: string, unit = "µs", of = samples): Comparison => (
     { work: `portable mode: ${work}`, unit, ours: of(job), peer: ["the native library", of(`${job}Native`)] }

@@ -18,11 +18,9 @@ function eachAndWorst(
   limit: number,
 ): Comparison[] {
   const rows = [...libraries].map(([name, pair]) => row(name, pair, { target: ratioAtMost(limit) }));
-  const [worst] = rows.toSorted((first, second) => {
-    const [a, b] = [summarise(runtime, first), summarise(runtime, second)];
-    return VERDICTS.indexOf(b.verdict!) - VERDICTS.indexOf(a.verdict!) || b.figure - a.figure;
-  });
-  return [...rows.map((each) => ({ ...each, detail: true })), { ...worst, work }];
+  const [worst] = rows.map((each) => ({ row: each, ...summarise(runtime, each) }))
+    .sort((a, b) => VERDICTS.indexOf(b.verdict!) - VERDICTS.indexOf(a.verdict!) || b.figure - a.figure);
+  return [...rows.map((each) => ({ ...each, detail: true })), { ...worst.row, work }];
 }
 
 function overall(libraries: Map<string, Pair>): Pair {

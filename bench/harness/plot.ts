@@ -1,5 +1,5 @@
 // Lateness by percentile, in one panel for each runtime. Both axes are logarithmic.
-import { formatCount, RUNTIME_NAMES } from "./format.ts";
+import { RUNTIME_NAMES } from "./format.ts";
 import type { Result } from "./result.ts";
 import { quantile } from "./statistics.ts";
 
@@ -59,7 +59,7 @@ function panel({ runtime, curves }: Result, index: number): string[] {
     text([0, PANEL.top - 10], RUNTIME_NAMES[runtime], "start", 14, COLOURS.ink),
     ...MICROSECONDS.flatMap((us) => [
       line([[0, yOf(us)], [PANEL.width, yOf(us)]]),
-      text([-6, yOf(us) + 4], us < 1000 ? `${formatCount(us)} µs` : `${us / 1000} ms`, "end"),
+      text([-6, yOf(us) + 4], us < 1000 ? `${us} µs` : `${us / 1000} ms`, "end"),
     ]),
     ...PERCENTILES.flatMap((percentile) => [
       line([[xOf(percentile), PANEL.top], [xOf(percentile), bottom]]),

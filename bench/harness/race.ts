@@ -11,7 +11,10 @@ import type { Command } from "./programs.ts";
 import { PERIODS } from "./statistics.ts";
 
 export interface Plan {
-  /** How often all contenders are started afresh: JITs and memory layouts differ between processes. With fewer than one for each period, the spread may be too narrow. */
+  /**
+   * How often all contenders are started afresh: JITs and memory layouts differ between processes. With fewer
+   * than one for each period, the spread may be too narrow.
+   */
   processes?: number;
   warmUps?: number;
   rounds?: number;

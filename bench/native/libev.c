@@ -1,7 +1,10 @@
-/* The jobs of jobs/loops.ts, on libev itself. */
+/* The dispatch and the timers of jobs/loops.ts, on libev itself. */
 #include <ev.h>
+#include <stdio.h>
+#include <stdlib.h>
 
-#include "relay.h"
+#include "probe.h"
+#include "serve.h"
 
 static struct ev_loop *loop;
 static ev_timer **timers;
@@ -57,29 +60,8 @@ static void replace_timers(void) {
   printf("%g ", (probe_now_ns() - start) / operations);
 }
 
-static void on_readable(struct ev_loop *, ev_io *watcher, int) {
-  if (relay_pass_on((intptr_t)watcher->data)) ev_break(loop, EVBREAK_ONE);
-}
-
-static void set_up_relay(void) {
-  open_loop();
-  relay_open();
-  ev_io *watchers = calloc(size, sizeof *watchers);
-  for (intptr_t pair = 0; pair < size; pair++) {
-    ev_io *watcher = &watchers[pair];
-    ev_io_init(watcher, on_readable, ring[2 * pair], EV_READ);
-    watcher->data = (void *)pair;
-    ev_io_start(loop, watcher);
-  }
-}
-
-static void run_loop(void) { ev_run(loop, 0); }
-
-static void relay(void) { relay_round(run_loop); }
-
 const struct job jobs[] = {
     {"dispatch", set_up_dispatch, dispatch},
     {"timers", set_up_timers, replace_timers},
-    {"relay", set_up_relay, relay},
     {0},
 };

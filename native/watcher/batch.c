@@ -22,7 +22,7 @@ static struct batch_entry *entry_of(struct batch *batch, const struct watcher *w
   return is_current ? &batch->entries[watcher->batch_index] : NULL;
 }
 
-__attribute__((cold)) static void drop_cancelled(struct batch *batch) {
+static void drop_cancelled(struct batch *batch) {
   int32_t kept = 0;
   for (int32_t i = 0; i < batch->count; i++) {
     if (!batch->entries[i].events) continue;

@@ -26,3 +26,8 @@ export function examplesIn(path, source = readFileSync(root + path, "utf8")) {
     };
   });
 }
+
+/** The code of the first example in that file that has `text` in it. */
+export function exampleWith(path, text) {
+  return examplesIn(path).find(({ code }) => code.includes(text)).code;
+}

@@ -1,7 +1,7 @@
 // Follows the README as a new user would: each way to install, on each runtime, with every entry point.
 import assert from "node:assert/strict";
 import { readFileSync, statSync, writeFileSync } from "node:fs";
-import { examplesIn } from "../docs/extract.js";
+import { exampleWith } from "../docs/extract.js";
 import { filesIn } from "../support/helpers.js";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
@@ -15,8 +15,6 @@ async function installed(files, install) {
   await install(consumer);
   return consumer;
 }
-
-const blockWith = (page, text) => examplesIn(page).find(({ code }) => code.includes(text)).code;
 
 /** As docs/install.md has them. Without a deno.json, Deno takes only a file for a preload. */
 const WAYS = [
@@ -36,7 +34,7 @@ const WAYS = [
     runtime: "deno",
     from: "git",
     install: () =>
-      installed({ "deno.json": JSON.parse(blockWith("docs/install.md", '"links"')) }, async (it) => {
+      installed({ "deno.json": JSON.parse(exampleWith("docs/install.md", '"links"')) }, async (it) => {
         await it.run(["git", "clone", await gitUrlFor(it), "../evint"]);
       }),
   },
@@ -51,7 +49,7 @@ function serverFor(runtime) {
     const serve = (fetch) => ${serve};
     async function handle({ url }) { while (url.endsWith("spin")); return new Response("ok"); }
     ${
-    blockWith("README.md", "Deno.serve").replace(/^declare .*/m, "").replace(
+    exampleWith("README.md", "Deno.serve").replace(/^declare .*/m, "").replace(
       "Deno.serve",
       "const port = serve",
     )
@@ -73,18 +71,16 @@ for (const { runtime, from, needsFile, install } of WAYS) {
     const consumer = await install();
     const write = (name, text) => (writeFileSync(`${consumer.folder}/${name}`, text), name);
     const used = new Set(["."]);
-    const inFile = (
-      entry,
-    ) => (used.add(`./${entry}`), `./${write("preload.js", `import "evint/${entry}";`)}`);
-    const preloading = (entry) => {
-      const file = inFile(entry);
-      return `${runtime === "deno" ? "deno run -A" : "bun"} --preload ${needsFile ? file : `evint/${entry}`}`;
-    };
-    const runMain = (entry, code, options) =>
-      consumer.run(`${preloading(entry)} ${write("main.ts", code)}`, options);
+    const run = runtime === "deno" ? "deno run -A" : "bun";
+    function preloadOf(entry, isInFile = needsFile) {
+      used.add(`./${entry}`);
+      return isInFile ? `./${write("preload.js", `import "evint/${entry}";`)}` : `evint/${entry}`;
+    }
+    const preloading = (entry) => `${run} --preload ${preloadOf(entry)}`;
+    const runMain = (entry, code) => consumer.run(`${preloading(entry)} ${write("main.ts", code)}`);
 
     assert.equal((await runMain("preempt", serverFor(runtime))).stdout, "503,200\n");
-    const ctrlC = blockWith("README.md", "SIGINT");
+    const ctrlC = exampleWith("README.md", "SIGINT");
     assert.match((await runMain("preempt", ctrlC)).stdout, /^Timed out after 2000 ms, at turn \d+\n$/);
     const interrupted = ctrlC.replace("for (;;)", 'process.kill(process.pid, "SIGINT"); for (;;)');
     assert.match((await runMain("preempt", interrupted)).stdout, /^Interrupted by SIGINT, at turn \d+\n$/);
@@ -95,9 +91,8 @@ for (const { runtime, from, needsFile, install } of WAYS) {
     await consumer.runPreempted(`${preloading("preempt-all")} everything.js`);
 
     const runner = runtime === "deno"
-      ? `deno test -A --preload ${inFile("test")}`
-      : "bun test --preload evint/test";
-    used.add("./test");
+      ? `deno test -A --preload ${preloadOf("test", true)}`
+      : `bun test --preload ${preloadOf("test")}`;
     const tests = await consumer.attempt(`${runner} ./${write("a.test.js", SPINNING_TEST)}`);
     assert.equal(tests.code, 1);
     for (const expected of [/TimeoutError: Timed out after 100 ms[^]*a\.test\.js:2:/, /the next one ran/]) {
@@ -105,14 +100,14 @@ for (const { runtime, from, needsFile, install } of WAYS) {
     }
 
     used.add("./instrument");
-    const instrumenting = write("main.ts", blockWith("docs/preemption.md", 'instrument("'));
-    await consumer.run(`${runtime === "deno" ? "deno run -A" : "bun"} ${instrumenting}`);
+    const instrumenting = write("main.ts", exampleWith("docs/preemption.md", 'instrument("'));
+    await consumer.run(`${run} ${instrumenting}`);
     const { exports } = JSON.parse(readFileSync(`${root}package.json`, "utf8"));
     assert.deepEqual([...used].sort(), Object.keys(exports).sort());
 
     // The manual's recipe for an image. Its program would never end by itself.
     write("main.ts", 'for (const line of ["started"]) console.log(line); setInterval(() => {}, 1000);');
-    const recipe = blockWith("docs/preemption.md", "fill.mjs");
+    const recipe = exampleWith("docs/preemption.md", "fill.mjs");
     await consumer.run(["sh", "-ec", recipe.replace("bun --preload evint/preempt", preloading("preempt"))]);
     const env = { EVINT_CACHE_DIR: `${consumer.folder}/evint-cache`, EVINT_DEBUG: "1" };
     const { stderr } = await consumer.run(`${preloading("preempt")} fill.mjs`, { env });

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
-import { examplesIn } from "../docs/extract.js";
+import { exampleWith } from "../docs/extract.js";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { Consumer, SLOW } from "./consumer.js";
@@ -99,8 +99,8 @@ test("a program that Bun compiled runs alone, and leaves nothing behind", async 
 
 test("a program that Bun compiled by the manual's recipe is preempted", async () => {
   const consumer = await installedWithBun();
-  const recipe = examplesIn("docs/install.md").find(({ code }) => code.includes("Bun.build"));
+  const recipe = exampleWith("docs/install.md", "Bun.build");
   copyFileSync(`${consumer.folder}/unaware.js`, `${consumer.folder}/main.ts`);
-  await consumer.run(["bun", "--eval", recipe.code]);
+  await consumer.run(["bun", "--eval", recipe]);
   await consumer.runCompiledAlone((...how) => consumer.runPreempted(...how));
 }, SLOW);

@@ -41,8 +41,9 @@ async function usageOf(version) {
   for (;;) {
     const { value, done } = await lines.next();
     if (done) assert.fail(`version ${version} did not finish:\n${(await ended).stderr}`);
+    const usage = JSON.parse(value);
     // The runtime may have run the one before twice.
-    if (JSON.parse(value).version === version) return JSON.parse(value);
+    if (usage.version === version) return usage;
   }
 }
 

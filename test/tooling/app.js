@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import process from "node:process";
-import { examplesIn } from "../docs/extract.js";
+import { exampleWith } from "../docs/extract.js";
 import { Consumer } from "../package/consumer.js";
 import { tarball } from "../package/registries.js";
 import { until } from "../support/helpers.js";
@@ -13,7 +13,7 @@ export const RUNTIMES = ["deno", "bun"];
 
 /** The first block of code in the manual's page that has `text` in it. */
 export function fromManual(text) {
-  return examplesIn("docs/preemption.md").find(({ code }) => code.includes(text)).code;
+  return exampleWith("docs/preemption.md", text);
 }
 
 /** Defines `outcome(fn)`, which says how a function that never returns was ended. */
