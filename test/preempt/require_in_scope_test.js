@@ -99,7 +99,7 @@ test("the transform loads no built-in module where a forced stop could strike", 
       withTimeout(30_000, () => {
         const before = new Set(asked);
         if (process.env.WARM) require("./late.cjs");
-        console.log(JSON.stringify([asked.has("node:path"), ...asked.difference(before)]));
+        console.log(JSON.stringify([asked.has(globalThis.Bun ? "node:path" : "node:crypto"), ...asked.difference(before)]));
       });`,
   });
   // The first run caches the entry, so that the second starts with neither the parser nor a write to the

@@ -20,11 +20,14 @@ export async function repeat(round, progress, describe) {
   console.log(`${describe()}, done in ${((performance.now() - start) / 1e3).toFixed(1)} s`);
 }
 
-/** Like `repeat`, after some rounds to warm up. What the process holds must not grow from then on. */
+/**
+ * Like `repeat`, after some rounds to warm up. What the process holds must not grow from then on,
+ * but for the `slack` of the progress since.
+ */
 export async function repeatFlat(round, progress, describe, slack = () => ({})) {
   const atRest = () => delay(500).then(usage);
   for (let i = 0; i < 10; i++) await round();
-  const first = await atRest();
+  const [first, warmUps] = [await atRest(), progress()];
   await repeat(round, progress, describe);
-  assertFlat(first, await atRest(), slack());
+  assertFlat(first, await atRest(), slack(progress() - warmUps));
 }

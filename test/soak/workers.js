@@ -52,5 +52,5 @@ await repeatFlat(
   round,
   () => terminated,
   () => `${terminated} Workers terminated`,
-  () => ({ resident: 0.02 * terminated }),
+  (count) => ({ resident: 0.02 * count }),
 );
