@@ -1,7 +1,7 @@
 import { native } from "../../ffi/mod.ts";
 import { ClosedError, TimeoutError } from "../common/errors.ts";
 import type { Refable } from "../common/refable.ts";
-import { callable, duration, integer, oneOf, optionalCallable, record } from "../common/validate.ts";
+import { callable, duration, integer, knownOptions, oneOf, optionalCallable } from "../common/validate.ts";
 import { AlarmQueue, type Entry } from "./alarm_queue.ts";
 
 /** What an alarm calls. An error that it throws goes into the code that was interrupted. */
@@ -83,7 +83,7 @@ export class Alarms implements Disposable, Refable {
    * waits for the older ones. In "concurrent" order each fires when it is due.
    */
   constructor(options: { order?: "queued" | "concurrent" } = {}) {
-    const { order = "queued" } = record("options", options);
+    const { order = "queued" } = knownOptions(options, ["order"]);
     const inOrder = oneOf("order", order, ["queued", "concurrent"]) === "queued";
     this.#queue = new AlarmQueue(inOrder, () => this.#defaultHandler.call(undefined));
   }

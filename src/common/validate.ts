@@ -79,13 +79,15 @@ export function record<T>(name: string, value: T): T {
   throw wrongType(name, "an object", value);
 }
 
-/** For options of which a misspelt one would quietly do harm. */
-export function knownOptions<T>(options: T, names: readonly string[]): T {
+/** Refuses any other key, since a misspelt option would otherwise be ignored without a word. */
+export function knownOptions<T>(options: T, keys: readonly string[], name = "options"): T {
+  const given = Object.keys(record(name, options)!);
+  for (const key of given) {
+    if (!keys.includes(key)) throw wrongType(`A key of ${name}`, `one of ${keys.map(show).join(", ")}`, key);
+  }
   // Everything that a RegExp or an AbortSignal has is inherited, so either would pass for no options at all.
-  let isEmpty = true;
-  for (const name of Object.keys(record("options", options)!)) isEmpty = !oneOf("An option", name, names);
-  if (isEmpty && (options instanceof RegExp || options instanceof AbortSignal)) {
-    throw new TypeError(`options must be { ${names.join(", ")} }, but is a ${options.constructor.name}`);
+  if (given.length === 0 && (options instanceof RegExp || options instanceof AbortSignal)) {
+    throw new TypeError(`${name} must be { ${keys.join(", ")} }, but is a ${options.constructor.name}`);
   }
   return options;
 }

@@ -1,5 +1,5 @@
 import { TimeoutError } from "./errors.ts";
-import { duration, optionalAbortSignal, record } from "./validate.ts";
+import { duration, knownOptions, optionalAbortSignal } from "./validate.ts";
 
 /** Ways to give up a wait. */
 export interface WaitOptions {
@@ -8,6 +8,8 @@ export interface WaitOptions {
   /** After this many milliseconds the wait rejects with a TimeoutError. */
   timeout?: number;
 }
+
+const WAIT_OPTIONS = ["signal", "timeout"];
 
 /**
  * A promise that `begin` settles later, unless the options end the wait first. `begin` returns a function
@@ -18,9 +20,10 @@ export function waitFor<T>(
   options: WaitOptions,
   begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => () => void,
   startTimer: (ms: number, expire: () => void) => () => void,
+  keys: readonly string[] = WAIT_OPTIONS,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    const { timeout = Infinity } = record("options", options);
+    const { timeout = Infinity } = knownOptions(options, keys);
     duration("timeout", timeout);
     const signal = optionalAbortSignal(options.signal);
     signal?.throwIfAborted();

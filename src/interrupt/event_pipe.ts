@@ -2,7 +2,7 @@ import { native } from "../../ffi/mod.ts";
 import { ClosedError } from "../common/errors.ts";
 import { type NativeCall, nativeCall } from "../common/native_call.ts";
 import { checked } from "../common/system_result.ts";
-import { oneOf, record } from "../common/validate.ts";
+import { knownOptions, oneOf } from "../common/validate.ts";
 import { openNativeContext } from "./context.ts";
 
 /** The native handle of an open pipe. */
@@ -38,7 +38,7 @@ export class EventPipe implements Disposable {
 
   /** Opens an eventfd, unless `kind` is "pipe". */
   constructor(options: { kind?: "eventfd" | "pipe" } = {}) {
-    const { kind = "eventfd" } = record("options", options);
+    const { kind = "eventfd" } = knownOptions(options, ["kind"]);
     this.kind = oneOf("kind", kind, ["eventfd", "pipe"]);
     const context = openNativeContext();
     this.#handle = checked(

@@ -1,6 +1,14 @@
 import { load, native, type Pointer, runtime } from "../../ffi/mod.ts";
 import { catchableSignal, type Signal } from "../common/signal_names.ts";
-import { descriptor, flag, optionalCallable, record, wrongType, wrongValue } from "../common/validate.ts";
+import {
+  descriptor,
+  flag,
+  knownOptions,
+  optionalCallable,
+  record,
+  wrongType,
+  wrongValue,
+} from "../common/validate.ts";
 import { EventPipe } from "./event_pipe.ts";
 
 /** What an Interrupt listens for, and what it does when raised. */
@@ -39,6 +47,10 @@ export interface InterruptSettings {
   readonly ref: boolean;
 }
 
+const OPTIONS = ["callback", "nativeCallback", "on", "hysteresis", "pipe", "autodrain", "ref"];
+/** Those of a NativeCall, so that another Interrupt's `signalFunc` can be given as it is. */
+const CALL_KEYS = ["func", "arg", "funcAddress", "argAddress"];
+
 function pointer(name: string, value: unknown): Pointer {
   const address = typeof value === "bigint" ? value : runtime.toAddress(value);
   if (address === undefined) throw wrongType(name, "a pointer or a bigint", value);
@@ -51,7 +63,7 @@ function bindNativeCallback(
   callback: NonNullable<InterruptOptions["nativeCallback"]>,
 ): (value: number) => void {
   load();
-  const func = pointer("nativeCallback.func", record("nativeCallback", callback).func);
+  const func = pointer("nativeCallback.func", knownOptions(callback, CALL_KEYS, "nativeCallback").func);
   const arg = pointer("nativeCallback.arg", callback.arg ?? null);
   if (!func || !native.evint_may_be_function(func)) {
     throw wrongValue("nativeCallback.func", "the address of a C function", runtime.toAddress(func));
@@ -68,7 +80,7 @@ function readPipe(pipe: InterruptOptions["pipe"]): InterruptOptions["pipe"] {
 
 /** Checks everything before anything is created, so that a refused option changes nothing. */
 export function readInterruptOptions(options: InterruptOptions): InterruptSettings {
-  const { on = [], nativeCallback } = record("options", options);
+  const { on = [], nativeCallback } = knownOptions(options, OPTIONS);
   return {
     callback: optionalCallable("callback", options.callback),
     signals: [...new Set(Array.from(Array.isArray(on) ? on : [on], catchableSignal))],

@@ -37,7 +37,11 @@ import { Phase } from "./watchers/phase.ts";
 import { feedSignal, PosixSignal } from "./watchers/signal.ts";
 import { type FileStat, Stat } from "./watchers/stat.ts";
 import { Timer } from "./watchers/timer.ts";
-import type { Callback, WatcherOptions } from "./watchers/options.ts";
+import { type Callback, WATCHER_OPTIONS, type WatcherOptions } from "./watchers/options.ts";
+
+const TIMER_OPTIONS = [...WATCHER_OPTIONS, "repeat"];
+const CHILD_OPTIONS = [...WATCHER_OPTIONS, "trace", "reap"];
+const STAT_OPTIONS = [...WATCHER_OPTIONS, "interval"];
 
 // libev counts its wait in milliseconds, in an int, which a much longer interval would overflow.
 const LONGEST_COLLECT_INTERVAL = 86_400_000;
@@ -126,7 +130,7 @@ export class Loop implements Disposable {
     callback?: Callback<TimerWatcher>,
     options?: WatcherOptions & { repeat?: number },
   ): TimerWatcher {
-    return new Timer(this.#core, after, given(options?.repeat, 0)).setUp(callback, options);
+    return new Timer(this.#core, after, given(options?.repeat, 0)).setUp(callback, options, TIMER_OPTIONS);
   }
 
   /** Fires at times of the wall clock. */
@@ -152,7 +156,7 @@ export class Loop implements Disposable {
     callback?: Callback<ChildWatcher>,
     options?: WatcherOptions & { trace?: boolean; reap?: boolean },
   ): ChildWatcher {
-    return new Child(this.#core, pid, options).setUp(callback, options);
+    return new Child(this.#core, pid, options).setUp(callback, options, CHILD_OPTIONS);
   }
 
   /** Watches a path for changes. */
@@ -161,7 +165,7 @@ export class Loop implements Disposable {
     callback?: Callback<StatWatcher>,
     options?: WatcherOptions & { interval?: number },
   ): StatWatcher {
-    return new Stat(this.#core, path, given(options?.interval, 0)).setUp(callback, options);
+    return new Stat(this.#core, path, given(options?.interval, 0)).setUp(callback, options, STAT_OPTIONS);
   }
 
   /**

@@ -12,19 +12,24 @@ function startTimer(ms: number, expire: () => void): () => void {
   return () => timer.stop();
 }
 
-function firstEvent(start: () => Watcher, options: WaitOptions): Promise<void> {
-  return waitFor(options, (resolve, reject) => {
-    const watcher = start();
-    (watcher as BaseWatcher).observe({
-      onEvents(events): void {
-        if (!(events & Events.ERROR)) return resolve();
-        const message = `Descriptor ${(watcher as IoWatcher).fd} was closed, or cannot be polled (EBADF)`;
-        reject(new SystemError(message, { code: "EBADF", syscall: "poll" }));
-      },
-      onEnd: () => reject(new ClosedError("The default loop was closed during the wait")),
-    });
-    return () => watcher.stop();
-  }, startTimer);
+function firstEvent(start: () => Watcher, options: WaitOptions, keys?: readonly string[]): Promise<void> {
+  return waitFor(
+    options,
+    (resolve, reject) => {
+      const watcher = start();
+      (watcher as BaseWatcher).observe({
+        onEvents(events): void {
+          if (!(events & Events.ERROR)) return resolve();
+          const message = `Descriptor ${(watcher as IoWatcher).fd} was closed, or cannot be polled (EBADF)`;
+          reject(new SystemError(message, { code: "EBADF", syscall: "poll" }));
+        },
+        onEnd: () => reject(new ClosedError("The default loop was closed during the wait")),
+      });
+      return () => watcher.stop();
+    },
+    startTimer,
+    keys,
+  );
 }
 
 /**
@@ -50,5 +55,5 @@ export function writable(fd: number, options: WaitOptions = {}): Promise<void> {
 
 /** Resolves after `ms`, which may have a fraction. It is never early, and a negative time is due at once. */
 export function sleep(ms: number, options: { signal?: AbortSignal } = {}): Promise<void> {
-  return firstEvent(() => defaultLoop().timer(delay("ms", ms)), options);
+  return firstEvent(() => defaultLoop().timer(delay("ms", ms)), options, ["signal"]);
 }

@@ -1,6 +1,6 @@
 import { catchableSignal, type Signal } from "../common/signal_names.ts";
 import { isUnwinding } from "../common/stops.ts";
-import { callable, duration, record } from "../common/validate.ts";
+import { callable, duration, knownOptions } from "../common/validate.ts";
 import { Interrupt } from "../interrupt/interrupt.ts";
 import { attempt, conclude } from "./outcome.ts";
 import { closeScopes, openScope } from "./scope_stack.ts";
@@ -33,7 +33,7 @@ import { interruptTrigger, openTriggers, signalTrigger } from "./triggers.ts";
  */
 export function interruptible<T>(source: Signal | Interrupt, fn: () => T, options: ShieldOptions = {}): T {
   callable("fn", fn);
-  const { shield = DEFAULT_SHIELD } = record("options", options);
+  const { shield = DEFAULT_SHIELD } = knownOptions(options, ["shield"]);
   duration("shield", shield);
   const trigger = source instanceof Interrupt
     ? interruptTrigger(source)

@@ -1,5 +1,5 @@
 import { TimeoutError } from "../common/errors.ts";
-import { callable, duration, record } from "../common/validate.ts";
+import { callable, duration, knownOptions } from "../common/validate.ts";
 import { openContext } from "../interrupt/context.ts";
 import { currentTime, markPending } from "../interrupt/thread_state.ts";
 import { excusedTime } from "./force/allowance.ts";
@@ -8,6 +8,7 @@ import { conclude } from "./outcome.ts";
 import { closeScopes, openScope } from "./scope_stack.ts";
 import { CLEAN_UP_TIME, DEFAULT_SHIELD, type ShieldOptions } from "./stopper.ts";
 
+const OPTIONS = ["grace", "shield"];
 const DEFAULT_GRACE = 200;
 
 // The engine cannot terminate a thread that sleeps in a call of ours. Once the grace is over, it is woken
@@ -43,7 +44,7 @@ const SPARE_SHARE = 0.1;
 export function withTimeout<T>(ms: number, fn: () => T, options: ShieldOptions & { grace?: number } = {}): T {
   duration("ms", ms);
   callable("fn", fn);
-  const { grace = DEFAULT_GRACE } = record("options", options);
+  const { grace = DEFAULT_GRACE } = knownOptions(options, OPTIONS);
   duration("grace", grace);
   // A throw in a dependency does less harm than force, so a short grace shortens the default.
   const { shield = Math.min(DEFAULT_SHIELD, grace / 2) } = options;

@@ -163,7 +163,7 @@ test("bad input is refused with a clear error", () => {
     ["/src/", /^TypeError: options must be an object/],
     [["/src/"], /^TypeError: options must be an object, but is an array/],
     [/src/, /^TypeError: options must be .* but is a RegExp/],
-    [{ excludes: "a" }, /^RangeError: .*but is "excludes"/],
+    [{ excludes: "a" }, /^TypeError: .*but is "excludes"/],
     [{ include: [1] }, /^TypeError: .* of include must be a string or a RegExp, but is 1/],
     [{ exclude: Object.create(null) }, /^TypeError: .* of exclude .* but is an object/],
   ];

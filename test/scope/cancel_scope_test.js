@@ -167,7 +167,7 @@ test.native("bad options are refused by name, before the function starts", async
     [{ on: {} }, TypeError, /^on: /],
     [{ on: "SIGNOPE" }, RangeError, /^on: .*SIGNOPE/],
     [{ on: "SIGKILL" }, RangeError, /^on: .*SIGKILL/],
-    [{ timout: 5 }, RangeError, /"timout"/],
+    [{ timout: 5 }, TypeError, /"timout"/],
     [new AbortController().signal, TypeError, /^options /],
     [5, TypeError, /^options /],
     [undefined, TypeError, /^options /],

@@ -171,7 +171,7 @@ test("bad options are refused by name", () => {
     [{ threshold: "5" }, TypeError, /^threshold /],
     [{ callback: 1 }, TypeError, /^callback /],
     [{ on: "SIGSTOP" }, ...isOnLinux ? [RangeError, /^on: /] : [Error, /portable mode/]],
-    [{ treshold: 5 }, RangeError, /"treshold"/],
+    [{ treshold: 5 }, TypeError, /"treshold"/],
     [500, TypeError, /^options /],
   ];
   for (const [options, { name }, message] of cases) {

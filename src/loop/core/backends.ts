@@ -1,5 +1,5 @@
 import { load } from "../../../ffi/mod.ts";
-import { flag, oneOf, record } from "../../common/validate.ts";
+import { flag, knownOptions, oneOf } from "../../common/validate.ts";
 
 /** A kernel interface that libev can wait with. */
 export type Backend = "select" | "poll" | "epoll" | "linuxaio" | "io_uring" | "kqueue" | "port";
@@ -13,6 +13,8 @@ export interface LoopOptions {
   /** Whether stat watchers use inotify, rather than only poll. Default true. */
   inotify?: boolean;
 }
+
+export const LOOP_OPTIONS: readonly string[] = ["backend", "forkCheck", "inotify"];
 
 const BITS: Record<Backend, number> = {
   select: 0x01,
@@ -42,7 +44,7 @@ export function backends(): { supported: Backend[]; recommended: Backend[]; embe
 }
 
 export function loopFlags(options: LoopOptions): number {
-  const { backend, forkCheck, inotify } = record("options", options);
+  const { backend, forkCheck, inotify } = knownOptions(options, LOOP_OPTIONS);
   return (flag("forkCheck", forkCheck, false) ? FLAG_FORK_CHECK : 0) |
     (flag("inotify", inotify, true) ? 0 : FLAG_NO_INOTIFY) |
     (backend === undefined ? 0 : BITS[oneOf("backend", backend, backends().supported)]);

@@ -8,7 +8,7 @@ import type { Facade, LoopCore } from "../core/loop_core.ts";
 import { MIN_PRIORITY } from "../core/pending_queue.ts";
 import { Extras, NO_EXTRAS, readExtras, toLevel } from "./extras.ts";
 import { type Ending, type Iterated, iterateEvents, type Observer } from "./observers.ts";
-import type { Callback, WatcherOptions } from "./options.ts";
+import { type Callback, WATCHER_OPTIONS, type WatcherOptions } from "./options.ts";
 
 const STOPPED = -1;
 
@@ -58,11 +58,15 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
     native.evint_watcher_stop(this.core.handle, this.nativeId);
   }
 
-  /** The second half of construction, once the kind's own fields are set. */
-  setUp(callback: Callback<never> | undefined, options: WatcherOptions | undefined): this {
+  /** The second half of construction, once the kind's own fields are set. `keys` are all its options. */
+  setUp(
+    callback: Callback<never> | undefined,
+    options: WatcherOptions | undefined,
+    keys = WATCHER_OPTIONS,
+  ): this {
     this.#callback = optionalCallable("callback", callback) as Callback<this> | undefined;
     if (options === undefined) return this.start();
-    this.#extras = readExtras(options);
+    this.#extras = readExtras(options, keys);
     this.core.assertOpen();
     return flag("start", options.start, true) ? this.start() : this;
   }

@@ -1,4 +1,4 @@
-import { flag, optionalAbortSignal, record, wrongType, wrongValue } from "../../common/validate.ts";
+import { flag, knownOptions, optionalAbortSignal, wrongType, wrongValue } from "../../common/validate.ts";
 import { MAX_PRIORITY, MIN_PRIORITY } from "../core/pending_queue.ts";
 import type { Observer } from "./observers.ts";
 import type { WatcherOptions } from "./options.ts";
@@ -22,8 +22,8 @@ export function toLevel(priority: unknown): number {
   return clamped - MIN_PRIORITY;
 }
 
-export function readExtras(options: WatcherOptions): Readonly<Extras> {
-  const { priority = 0, ref = true, data, signal } = record("options", options);
+export function readExtras(options: WatcherOptions, keys: readonly string[]): Readonly<Extras> {
+  const { priority = 0, ref = true, data, signal } = knownOptions(options, keys);
   if (priority === 0 && ref === true && data === undefined && signal === undefined) return NO_EXTRAS;
   const extras = new Extras();
   extras.level = toLevel(priority);

@@ -1,4 +1,4 @@
-import { callable, descriptor, duration, record } from "../../common/validate.ts";
+import { callable, descriptor, duration, knownOptions } from "../../common/validate.ts";
 import type { LoopCore } from "../core/loop_core.ts";
 import { Events } from "../core/events.ts";
 import { Io } from "./io.ts";
@@ -9,7 +9,7 @@ export function once(
   on: { fd?: number; events?: number; timeout?: number },
   callback: (events: number) => void,
 ): void {
-  const { fd, events = Events.READ, timeout } = record("on", on);
+  const { fd, events = Events.READ, timeout } = knownOptions(on, ["fd", "events", "timeout"], "on");
   callable("callback", callback);
   if (fd === undefined && timeout === undefined) throw new TypeError("once() needs an fd, a timeout or both");
   const io = fd === undefined ? undefined : new Io(core, descriptor("fd", fd), events);

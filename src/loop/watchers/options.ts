@@ -17,3 +17,5 @@ export interface WatcherOptions {
   /** Aborting it stops the watcher for good. */
   signal?: AbortSignal;
 }
+
+export const WATCHER_OPTIONS: readonly string[] = ["start", "priority", "ref", "data", "signal"];

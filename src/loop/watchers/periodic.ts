@@ -1,5 +1,5 @@
 import { CONTROL_UPDATE_NOW, FACT_NOW, native } from "../../../ffi/mod.ts";
-import { callable, finite, record, show, wrongValue } from "../../common/validate.ts";
+import { callable, finite, knownOptions, show, wrongValue } from "../../common/validate.ts";
 import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
 
@@ -25,17 +25,20 @@ interface Plan {
 const answer = new Float64Array(1);
 
 function toPlan(schedule: Schedule): Plan {
-  const { at, interval, offset = 0, reschedule } = record("schedule", schedule) as Record<string, unknown>;
+  const given = knownOptions(schedule, ["at", "interval", "offset", "reschedule"], "schedule");
+  const { at, interval, offset, reschedule } = given as Record<string, unknown>;
   if ([at, interval, reschedule].filter((part) => part !== undefined).length !== 1) {
     throw new TypeError("schedule must have exactly one of at, interval and reschedule");
   }
+  if (offset !== undefined && interval === undefined) throw new TypeError("offset needs an interval");
   if (at !== undefined) return { offset: finite("at", at instanceof Date ? at.getTime() : at), interval: 0 };
   if (interval === undefined) {
     return { offset: NaN, interval: 0, reschedule: callable("reschedule", reschedule as Plan["reschedule"]) };
   }
   // Dividing first catches an interval so small that it would reach libev as 0 seconds.
   if (!(finite("interval", interval) / 1e3 > 0)) throw wrongValue("interval", "more than 0", interval);
-  return { offset: finite("offset", offset) % (interval as number), interval: interval as number };
+  const phase = offset === undefined ? 0 : finite("offset", offset) % (interval as number);
+  return { offset: phase, interval: interval as number };
 }
 
 export class Periodic extends BaseWatcher {
