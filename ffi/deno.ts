@@ -3,6 +3,7 @@ import type { Functions, Pointer, Runtime, SymbolTable, Trap } from "./runtime.t
 
 // Declared here, since a Bun project that installs from git type-checks this file without Deno's types.
 declare const Deno: {
+  mainModule?: string;
   build: { env?: string };
   permissions: {
     querySync(permission: { name: string; path?: string }): { state: string; partial: boolean };
@@ -77,6 +78,8 @@ export const deno: Runtime = {
   terminationTrap: findTrap,
   // The mark is on `Deno` because a node:vm context has its own globals, but has to borrow that object.
   isNewProgram: () => !(SEEN in Deno) && Reflect.defineProperty(Deno, SEEN, { value: true }),
+  // A Worker has only the second.
+  mainModule: () => Deno.mainModule ?? Reflect.get(globalThis, "location")?.href,
   // It is called on import, which has to succeed on Node.js too.
   afterEachTest: (hook) => "Deno" in globalThis && Deno.test?.afterEach?.(hook),
 

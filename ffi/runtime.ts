@@ -67,6 +67,8 @@ export interface Runtime {
    * call in a program, whichever copy of evint makes it.
    */
   isNewProgram?(): boolean;
+  /** Only where the failure of the thread's main module looks like any unhandled rejection. Gives its URL. */
+  mainModule?(): string | undefined;
   /** Only where the test runner's timeout terminates a test. Outside a test run it does nothing. */
   afterEachTest?(hook: () => void): void;
 

@@ -5,7 +5,8 @@ import type { Watcher } from "./loop.ts";
 
 /**
  * Sets what receives the errors that callbacks of Interrupts and watchers throw on this thread. Without a
- * handler they are printed to stderr. Either way the program carries on.
+ * handler they are printed to stderr. Either way the program carries on, but a printed error makes
+ * its exit status 1.
  *
  * @example
  * ```ts

@@ -1,4 +1,5 @@
 import { isUnwinding, stops } from "../common/stops.ts";
+import { leaveBehind } from "./escaped_stops.ts";
 import type { OpenScope } from "./scope_stack.ts";
 
 export type Outcome<T> = { value: T } | { error: unknown };
@@ -19,6 +20,7 @@ export function conclude<T>(outcome: Outcome<T>, closed: OpenScope, reason = clo
   const error = "error" in outcome ? outcome.error as object : undefined;
   if (reason) {
     for (const cancel of closed.onCancel ?? []) cancel(reason);
+    if (closed.stopper?.hasThrown) leaveBehind(closed.stopper);
     // The caller gets the very error that has come out of `fn`, where that is one of this scope's.
     const isOwn = closed.stopper && stops.get(error!) === closed.stopper && stops.delete(error!);
     throw isOwn || isUnwinding(error) ? error : reason;

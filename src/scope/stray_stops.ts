@@ -8,7 +8,8 @@
 import process from "node:process";
 import { setImmediate } from "node:timers";
 import { runtime } from "../../ffi/mod.ts";
-import { isStop, stops } from "../common/stops.ts";
+import { isStop } from "../common/stops.ts";
+import { noteRejection } from "./escaped_stops.ts";
 
 const REJECTION = "unhandledRejection";
 const EMITTER_METHODS = [
@@ -28,19 +29,6 @@ const EMITTER_METHODS = [
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
-let hasWarned = false;
-
-/**
- * Ignoring a stop that has got out to other code, as a cached promise lets it, ends that code without a word.
- * That may be the main program. Both runtimes report a rejection in the async context where it happened.
- */
-function warnIfEscaped(stop: Error): void {
-  const { kind, isAround } = stops.get(stop)!;
-  if (hasWarned || kind === "sync" || isAround()) return;
-  hasWarned = true;
-  console.error("evint: warning: code outside a cancelled scope has awaited its work, and ended with", stop);
-}
-
 /** The runtime dispatches both kinds as events, and `process` hears only of those that are not prevented. */
 function filterEvents(): void {
   const scope = globalThis as unknown as EventTarget;
@@ -50,7 +38,7 @@ function filterEvents(): void {
       ? event.error
       : event?.type === "unhandledrejection" && event.reason;
     if (!isStop(error)) return dispatchEvent.call(this, event);
-    if (event.type !== "error") warnIfEscaped(error as Error);
+    if (event.type !== "error") noteRejection(error as Error);
     event.preventDefault();
     return false;
   };
@@ -58,9 +46,8 @@ function filterEvents(): void {
 
 /** A monitor changes nothing by being there, and a capture callback goes before all listeners. */
 function onUncaught(error: Error, origin: string): void {
-  if (!isStop(error) || process.hasUncaughtExceptionCaptureCallback()) return;
-  // This is how the failure of the entry module comes.
-  if (origin === REJECTION) warnIfEscaped(error);
+  // The one rejection that comes this way is the failure of the main module, which stays fatal.
+  if (!isStop(error) || origin === REJECTION || process.hasUncaughtExceptionCaptureCallback()) return;
   process.setUncaughtExceptionCaptureCallback(() => process.setUncaughtExceptionCaptureCallback(null));
 }
 
@@ -87,7 +74,7 @@ function filterOnProcess(): void {
   const [add, remove] = [process.on.bind(process), process.off.bind(process)];
   const diverted = divertRejectionListeners();
   function onRejection(reason: unknown, promise: Promise<unknown>): void {
-    if (isStop(reason)) return warnIfEscaped(reason as Error);
+    if (isStop(reason)) return noteRejection(reason as Error);
     const listeners = diverted.rawListeners(REJECTION) as Array<Method & { listener?: Method }>;
     for (const raw of listeners) {
       // The wrapper of a once() listener would give it the wrong `this`.

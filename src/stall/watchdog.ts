@@ -2,6 +2,7 @@
 import { clearInterval, setInterval } from "node:timers";
 import { runtime, WATCHDOG_DUE, WATCHDOG_LATE, WATCHDOG_MUTED, WATCHDOG_PAUSED } from "../../ffi/mod.ts";
 import { framesBelow } from "../common/frames.ts";
+import { keepingRegExpStatics } from "../common/regexp_statics.ts";
 import type { WatchdogSettings, WatchdogTimer } from "../context/context.ts";
 import { openContext } from "../interrupt/context.ts";
 import { announceTurn, type Place, removeMonitor, wakeAt } from "../interrupt/monitors.ts";
@@ -58,10 +59,10 @@ export class Watchdog {
     const isCulprit = !isTurn && (!isLate || this.#hasGoneOn);
     this.#hasGoneOn = !isTurn && (this.#hasGoneOn || (found & WATCHDOG_DUE) !== 0);
     if (!(found & WATCHDOG_DUE)) return;
-    this.#onStall(
-      { duration: this.#timer.duration, stack: isCulprit ? framesBelow(entry) : undefined },
-      isLate,
-    );
+    const { duration } = this.#timer;
+    keepingRegExpStatics(() => {
+      this.#onStall({ duration, stack: isCulprit ? framesBelow(entry) : undefined }, isLate);
+    });
   };
 
   close(): void {

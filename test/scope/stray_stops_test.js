@@ -13,7 +13,7 @@ const spin = () => spinUntil(() => false);
 
 const SCOPES = {
   cancelScope: (fn) => rejectionOf(cancelScope({ timeout: 20 }, () => (fn(), never()))),
-  withTimeout: (fn) => thrownBy(() => withTimeout(20, fn, { grace: Infinity })),
+  withTimeout: (fn) => thrownBy(() => withTimeout(20, fn)),
   interruptible(fn) {
     using source = new Interrupt();
     return thrownBy(() => interruptible(source, () => (source.signal(), fn())));
@@ -99,7 +99,7 @@ test("they are still ignored after process.removeAllListeners()", async () => {
   await delay(60);
 });
 
-test("one that ends code outside its scope gets a warning", async () => {
+test("one that ends code outside its scope gets a warning, and the status is 1", async () => {
   let shared;
   await rejectionOf(cancelScope({ timeout: 5 }, () => shared = new Promise(spin)));
   for (let i = 0; i < 2; i++) shared.then(assert.fail);
@@ -107,7 +107,7 @@ test("one that ends code outside its scope gets a warning", async () => {
 }, {
   preload: false,
   check: ({ code, stderr }) =>
-    assert.deepEqual([code, stderr.match(/evint: warning: code outside/g)?.length], [0, 1]),
+    assert.deepEqual([code, stderr.match(/evint: warning: code outside/g)?.length], [1, 1]),
 });
 
 const PRELUDE = `import { cancelScope, checkpoint, withTimeout } from ${EVINT};
@@ -139,12 +139,45 @@ test("other errors end the process just as they did before the first stop", asyn
   }
 }, { slow: true });
 
-test("the main program does not end by a stop without a word", async () => {
-  const main = `${PRELUDE} let shared;
-    await cancelScope({ timeout: 5 }, () => shared = new Promise(spin)).catch(() => {});
-    await shared;`;
-  const { stderr } = await project({ "main.js": main }).attempt("main.js", { preload: false });
-  assert.match(stderr, /evint: warning: code outside[^]*TimeoutError/);
+const LEAKS = [
+  "let shared; await cancelScope({ timeout: 5 }, () => shared = new Promise(spin)).catch(() => {});",
+  "let shared; try { withTimeout(5, () => { shared = new Promise(spin); }); } catch {}",
+];
+
+test(
+  "a main module that a stop has ended fails at once, and any other code outside gives status 1",
+  async () => {
+    for (const leak of LEAKS) {
+      const app = project({
+        "module.js": `${PRELUDE} ${leak} await shared;`,
+        "later.js": `${PRELUDE} ${leak} await pause(); await shared;`,
+        "function.js": `${PRELUDE} async function main() { ${leak} await shared; } main();`,
+        "harmless.js": `${PRELUDE} ${leak} await pause();`,
+      });
+      const attempt = async (file) => {
+        const { code, stdout, stderr } = await app.attempt(`${file}.js`, { preload: false });
+        return [code, stdout.includes("alive"), stderr.includes("TimeoutError: Timed out after 5 ms")];
+      };
+      assert.deepEqual(await Promise.all(["module", "later", "function", "harmless"].map(attempt)), [
+        [1, false, true],
+        [1, false, true],
+        [1, true, true],
+        [0, true, false],
+      ], leak);
+    }
+  },
+  { slow: true },
+);
+
+test("a Worker whose module a stop has ended fails as it would for any error", async () => {
+  const app = project({
+    "main.js": `new Worker(new URL("./worker.js", import.meta.url), { type: "module" }).onerror = (event) => {
+      event.preventDefault();
+      console.log(event.message);
+    };`,
+    "worker.js": `${PRELUDE} ${LEAKS[1]} await shared;`,
+  });
+  assert.match((await app.attempt("main.js", { preload: false })).stdout, /Timed out after 5 ms/);
 });
 
 test("the error that a scope's caller gets is fatal if nobody handles it", async () => {
