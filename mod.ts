@@ -35,11 +35,11 @@ export { checkpoint } from "./src/interrupt/dispatch.ts";
 export { EventPipe } from "./src/interrupt/event_pipe.ts";
 export { Interrupt } from "./src/interrupt/interrupt.ts";
 export type { InterruptOptions } from "./src/interrupt/interrupt_options.ts";
+export type { ShieldOptions } from "./src/interrupt/shield.ts";
 export { reclaimSignals } from "./src/interrupt/signals/hooks.ts";
 
 export { type CancelOptions, cancelScope } from "./src/scope/cancel_scope.ts";
 export { interruptible } from "./src/scope/interruptible.ts";
-export type { ShieldOptions } from "./src/scope/stopper.ts";
 export { withTimeout } from "./src/scope/with_timeout.ts";
 
 export { type StallOptions, watchStalls } from "./src/stall/watch_stalls.ts";

@@ -42,6 +42,12 @@ export function libc(): Functions<typeof LIBC> {
   return functions;
 }
 
+/** Element 0 is this thread's `errno`. */
+export function errnoCell(): Int32Array {
+  libc();
+  return errnoView;
+}
+
 export function errno(): number {
   return Atomics.load(errnoView, 0);
 }

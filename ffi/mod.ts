@@ -4,7 +4,7 @@ import { reasonForNoLibrary } from "./platform.ts";
 import type { NativeLibrary } from "./runtime.ts";
 
 export * from "./constants.ts";
-export { cString } from "./libc.ts";
+export { cString, errnoCell } from "./libc.ts";
 export { isOutOfDescriptors } from "./load_error.ts";
 export { commandLine, realEnvironmentVariable } from "./process_facts.ts";
 export type { NativeLibrary, Pointer, Trap } from "./runtime.ts";

@@ -2,6 +2,7 @@
 export const SYMBOLS = {
   evint_abi: { parameters: [], result: "i32" },
   evint_now: { parameters: [], result: "f64" },
+  evint_stack_position: { parameters: [], result: "f64" },
   evint_describe_failure: { parameters: ["i32", "buffer", "i32"], result: "i32" },
   evint_token: { parameters: ["i32"], result: "u64" },
   evint_call: { parameters: ["pointer", "pointer", "i32"], result: "void" },
@@ -18,6 +19,7 @@ export const SYMBOLS = {
   evint_context_collect: { parameters: ["i32"], result: "i32" },
   evint_context_next: { parameters: ["i32"], result: "i32" },
   evint_context_set_deadline: { parameters: ["i32", "f64"], result: "i32" },
+  evint_context_set_limit: { parameters: ["i32", "f64"], result: "i32" },
   evint_context_sleep: { parameters: ["i32", "f64"], result: "i32" },
   evint_watchdog_open: { parameters: ["i32", "f64", "i32", "i32"], result: "i32" },
   evint_watchdog_take: { parameters: ["i32", "i32", "buffer"], result: "i32" },

@@ -10,14 +10,14 @@ export const timeout: Case = async (runtime) => {
   const js = jobsIn("scopes", runtime);
   const entries = await race({
     ours: js("enter", ENTRIES),
-    unforced: js("enterUnforced", ENTRIES),
+    forcible: js("enterForcible", ENTRIES),
     vm: js("enterVm", ENTRIES),
   }, { warmUps: 10, rounds: 10 });
   const stops = await race({ ours: js("stopForced", OVERRUNS), vm: js("stopVm", OVERRUNS) });
   const entering = { unit: "µs", peer: ["`node:vm` timeout", entries("vm")] as [string, number[]] };
   return [
-    { ...entering, work: "`withTimeout`, enter and leave", ours: entries("ours"), target: ratioAtMost(1.5) },
-    { ...entering, work: "the same with `grace: Infinity`", ours: entries("unforced") },
+    { ...entering, work: "`withTimeout`, enter and leave", ours: entries("ours"), target: ratioAtMost(0.5) },
+    { ...entering, work: "the same with a `grace`", ours: entries("forcible") },
     {
       work: "lateness of a forced stop",
       unit: "µs",

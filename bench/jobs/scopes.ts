@@ -1,4 +1,4 @@
-// Timeouts, and the node:vm timeout that withTimeout falls back on.
+// Timeouts, and the node:vm timeout that withTimeout uses for force.
 import { Script } from "node:vm";
 import { cancelScope, TimeoutError, withTimeout } from "../../mod.ts";
 import { computeUntil } from "./compute.ts";
@@ -43,7 +43,7 @@ function spin(): never {
 await serve({
   enter: (scopes) => entering(scopes, () => withTimeout(AMPLE_MS, () => 1)),
 
-  enterUnforced: (scopes) => entering(scopes, () => withTimeout(AMPLE_MS, () => 1, { grace: Infinity })),
+  enterForcible: (scopes) => entering(scopes, () => withTimeout(AMPLE_MS, () => 1, { grace: 200 })),
 
   enterVm(scopes) {
     const script = new Script("1");

@@ -47,6 +47,8 @@ double monotonic_now(void) { return seconds_on(CLOCK_MONOTONIC); }
 
 double evint_now(void) { return monotonic_now() * 1e3; }
 
+double evint_stack_position(void) { return (double)(uintptr_t)__builtin_frame_address(0); }
+
 struct timespec to_timespec(double seconds) {
   const double thirty_years = 1e9;
   if (!(seconds > 0)) seconds = 0;

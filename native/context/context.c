@@ -41,6 +41,7 @@ static int32_t context_init(struct context *context) {
   context->wakeup = eventpipe_open(EVENTPIPE_SOCKET, &context->pipes);
   if (context->wakeup < 0) return context->wakeup;
   context->queue.wakeup = evint_token(context->wakeup);
+  context->deadline.wakeup_fd = evint_pipe_fd(context->wakeup, 1);
   int32_t handle = slot_open(SLOT_CONTEXT, &context, sizeof context, &context->own_slot);
   if (handle < 0) return handle;
   context->older = pthread_getspecific(newest_context);
@@ -111,6 +112,11 @@ int32_t evint_context_next(int32_t handle) {
 int32_t evint_context_set_deadline(int32_t handle, double at) {
   FIND_OR_FAIL(context, context_find(handle));
   return deadline_set(&context->deadline, at / 1e3);
+}
+
+int32_t evint_context_set_limit(int32_t handle, double at) {
+  FIND_OR_FAIL(context, context_find(handle));
+  return deadline_set_limit(&context->deadline, at / 1e3);
 }
 
 int32_t evint_context_sleep(int32_t handle, double ms) {

@@ -10,9 +10,8 @@
  */
 #include <stdio.h>
 #include <stdlib.h>
-#include <unistd.h>
 
-#include "base/unwrapped.h"
+#include "base/notices.h"
 #include "context/context.h"
 #include "evint.h"
 #include "signal/handler.h"
@@ -51,15 +50,9 @@ static bool has_new_signal(struct watchdog *watchdog) {
 
 static void print_stall(const struct watchdog *watchdog) {
   if (!watchdog->prints || watchdog->holds) return;
-  /* `bun test --isolate` ends a program with no word to it, and keeps its thread. But it closes its sockets. */
-  if (__real_poll(&(struct pollfd){watchdog->wakeup_fd, 0, 0}, 1, 0) != 0) return;
   char line[100];
-  int length = snprintf(line, sizeof line, "evint: stalled for %.0f ms, in code that has no checkpoint\n",
-                        watchdog->stalled * 1e3);
-  /* The JavaScript thread may be waiting for the mutex, so this must not block on a full pipe. */
-  if (__real_poll(&(struct pollfd){STDERR_FILENO, POLLOUT, 0}, 1, 0) != 1) return;
-  ssize_t ignored = write(STDERR_FILENO, line, (size_t)length);
-  (void)ignored;
+  snprintf(line, sizeof line, "evint: stalled for %.0f ms, in code that has no checkpoint\n", watchdog->stalled * 1e3);
+  print_notice(watchdog->wakeup_fd, line);
 }
 
 static void count(struct watchdog *watchdog, double elapsed) {

@@ -18,7 +18,7 @@
 
 #define EVINT_API __attribute__((visibility("default")))
 
-#define EVINT_ABI 6
+#define EVINT_ABI 7
 #define EVINT_MAX_HANDLES 0x100000
 #define EVINT_MAX_WATCHERS 0x1000000
 
@@ -28,6 +28,8 @@
 EVINT_API int32_t evint_abi(void);
 /* [signal-safe] The monotonic clock. */
 EVINT_API double evint_now(void);
+/* [thread-safe] The address that the caller's stack has grown down to. */
+EVINT_API double evint_stack_position(void);
 /* [thread-safe] Writes "call: reason" for this thread's latest failure, and returns its length. */
 EVINT_API int32_t evint_describe_failure(int32_t result, char *text, int32_t capacity);
 /* [owner] */
@@ -65,6 +67,8 @@ EVINT_API int32_t evint_context_collect(int32_t context);
 EVINT_API int32_t evint_context_next(int32_t context);
 /* [owner] Notifies the context when evint_now() reaches `at`. Infinity cancels. */
 EVINT_API int32_t evint_context_set_deadline(int32_t context, double at);
+/* [owner] Unless this is called again within 200 ms of `at`, one line on stderr says that a limit has no effect. */
+EVINT_API int32_t evint_context_set_limit(int32_t context, double at);
 /* [owner] Ends early if the pending word is set, or a signal arrives. */
 EVINT_API int32_t evint_context_sleep(int32_t context, double ms);
 

@@ -1,8 +1,10 @@
-import { load, native } from "../../ffi/mod.ts";
+import { native } from "../../ffi/mod.ts";
 import { DueHeap } from "../common/due_heap.ts";
-import { schedule } from "../interrupt/dispatch.ts";
+import { openNativeContext } from "../interrupt/context.ts";
+import { mayDeliver, schedule } from "../interrupt/dispatch.ts";
 import { Receiver } from "../interrupt/receiver.ts";
-import { afterCallback, canRunCallbacks, thisThread } from "../interrupt/thread_state.ts";
+import { makeRoomOnStack } from "../interrupt/stack_room.ts";
+import { afterCallback, thisThread } from "../interrupt/thread_state.ts";
 import { keepAlive } from "../interrupt/wakeup.ts";
 import { BackgroundLoop } from "../loop/background_loop.ts";
 import { lazyLoop } from "../loop/shared_loops.ts";
@@ -17,8 +19,9 @@ export interface Entry {
   readonly serial: number;
 }
 
-// Alarms have a loop of their own, since the program may block or close backgroundLoop().
-const clock = lazyLoop(() => new BackgroundLoop());
+// Alarms have a loop of their own, since the program may block or close backgroundLoop(). It only
+// schedules their deliveries, each of which has its own shield.
+const clock = lazyLoop(() => new BackgroundLoop({ shield: 0 }));
 
 /**
  * Decides which alarm fires when. One timer is set for the next of them, and is left alone if that is
@@ -27,6 +30,7 @@ const clock = lazyLoop(() => new BackgroundLoop());
  */
 export class AlarmQueue {
   readonly list = new AlarmList<Entry>();
+  readonly #shield: number;
   readonly #callDefault: () => void;
   /**
    * Only for concurrent order. A removed alarm stays in it until it comes to the top, or the heap is rebuilt.
@@ -38,15 +42,20 @@ export class AlarmQueue {
   #serial = 0;
   #ref = true;
 
-  constructor(inOrder: boolean, callDefault: () => void) {
+  constructor(inOrder: boolean, shield: number, callDefault: () => void) {
+    this.#shield = shield;
     this.#byTime = inOrder ? undefined : new DueHeap();
     this.#callDefault = callDefault;
   }
 
   add(ms: number, handler: Entry["handler"]): Entry {
-    const entry: Entry = { place: -1, handler, due: load().evint_now() + ms, serial: this.#serial++ };
+    openNativeContext();
+    makeRoomOnStack();
+    const entry: Entry = { place: -1, handler, due: native.evint_now() + ms, serial: this.#serial++ };
     try {
-      this.#receiver ??= new Receiver("checkpoint", () => this.#fireDue(), this.#recover);
+      this.#receiver ??= new Receiver("checkpoint", () => this.#fireDue(), this.#recover).shieldLibraries(
+        this.#shield,
+      );
       if (this.#byTime || this.list.length === 0) this.#setTimerBy(entry.due);
       this.list.push(entry);
       this.#byTime?.push(entry);
@@ -79,7 +88,7 @@ export class AlarmQueue {
   /** Fires the alarms that were waiting behind some that have just been removed from the front. */
   release(): void {
     if (this.#byTime || !this.#receiver) return;
-    if (canRunCallbacks()) this.#fireDue();
+    if (mayDeliver()) this.#fireDue();
     else schedule(this.#receiver);
   }
 

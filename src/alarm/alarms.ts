@@ -2,6 +2,7 @@ import { native } from "../../ffi/mod.ts";
 import { ClosedError, TimeoutError } from "../common/errors.ts";
 import type { Refable } from "../common/refable.ts";
 import { callable, duration, integer, knownOptions, oneOf, optionalCallable } from "../common/validate.ts";
+import { shieldOption, type ShieldOptions } from "../interrupt/shield.ts";
 import { AlarmQueue, type Entry } from "./alarm_queue.ts";
 
 /** What an alarm calls. An error that it throws goes into the code that was interrupted. */
@@ -82,10 +83,10 @@ export class Alarms implements Disposable, Refable {
    * In "queued" order, the default, alarms fire in the order in which they were set, so one that is due
    * waits for the older ones. In "concurrent" order each fires when it is due.
    */
-  constructor(options: { order?: "queued" | "concurrent" } = {}) {
-    const { order = "queued" } = knownOptions(options, ["order"]);
+  constructor(options: { order?: "queued" | "concurrent" } & ShieldOptions = {}) {
+    const { order = "queued", shield } = knownOptions(options, ["order", "shield"]);
     const inOrder = oneOf("order", order, ["queued", "concurrent"]) === "queued";
-    this.#queue = new AlarmQueue(inOrder, () => this.#defaultHandler.call(undefined));
+    this.#queue = new AlarmQueue(inOrder, shieldOption(shield), () => this.#defaultHandler.call(undefined));
   }
 
   #open(): AlarmQueue {

@@ -24,6 +24,8 @@ export interface ClockMemory {
   readonly deadline: Time;
   /** Counts the deadlines that have been set, so that each fires once. */
   readonly deadlines: Cell;
+  /** See `setLimit` in context.ts. */
+  readonly limit: Time;
   /** 1 while the parent waits to be told the time. */
   readonly isAsking: Cell;
   readonly answer: Time;
@@ -40,6 +42,7 @@ export function clockMemory(): ClockMemory {
     sleepsUntil: time(Infinity),
     deadline: time(Infinity),
     deadlines: cell(),
+    limit: time(Infinity),
     isAsking: cell(),
     answer: time(0),
     wantsWakeup: cell(),
@@ -74,6 +77,7 @@ interface Parent {
   wake(): void;
   /** Sets the word too. */
   notify(): void;
+  print(line: string): void;
 }
 
 async function keepTime(memory: ClockMemory, parent: Parent): Promise<never> {
@@ -82,6 +86,11 @@ async function keepTime(memory: ClockMemory, parent: Parent): Promise<never> {
   const BLOCKING_TIME = 2;
   // A longer wait may overflow a runtime's timer.
   const LONGEST_WAIT = 1e9;
+  // As in native/context/deadline.c.
+  const [STEPS, STEP] = [4, 50];
+  let notice = "evint: a time limit has passed, but the code has no checkpoint at which to stop. Run with " +
+    "--preload evint/preempt, call checkpoint() in long loops, or give withTimeout a grace to stop it by force.";
+  let [limit, nextLook, looksLeft] = [Infinity, Infinity, 0];
   for (let fired = 0, hasBlocked = false;;) {
     const changes = Atomics.load(memory.changes, 0);
     if (Atomics.load(memory.isAsking, 0)) {
@@ -91,11 +100,18 @@ async function keepTime(memory: ClockMemory, parent: Parent): Promise<never> {
     }
     if (Atomics.exchange(memory.wantsWakeup, 0, 0)) parent.wake();
     const latest = Atomics.load(memory.deadlines, 0);
-    const at = memory.sleepsUntil[0] = latest === fired ? Infinity : memory.deadline[0];
+    if (notice && limit !== memory.limit[0]) [nextLook, looksLeft] = [limit = memory.limit[0], STEPS];
+    const deadline = latest === fired ? Infinity : memory.deadline[0];
+    const at = memory.sleepsUntil[0] = Math.min(deadline, nextLook);
     const left = at - performance.now();
-    if (left <= 0) {
+    if (left <= 0 && at === deadline) {
       fired = latest;
       parent.notify();
+    } else if (left <= 0) {
+      nextLook = looksLeft-- > 0 ? performance.now() + STEP : Infinity;
+      if (looksLeft >= 0) continue;
+      parent.print(notice);
+      notice = "";
     } else if (left > BLOCKING_TIME) {
       const wait = at === Infinity ? at : Math.min(left - BLOCKING_TIME, LONGEST_WAIT);
       await Atomics.waitAsync(memory.changes, 0, changes, wait).value;
@@ -140,9 +156,7 @@ async function watchTurns(memory: WatchdogMemory, parent: Parent, flags: typeof 
     while (nextReport <= stalled[0]) nextReport *= 2;
     parent.notify();
     if (!(raised & flags.late) || !memory.prints || holds) continue;
-    // The Worker's console may write by way of its parent, and a synchronous write could block on a pipe.
-    const line = `evint: stalled for ${stalled[0].toFixed()} ms, in code that has no checkpoint\n`;
-    globalThis.process.getBuiltinModule("node:fs").write(2, line, () => {});
+    parent.print(`evint: stalled for ${stalled[0].toFixed()} ms, in code that has no checkpoint`);
   }
 }
 
@@ -155,6 +169,10 @@ function main(keep: typeof keepTime, watch: typeof watchTurns, flags: typeof FLA
     notify(): void {
       Atomics.store(workerData.word, 0, 1);
       this.wake();
+    },
+    // The Worker's console may write by way of its parent, and a synchronous write could block on a pipe.
+    print(line): void {
+      globalThis.process.getBuiltinModule("node:fs").write(2, `${line}\n`, () => {});
     },
   };
   parentPort!.on("message", (memory) => watch(memory, parent, flags));

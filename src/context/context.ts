@@ -32,10 +32,16 @@ export interface WatchdogTimer {
 export interface Context {
   /** Element 0 is the pending word, and element 1 is scratch. */
   readonly word: Int32Array;
+  /** Element 0 is the thread's `errno`, where that can be reached. */
+  readonly errno: Int32Array;
+  /** An address that falls as the stack grows. NaN if there is no telling. */
+  stackPosition(): number;
   /** In milliseconds. Neither a change of the date nor a test's fake timers move it. */
   now(): number;
   /** Notifies this thread once `now()` has reached `at`. It replaces the earlier time; Infinity cancels. */
   setDeadline(at: number): void;
+  /** Unless it is called again within 200 ms of `at`, another thread says once that a limit has no effect. */
+  setLimit(at: number): void;
   /** Sets the word, and wakes the event loop. */
   notify(): void;
   /** Clears the word. The result is that of evint_context_collect(): negative if no interrupt was raised. */

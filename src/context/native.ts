@@ -1,6 +1,6 @@
 // The context that the C library provides: see native/context/.
 import process from "node:process";
-import { cString, load, native, runtime } from "../../ffi/mod.ts";
+import { cString, errnoCell, load, native, runtime } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
 import type { Context, Wakeup, WatchdogSettings, WatchdogTimer } from "./context.ts";
 
@@ -10,6 +10,7 @@ export class NativeContext implements Context {
   /** Interrupts, pipes and loops are opened under it. */
   readonly handle: number;
   readonly word: Int32Array;
+  readonly errno: Int32Array;
 
   constructor() {
     load();
@@ -17,6 +18,11 @@ export class NativeContext implements Context {
     if (runtime.isNewProgram?.()) native.evint_context_close_all();
     this.handle = checked(native.evint_context_open(), "set up evint for this thread");
     this.word = new Int32Array(runtime.view(native.evint_context_pending(this.handle), PENDING_BYTES));
+    this.errno = errnoCell();
+  }
+
+  stackPosition(): number {
+    return native.evint_stack_position();
   }
 
   now(): number {
@@ -25,6 +31,10 @@ export class NativeContext implements Context {
 
   setDeadline(at: number): void {
     checked(native.evint_context_set_deadline(this.handle, at), "start the timeout's clock");
+  }
+
+  setLimit(at: number): void {
+    checked(native.evint_context_set_limit(this.handle, at), "start the timeout's clock");
   }
 
   notify(): void {

@@ -24,6 +24,7 @@ const ownTime = performance.now.bind(performance);
 export class PortableContext implements Context {
   readonly #memory = clockMemory();
   readonly word: Int32Array = this.#memory.word;
+  readonly errno: Int32Array = new Int32Array(1);
   readonly #notices = new Set<string>();
   #worker: Worker | undefined;
   #failure: Error | undefined;
@@ -76,6 +77,10 @@ export class PortableContext implements Context {
     return ownTime() > start ? offset : NaN;
   }
 
+  stackPosition(): number {
+    return NaN;
+  }
+
   now(): number {
     if (this.#failure) throw this.#failure;
     const offset = runtime.hasFakeClock?.() ? NaN : this.#offset ??= this.#calibrate();
@@ -85,6 +90,11 @@ export class PortableContext implements Context {
   setDeadline(at: number): void {
     this.#memory.deadline[0] = at;
     Atomics.add(this.#memory.deadlines, 0, 1);
+    this.#announce(at);
+  }
+
+  setLimit(at: number): void {
+    this.#memory.limit[0] = at;
     this.#announce(at);
   }
 

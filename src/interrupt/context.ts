@@ -6,6 +6,7 @@ import { NativeContext } from "../context/native.ts";
 import { PortableContext } from "../context/portable.ts";
 import { serveInserted } from "./dispatch.ts";
 import { publishInsertedCheck } from "./inserted_check.ts";
+import { makeRoomOnStack } from "./stack_room.ts";
 import { pending, thisThread } from "./thread_state.ts";
 
 /** Running out of descriptors would otherwise be reported as a library that is missing or broken. */
@@ -35,5 +36,7 @@ export function openNativeContext(): number {
     explainingFailure(load);
     thisThread.handle = (openContext() as NativeContext).handle;
   }
+  // Whatever is about to be opened must not be left half made.
+  makeRoomOnStack();
   return thisThread.handle;
 }

@@ -4,7 +4,7 @@ import { thisThread } from "./thread_state.ts";
 
 /**
  * Runs `fn` with no callback or timeout getting in between. What arrived meanwhile is delivered when the
- * outermost `critical` returns. It covers synchronous code only, and not against a timeout's forced stop.
+ * outermost `critical` returns. It covers synchronous code only. A forced stop, where one is asked for, gets through.
  *
  * @example
  * ```ts

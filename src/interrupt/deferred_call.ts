@@ -1,4 +1,5 @@
 import { schedule, type Source, sources } from "./dispatch.ts";
+import { DEFAULT_SHIELD } from "./shield.ts";
 import { afterCallback, thisThread } from "./thread_state.ts";
 
 // Below all the results of evint_context_collect(), which are handles and negated error numbers.
@@ -10,6 +11,9 @@ let nextKey = -0x10000;
  */
 export class DeferredCall implements Source {
   readonly timing = "anywhere";
+  readonly shield = DEFAULT_SHIELD;
+  /** A stall has to be reported while it lasts, also one under C. */
+  readonly waitsForC = false;
   readonly recover = undefined;
   queued = false;
   readonly #key = nextKey--;

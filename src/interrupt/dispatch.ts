@@ -4,7 +4,7 @@
  * No other thread can run JavaScript here, so the thread has to come and ask: at a checkpoint while it is
  * busy, and at a turn of its event loop while it is idle. Either way it collects the raised interrupts from
  * the native queue, and delivers each to its source. Inside critical() or another callback it only collects
- * them.
+ * them. In a dependency, or under a C function, it holds back those that must wait (held_sources.ts).
  *
  * Delivering until nothing is left would let a flood of raises stall the running code for good. So a delivery
  * collects once, and again only for what its own callbacks have raised. The rest sets the pending word again.
@@ -12,11 +12,15 @@
 import { JIT_HOISTS_READS, MORE_RAISED, native } from "../../ffi/mod.ts";
 import { Queue } from "../common/queue.ts";
 import { currentOwner, runDetached } from "./async_context.ts";
+import { anySource, type Filter, filterAt, type Holdable, keepWaiting } from "./held_sources.ts";
 import { askMonitors, type Place } from "./monitors.ts";
+import { hasRoomForCallbacks } from "./stack_room.ts";
 import {
+  AFTER_NATIVE_CALL,
   canRunCallbacks,
   isAnythingPending,
   markPending,
+  markPendingAfterNativeCall,
   notifyThread,
   pending,
   thisThread,
@@ -31,7 +35,7 @@ import {
 export type Timing = "turn" | "checkpoint" | "anywhere";
 
 /** The JavaScript end of a native interrupt, which is a Receiver, or else a DeferredCall. */
-export interface Source {
+export interface Source extends Holdable {
   readonly timing: Timing;
   queued: boolean;
   /** Runs the callbacks, if there is anything to run them for. */
@@ -56,6 +60,8 @@ const storeFirst = JIT_HOISTS_READS;
 /** Collected, and waiting to be delivered. */
 const ready = new Queue<Source>();
 const readyForTurn = new Queue<Source>();
+/** Passed over by the latest delivery. The next one looks at them first. */
+const held: Source[] = [];
 let mayHaveDropped = false;
 
 /**
@@ -86,6 +92,7 @@ export function checkpoint(): void {
 
 /** The slow path of the checks that evint/preempt inserts. */
 export function serveInserted(dependency?: string, entry: Place["entry"] = serveInserted): void {
+  if (thisThread.nativeDepth > 0 && shared.word[0] === AFTER_NATIVE_CALL) return;
   serve("inserted", entry, dependency);
 }
 
@@ -93,7 +100,7 @@ export function serveInserted(dependency?: string, entry: Place["entry"] = serve
 export function serveTurn(): void {
   try {
     serve("turn", serveTurn);
-    deliverQueued(readyForTurn, true);
+    deliverQueued(readyForTurn, anySource);
   } finally {
     if (readyForTurn.length > 0) notifyThread();
   }
@@ -101,21 +108,38 @@ export function serveTurn(): void {
 
 // The usual case is kept this small on purpose. With the rest in here, a raise takes half as long again on V8.
 function serve(kind: Place["kind"], entry: Place["entry"], dependency?: string): void {
-  if (thisThread.isWatched || !canRunCallbacks()) return serveInFull({ kind, entry, dependency });
-  deliverReady(true);
-  // A callback has added the first monitor, and the word may have been set for that and cleared since.
-  if (thisThread.isWatched) shared.word[0] = 1;
+  // The interrupted code may be between a failed C call and its look at errno.
+  const { errno } = thisThread.context!;
+  const errnoBefore = errno[0];
+  try {
+    const nativeDepth = kind === "inserted" ? thisThread.nativeDepth : 0;
+    if (thisThread.isWatched || dependency !== undefined || nativeDepth > 0 || !mayDeliver()) {
+      return serveInFull({ kind, entry, dependency, nativeDepth });
+    }
+    deliverReady(anySource);
+    // A callback has added the first monitor, and the word may have been set for that and cleared since.
+    if (thisThread.isWatched) shared.word[0] = 1;
+  } finally {
+    errno[0] = errnoBefore;
+  }
+}
+
+/** Near the end of the stack, a callback would fail for no fault of its own. So it waits for the stack to unwind. */
+export function mayDeliver(): boolean {
+  return canRunCallbacks() && hasRoomForCallbacks();
 }
 
 function serveInFull(place: Place): void {
   try {
-    if (canRunCallbacks()) {
-      deliverDetached(true);
-    } else {
+    if (!canRunCallbacks()) {
       enqueueRaised(thisThread.context!.collect());
       thisThread.deferred = true;
+    } else if (place.kind === "turn" || hasRoomForCallbacks()) {
+      deliverDetached(filterAt(place));
+      keepWaiting(place, held);
     }
     askMonitors(place);
+    if (place.nativeDepth > 0) markPendingAfterNativeCall();
   } catch (error) {
     // The next checkpoint asks the monitors again. After a stack overflow there may be no room for a call.
     shared.word[0] = 1;
@@ -123,13 +147,14 @@ function serveInFull(place: Place): void {
   }
 }
 
-function deliverDetached(mayThrow: boolean): void {
-  if (currentOwner()) runDetached(deliverReady, mayThrow);
-  else deliverReady(mayThrow);
+function deliverDetached(mayRun: Filter<Source>): void {
+  if (currentOwner()) runDetached(deliverReady, mayRun);
+  else deliverReady(mayRun);
 }
 
-function deliverReady(mayThrow: boolean): void {
+function deliverReady(mayRun: Filter<Source>): void {
   try {
+    if (held.length > 0) { for (const source of held.splice(0)) ready.push(source); }
     if (mayHaveDropped) requeueAll();
     for (let round = 0; round === 0 || (thisThread.followUp && round < MAX_ROUNDS); round++) {
       thisThread.followUp = false;
@@ -137,12 +162,12 @@ function deliverReady(mayThrow: boolean): void {
       // The usual case is one raised Interrupt. It skips `ready`, since in a program with few raises this
       // code stays unoptimised, and each call counts.
       const only = first < MORE_RAISED && ready.length === 0 ? sources.get(first) : undefined;
-      if (only?.timing === "anywhere") {
+      if (only?.timing === "anywhere" && mayRun(only)) {
         thisThread.raises++;
         only.deliver();
       } else {
         enqueueRaised(first);
-        deliverQueued(ready, mayThrow);
+        deliverQueued(ready, mayRun);
       }
     }
   } catch (error) {
@@ -173,13 +198,16 @@ function enqueue(source: Source): void {
   source.queued = true;
 }
 
-function deliverQueued(queue: Queue<Source>, mayThrow: boolean): void {
+function deliverQueued(queue: Queue<Source>, mayRun: Filter<Source>): void {
   for (let left = queue.length; left > 0 && queue.length > 0; left--) {
     const source = queue.shift();
-    source.queued = false;
     if (source.timing !== "turn") thisThread.raises++;
-    if (mayThrow || source.timing === "anywhere") source.deliver();
-    else enqueue(source);
+    if (mayRun(source)) {
+      source.queued = false;
+      source.deliver();
+    } else {
+      held.push(source);
+    }
   }
 }
 
@@ -191,10 +219,11 @@ export function schedule(source: Source): void {
 
 /** Runs the callbacks that cannot throw into the caller, if this is a place for callbacks at all. */
 export function deliverQuietly(): void {
-  if (!canRunCallbacks()) return;
-  deliverDetached(false);
+  if (!mayDeliver()) return;
+  deliverDetached(({ timing }) => timing === "anywhere");
   // Collecting has cleared the word, and it may have been set for a scope.
-  markPending();
+  if (held.length > 0) notifyThread();
+  else markPending();
 }
 
 /** After a callback that ran outside a checkpoint: delivers what that callback raised. */
@@ -213,6 +242,7 @@ export function afterCritical(): void {
 export function requeueAll(): void {
   ready.clear();
   readyForTurn.clear();
+  held.length = 0;
   for (const source of sources.values()) {
     source.queued = false;
     enqueue(source);

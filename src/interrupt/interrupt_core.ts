@@ -10,7 +10,7 @@ import {
 import { reportError } from "../common/callback_errors.ts";
 import { ClosedError } from "../common/errors.ts";
 import { Blocks } from "./blocks.ts";
-import { followUp, schedule } from "./dispatch.ts";
+import { followUp, mayDeliver, schedule } from "./dispatch.ts";
 import { EventPipe } from "./event_pipe.ts";
 import type { InterruptSettings } from "./interrupt_options.ts";
 import { borrowPipe, eventPipeFor, type InterruptPipe } from "./interrupt_pipe.ts";
@@ -18,6 +18,7 @@ import type { Listener } from "./listeners.ts";
 import { Receiver } from "./receiver.ts";
 import { hookSignals, type Subscriber, unhookSignals } from "./signals/hooks.ts";
 import { type Sender, takeSender } from "./signals/sender.ts";
+import { makeRoomOnStack } from "./stack_room.ts";
 import { afterCallback, canRunCallbacks, thisThread } from "./thread_state.ts";
 import { keepAlive } from "./wakeup.ts";
 
@@ -49,6 +50,7 @@ export class InterruptCore {
     let receiver: Receiver | undefined;
     try {
       receiver = this.receiver = new Receiver("anywhere", () => {});
+      if (this.hasCallback) receiver.shieldLibraries(settings.shield);
       const { handle } = receiver;
       this.words = new Int32Array(runtime.view(native.evint_interrupt_state(handle), 4 * STATE_WORDS));
       this.blocks = new Blocks(receiver, this.words);
@@ -123,11 +125,13 @@ export class InterruptCore {
 
   /** Delivers what is pending now if callbacks may run, and otherwise as soon as they may. */
   deliverSoonest(): void {
-    if (canRunCallbacks()) {
+    if (!canRunCallbacks()) {
+      thisThread.followUp = true;
+    } else if (mayDeliver()) {
       this.#deliver();
       followUp();
     } else {
-      thisThread.followUp = true;
+      this.scheduleIfPending();
     }
   }
 
@@ -137,7 +141,7 @@ export class InterruptCore {
   }
 
   raise(value: number): void {
-    const runsNow = canRunCallbacks() && !this.blocks.any && (this.hasCallback || this.#isAwaited());
+    const runsNow = mayDeliver() && !this.blocks.any && (this.hasCallback || this.#isAwaited());
     // With nothing to merge with and no pipe to write to, the value need not pass through the native side.
     if (runsNow && this.words[STATE_VALUE] === 0 && !this.pipe) {
       this.#callBack(value);
@@ -150,6 +154,7 @@ export class InterruptCore {
 
   /** Calls back for a pending value even if it is blocked. Returns that value, or 0. */
   handleNow(): number {
+    makeRoomOnStack();
     const value = this.receiver.take();
     if (value !== 0) this.#callBack(value);
     followUp();

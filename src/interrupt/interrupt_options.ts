@@ -10,9 +10,10 @@ import {
   wrongValue,
 } from "../common/validate.ts";
 import { EventPipe } from "./event_pipe.ts";
+import { shieldOption, type ShieldOptions } from "./shield.ts";
 
 /** What an Interrupt listens for, and what it does when raised. */
-export interface InterruptOptions {
+export interface InterruptOptions extends ShieldOptions {
   /** Called on the creating thread, at its next checkpoint or event-loop turn. */
   callback?: (value: number) => void;
   /** A C function `void func(void *arg, int value)`, called just ahead of `callback`. */
@@ -45,9 +46,10 @@ export interface InterruptSettings {
   readonly pipe: InterruptOptions["pipe"];
   readonly autodrain: boolean;
   readonly ref: boolean;
+  readonly shield: number;
 }
 
-const OPTIONS = ["callback", "nativeCallback", "on", "hysteresis", "pipe", "autodrain", "ref"];
+const OPTIONS = ["callback", "nativeCallback", "on", "hysteresis", "pipe", "autodrain", "ref", "shield"];
 /** Those of a NativeCall, so that another Interrupt's `signalFunc` can be given as it is. */
 const CALL_KEYS = ["func", "arg", "funcAddress", "argAddress"];
 
@@ -88,6 +90,7 @@ export function readInterruptOptions(options: InterruptOptions): InterruptSettin
     pipe: readPipe(options.pipe),
     autodrain: flag("autodrain", options.autodrain, true),
     ref: flag("ref", options.ref, false),
+    shield: shieldOption(options.shield),
     nativeCallback: nativeCallback === undefined ? undefined : bindNativeCallback(nativeCallback),
   };
 }

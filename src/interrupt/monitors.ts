@@ -15,6 +15,8 @@ export interface Place {
   readonly entry: (...args: never[]) => void;
   /** The dependency that an inserted check is in. */
   readonly dependency?: string;
+  /** How many C functions are waiting for an inserted check's code to return. Elsewhere they do not count. */
+  readonly nativeDepth: number;
 }
 
 /** What it throws comes out of the checkpoint. */
@@ -57,5 +59,5 @@ export function askMonitors(place: Place): void {
 
 /** For a timer's callback, which can know of a turn before the wakeup does: see `skipsPolls`. */
 export function announceTurn(): void {
-  askMonitors({ kind: "turn", entry: announceTurn });
+  askMonitors({ kind: "turn", entry: announceTurn, nativeDepth: 0 });
 }

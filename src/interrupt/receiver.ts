@@ -10,6 +10,8 @@ export class Receiver implements Source {
   handle: number;
   queued = false;
   timing: Timing;
+  shield = 0;
+  waitsForC = false;
   deliver: () => void;
   recover: (() => void) | undefined;
 
@@ -25,6 +27,13 @@ export class Receiver implements Source {
     this.deliver = onRaise;
     this.recover = recover;
     sources.set(this.handle, this);
+  }
+
+  /** For one that runs the program's code, which must not come in the middle of a library. */
+  shieldLibraries(shield: number): this {
+    this.shield = shield;
+    this.waitsForC = true;
+    return this;
   }
 
   /** Replaces the delivery by one that only the event loop makes. */

@@ -14,16 +14,20 @@ export const thisThread = {
   context: undefined as Context | undefined,
   /** The context's native handle, or -1 before openNativeContext(). */
   handle: -1,
-  // These two are decremented directly in each `finally`. After a stack overflow there is no room to call a
+  // These three are decremented directly in each `finally`. After a stack overflow there is no room to call a
   // helper.
   criticalDepth: 0,
   callbackDepth: 0,
+  /** How many functions that C has called are under way. Only the preload can tell. */
+  nativeDepth: 0,
   /**
    * A checkpoint has cleared the pending word where no callback could run, so it has to be set again later.
    */
   deferred: false,
   /** Whether there has ever been a monitor or an async scope. Until then a checkpoint has less to do. */
   isWatched: false,
+  /** Whether modules get checkpoints as they load. */
+  hasPreload: false,
   /** A callback has raised something that could not run inside it, and that is to run right after it. */
   followUp: false,
   /** Changes whenever an interrupt that can reach busy code is found raised, or is delivered. */
@@ -54,6 +58,16 @@ export function markPending(): void {
  */
 export function markPendingForOwnCode(): void {
   Atomics.compareExchange(pending.word, 0, 0, -1);
+}
+
+/**
+ * The same for a word that only asks for another look once C has returned. Until then, inserted checks that find
+ * this value go straight on.
+ */
+export const AFTER_NATIVE_CALL = 2;
+
+export function markPendingAfterNativeCall(): void {
+  Atomics.compareExchange(pending.word, 0, 0, AFTER_NATIVE_CALL);
 }
 
 /** Like markPending(), and it also wakes the event loop, in case no checkpoint comes. */

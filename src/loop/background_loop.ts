@@ -1,5 +1,7 @@
+import { knownOptions } from "../common/validate.ts";
 import type { Interrupt } from "../interrupt/interrupt.ts";
-import type { LoopOptions } from "./core/backends.ts";
+import { shieldOption, type ShieldOptions } from "../interrupt/shield.ts";
+import { LOOP_OPTIONS, type LoopOptions } from "./core/backends.ts";
 import { coreOfLoop } from "./core/loop_core.ts";
 import { Loop } from "./loop.ts";
 import { ThreadDriver } from "./core/thread_driver.ts";
@@ -31,10 +33,12 @@ export class BackgroundLoop extends Loop {
   readonly #driver: ThreadDriver;
 
   /** Creates the loop and starts its thread. */
-  constructor(options: LoopOptions = {}) {
-    super(options);
+  constructor(options: LoopOptions & ShieldOptions = {}) {
+    const { backend, forkCheck, inotify } = knownOptions(options, [...LOOP_OPTIONS, "shield"]);
+    const shield = shieldOption(options.shield);
+    super({ backend, forkCheck, inotify });
     try {
-      this.#driver = ThreadDriver.install(coreOfLoop(this), "background");
+      this.#driver = ThreadDriver.install(coreOfLoop(this), "background", shield);
       this.interrupt = this.#driver.interrupt;
     } catch (error) {
       this.close();

@@ -1,9 +1,11 @@
 // Hooks the runtime's module loader, once, and keeps the choice of modules.
 import { surviveHotReloads } from "../common/hot_reload.ts";
 import { openContext } from "../interrupt/context.ts";
+import { thisThread } from "../interrupt/thread_state.ts";
 import { bun } from "./bun/api.ts";
 import { hookBun } from "./bun/hook.ts";
 import { hookDeno } from "./deno/hook.ts";
+import { countNativeCallbacks } from "./native_callbacks.ts";
 import { Rewriter } from "./rewriter.ts";
 import { type ModuleChoice, selection } from "./selection.ts";
 import { standAsideForTools } from "./tools.ts";
@@ -27,6 +29,8 @@ export function chooseModules(choice: ModuleChoice): Installation {
   const rewriter = new Rewriter((name) => current!.reasonToSkip(name) ?? reasonOfTool(name));
   current = { choice, reasonToSkip, reasonOfTool, rewriter };
   (bun ? hookBun : hookDeno)(rewriter);
+  countNativeCallbacks();
+  thisThread.hasPreload = true;
   return current;
 }
 

@@ -2,9 +2,10 @@ import { type Signal, signalOption } from "../common/signal_names.ts";
 import { isUnwinding } from "../common/stops.ts";
 import { callable, duration, knownOptions, optionalAbortSignal } from "../common/validate.ts";
 import { Interrupt } from "../interrupt/interrupt.ts";
+import type { ShieldOptions } from "../interrupt/shield.ts";
 import { type AsyncScope, currentScope } from "./async/async_scope.ts";
 import { finishAsyncScope, type Limits, openAsyncScope } from "./async/lifetime.ts";
-import { DEFAULT_SHIELD, type ShieldOptions } from "./stopper.ts";
+import { stopShield } from "./stop_shield.ts";
 
 /** What can cancel a `cancelScope`. The first to come gives the reason. */
 export interface CancelOptions extends ShieldOptions {
@@ -19,10 +20,10 @@ export interface CancelOptions extends ShieldOptions {
 const OPTIONS = ["timeout", "on", "signal", "shield"];
 
 function limitsOf(options: CancelOptions): Limits {
-  const { timeout = Infinity, shield = DEFAULT_SHIELD, on, signal } = knownOptions(options, OPTIONS);
+  const { timeout = Infinity, shield, on, signal } = knownOptions(options, OPTIONS);
   return {
     timeout: duration("timeout", timeout),
-    shield: duration("shield", shield),
+    shield: stopShield(shield, timeout),
     on: on === undefined || on instanceof Interrupt ? on : signalOption("on", on),
     signal: optionalAbortSignal(signal),
   };

@@ -1,10 +1,12 @@
 import { catchableSignal, type Signal } from "../common/signal_names.ts";
 import { isUnwinding } from "../common/stops.ts";
-import { callable, duration, knownOptions } from "../common/validate.ts";
+import { callable, knownOptions } from "../common/validate.ts";
 import { Interrupt } from "../interrupt/interrupt.ts";
+import type { ShieldOptions } from "../interrupt/shield.ts";
 import { attempt, conclude } from "./outcome.ts";
 import { closeScopes, openScope } from "./scope_stack.ts";
-import { CLEAN_UP_TIME, DEFAULT_SHIELD, type ShieldOptions } from "./stopper.ts";
+import { stopShield } from "./stop_shield.ts";
+import { CLEAN_UP_TIME } from "./stopper.ts";
 import { interruptTrigger, openTriggers, signalTrigger } from "./triggers.ts";
 
 /**
@@ -33,8 +35,7 @@ import { interruptTrigger, openTriggers, signalTrigger } from "./triggers.ts";
  */
 export function interruptible<T>(source: Signal | Interrupt, fn: () => T, options: ShieldOptions = {}): T {
   callable("fn", fn);
-  const { shield = DEFAULT_SHIELD } = knownOptions(options, ["shield"]);
-  duration("shield", shield);
+  const shield = stopShield(knownOptions(options, ["shield"]).shield);
   const trigger = source instanceof Interrupt
     ? interruptTrigger(source)
     : signalTrigger(catchableSignal(source));
@@ -43,7 +44,7 @@ export function interruptible<T>(source: Signal | Interrupt, fn: () => T, option
     trigger.open();
     const { reservation, poll } = trigger;
     const wakeAt = (now: number): number => reservation?.watchTerminal(now) ?? Infinity;
-    const open = openScope({ wakeAt, poll, cleanUpTime: CLEAN_UP_TIME, shield });
+    const open = openScope({ wakeAt, poll, cleanUpTime: CLEAN_UP_TIME, shield, limit: Infinity });
     const outcome = attempt(fn);
     closeScopes(open.depth);
     reservation?.unhook();

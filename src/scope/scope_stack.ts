@@ -7,8 +7,11 @@
  * dependency they wait for the shield on top of that, both times.
  */
 import { type Place, removeMonitor, wakeAt } from "../interrupt/monitors.ts";
+import { DependencyCall } from "../interrupt/shield.ts";
 import { currentTime, markPendingForOwnCode, thisThread } from "../interrupt/thread_state.ts";
-import { makeRoomOnStack } from "./stack_room.ts";
+import { makeRoomOnStack } from "../interrupt/stack_room.ts";
+import { expectCheckpointAt } from "./limit_notice.ts";
+import { endOfShield, type StopShield } from "./stop_shield.ts";
 import { Stopper } from "./stopper.ts";
 
 export interface Scope {
@@ -18,7 +21,9 @@ export interface Scope {
   poll(now: number): Error | undefined;
   /** For how long after its first throw the inserted checks let it be. */
   readonly cleanUpTime: number;
-  readonly shield: number;
+  readonly shield: StopShield;
+  /** The deadline, if nothing but a checkpoint can enforce it. */
+  readonly limit: number;
 }
 
 export interface OpenScope {
@@ -28,6 +33,11 @@ export interface OpenScope {
    * A scope throws only at the depth where it was opened, and so never into a callback that interrupts it.
    */
   readonly callbackDepth: number;
+  /** Nor does an inserted check throw through a C function that the scope's code has called. */
+  readonly nativeDepth: number;
+  readonly call: DependencyCall;
+  /** The scope's limit, until a checkpoint has followed that. */
+  unseenLimit: number;
   /** Set once it is cancelled. */
   stopper?: Stopper;
   /** From when inserted checks throw in the program's own code. */
@@ -43,13 +53,16 @@ const MAX_DEPTH = 256;
 const stack: OpenScope[] = [];
 
 function arm(now: number): void {
-  if (stack.length === 0) return removeMonitor(checkScopes, now);
   let at = Infinity;
-  for (const { scope, throwsFrom } of stack) {
-    at = Math.min(at, scope.wakeAt(now));
-    if (throwsFrom + scope.shield > now) at = Math.min(at, throwsFrom + scope.shield);
+  let limit = Infinity;
+  for (const { scope, throwsFrom, call, unseenLimit } of stack) {
+    const nextStep = throwsFrom > now ? throwsFrom : endOfShield(scope.shield, throwsFrom, call);
+    at = Math.min(at, scope.wakeAt(now), nextStep > now ? nextStep : Infinity);
+    limit = Math.min(limit, unseenLimit);
   }
-  wakeAt(checkScopes, at, now);
+  if (stack.length > 0) wakeAt(checkScopes, at, now);
+  else removeMonitor(checkScopes, now);
+  expectCheckpointAt("sync", limit);
 }
 
 function checkScope(open: OpenScope, place: Place, now: number): void {
@@ -60,24 +73,35 @@ function checkScope(open: OpenScope, place: Place, now: number): void {
     open.stopper = new Stopper(reason, "sync", () => stack.includes(open));
     open.throwsFrom = now;
   }
-  if (place.kind === "inserted" && now < open.throwsFrom + (place.dependency ? scope.shield : 0)) {
+  // It is cancelled all the same, and so ends with its error even if no checkpoint follows the C call.
+  if (place.nativeDepth > open.nativeDepth) return;
+  const from = place.dependency ? endOfShield(scope.shield, open.throwsFrom, open.call) : open.throwsFrom;
+  if (place.kind === "inserted" && now < from) {
     open.sparedIn = place.dependency;
     return markPendingForOwnCode();
   }
   const isFirst = !open.stopper.hasThrown;
   if (isFirst) makeRoomOnStack();
   const stop = open.stopper.stopAt(place);
-  if (isFirst) open.throwsFrom = now + scope.cleanUpTime;
+  if (isFirst) {
+    open.throwsFrom = now + scope.cleanUpTime;
+    open.call.forget();
+  }
   open.sparedIn = undefined;
   throw stop;
 }
 
+function isExposed({ callbackDepth }: OpenScope): boolean {
+  return thisThread.criticalDepth === 0 && callbackDepth === thisThread.callbackDepth;
+}
+
 function checkScopes(place: Place, now: number): void {
   try {
-    if (thisThread.criticalDepth > 0) return;
     for (const open of stack) {
-      if (open.callbackDepth === thisThread.callbackDepth) checkScope(open, place, now);
+      if (now >= open.unseenLimit) open.unseenLimit = Infinity;
+      if (isExposed(open) && place.nativeDepth <= open.nativeDepth) open.call.note(place, now);
     }
+    for (const open of stack) if (isExposed(open)) checkScope(open, place, now);
   } finally {
     arm(now);
   }
@@ -90,6 +114,9 @@ export function openScope(scope: Scope): OpenScope {
     scope,
     depth: stack.length,
     callbackDepth: thisThread.callbackDepth,
+    nativeDepth: thisThread.nativeDepth,
+    call: new DependencyCall(),
+    unseenLimit: scope.limit,
     throwsFrom: Infinity,
   };
   stack.push(open);

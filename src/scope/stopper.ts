@@ -12,21 +12,6 @@ import { ignoreStrayStops } from "./stray_stops.ts";
 
 /** How long code that has been stopped may go on, for its `finally` blocks, before it is stopped again. */
 export const CLEAN_UP_TIME = 100;
-export const DEFAULT_SHIELD = 20;
-
-/** Options of every kind of scope. */
-export interface ShieldOptions {
-  /**
-   * A throw from the middle of a library can spoil its state. So a cancelled scope throws at once in the
-   * program's own code, but waits this long for the code to leave a dependency: a module under node_modules,
-   * a remote one, or WebAssembly. After that it throws there too, and the error's `inside` names the
-   * dependency.
-   *
-   * It is 20 ms by default; 0 means no wait, and Infinity never to throw there. An explicit `checkpoint()`
-   * throws anywhere. Neither callbacks nor a forced stop wait for it.
-   */
-  shield?: number;
-}
 
 function errorFor(reason: unknown): Error {
   if (reason instanceof TimeoutError) return new TimeoutError(reason.message, { timeout: reason.timeout });

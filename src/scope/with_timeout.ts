@@ -1,15 +1,16 @@
 import { TimeoutError } from "../common/errors.ts";
 import { callable, duration, knownOptions } from "../common/validate.ts";
 import { openContext } from "../interrupt/context.ts";
+import type { ShieldOptions } from "../interrupt/shield.ts";
 import { currentTime, markPending } from "../interrupt/thread_state.ts";
 import { excusedTime } from "./force/allowance.ts";
 import { attemptWithin, prepareToTerminate } from "./force/mod.ts";
 import { conclude } from "./outcome.ts";
 import { closeScopes, openScope } from "./scope_stack.ts";
-import { CLEAN_UP_TIME, DEFAULT_SHIELD, type ShieldOptions } from "./stopper.ts";
+import { nextLookBefore, stopShield } from "./stop_shield.ts";
+import { CLEAN_UP_TIME } from "./stopper.ts";
 
 const OPTIONS = ["grace", "shield"];
-const DEFAULT_GRACE = 200;
 
 // The engine cannot terminate a thread that sleeps in a call of ours. Once the grace is over, it is woken
 // this often.
@@ -24,9 +25,9 @@ const SPARE_SHARE = 0.1;
  * which runs `finally` blocks as any error does. The scope then ends with a TimeoutError, even if `fn`
  * swallowed it. In a dependency, the throw first waits for `shield`.
  *
- * Code that is still running `grace` later (200 ms by default; Infinity for never) is terminated by the
- * engine, even inside `critical()`. Then no `finally` block runs, and the error is marked `forced`. That is
- * safe for code that only computes; docs/scopes.md lists the runtime's calls that do not bear it.
+ * Code that has no checkpoints runs on, unless `grace` is given. What is still running that much later is
+ * terminated by the engine, even inside `critical()`. Then no `finally` block runs, and the error is marked
+ * `forced`. Ask for that only around code that does nothing but compute; docs/scopes.md says what it can break.
  *
  * @example
  * ```ts
@@ -44,11 +45,10 @@ const SPARE_SHARE = 0.1;
 export function withTimeout<T>(ms: number, fn: () => T, options: ShieldOptions & { grace?: number } = {}): T {
   duration("ms", ms);
   callable("fn", fn);
-  const { grace = DEFAULT_GRACE } = knownOptions(options, OPTIONS);
+  const { grace = Infinity } = knownOptions(options, OPTIONS);
   duration("grace", grace);
-  // A throw in a dependency does less harm than force, so a short grace shortens the default.
-  const { shield = Math.min(DEFAULT_SHIELD, grace / 2) } = options;
-  duration("shield", shield);
+  // A throw in a dependency does less harm than force, so by default it comes first.
+  const shield = stopShield(options.shield, ms, grace / 2);
 
   openContext();
   prepareToTerminate(ms + grace);
@@ -57,11 +57,15 @@ export function withTimeout<T>(ms: number, fn: () => T, options: ShieldOptions &
   // The engine's limit cannot be moved, so what is added here comes out of the grace.
   const deadline = (): number => due + Math.min(excusedTime() - excusedBefore, grace / 2);
   const open = openScope({
-    wakeAt: (now) => now < deadline() ? deadline() : now < due + grace ? due + grace : now + NUDGE_INTERVAL,
+    wakeAt(now): number {
+      if (now < deadline()) return nextLookBefore(deadline(), ms, now);
+      return now < due + grace ? due + grace : now + NUDGE_INTERVAL;
+    },
     poll: (now) =>
       now < deadline() ? undefined : new TimeoutError(`Timed out after ${ms} ms`, { timeout: ms }),
     cleanUpTime: grace < Infinity ? grace / 2 : CLEAN_UP_TIME,
     shield,
+    limit: grace < Infinity ? Infinity : due,
   });
   // The deadline may have passed before it could be set.
   if (currentTime() >= due) markPending();

@@ -5,7 +5,7 @@ import { setImmediate } from "../preempt/host.ts";
 import { adopters, type AsyncScope, currentScope } from "../scope/async/async_scope.ts";
 import { openAsyncScope } from "../scope/async/lifetime.ts";
 import { setDeadline } from "../scope/async/supervisor.ts";
-import { DEFAULT_SHIELD } from "../scope/stopper.ts";
+import { stopShield } from "../scope/stop_shield.ts";
 
 export type Body = (this: unknown, ...args: unknown[]) => unknown;
 
@@ -37,7 +37,7 @@ export class TimeLimit {
   /** A hook stands alone: it has to run even for a test that has been stopped. */
   constructor(timeout: number, kind: "test" | "hook") {
     const around = kind === "test" && !currentScope()?.cancelledBy ? currentScope() : undefined;
-    const scope = this.#scope = openAsyncScope(around, { timeout, shield: DEFAULT_SHIELD });
+    const scope = this.#scope = openAsyncScope(around, { timeout, shield: stopShield(undefined, timeout) });
     this.#timeout = timeout;
     this.stopped = new Promise((_, reject) => {
       scope.onStop = () => (TimeLimit.stops++, reject(scope.stopper!.reason));
@@ -91,7 +91,7 @@ export class TimeLimit {
 /** Gives the `finally` blocks of a stopped test some time, before the next test starts. */
 export async function awaitCleanUp(result: unknown = new Promise(() => {})): Promise<void> {
   // Unlike setTimeout(), this works while the test's timers are fake.
-  const timer = openAsyncScope(undefined, { timeout: CLEAN_UP_WAIT, shield: DEFAULT_SHIELD });
+  const timer = openAsyncScope(undefined, { timeout: CLEAN_UP_WAIT, shield: stopShield(undefined) });
   await Promise.race([result, timer.outcome.promise]).catch(() => {});
   if (timer.state === "open") timer.finish();
 }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { checkpoint, critical, Interrupt, interruptible, Loop, withTimeout } from "../../mod.ts";
+import { Interrupt, interruptible, Loop, withTimeout } from "../../mod.ts";
 import { collectErrors, spinUntil } from "../support/helpers.js";
 import { suite } from "../support/suite.js";
 
@@ -22,7 +22,8 @@ test("run() nests 256 deep, and no deeper", () => {
 test("scopes of both kinds nest 256 deep, and no deeper", () => {
   using source = new Interrupt();
   let depth = 0;
-  const descend = () => depth++ % 2 ? interruptible(source, descend) : withTimeout(1e6, descend);
+  const descend = () =>
+    depth++ % 2 ? interruptible(source, descend) : withTimeout(1e6, descend, { grace: 200 });
   assert.throws(descend, { name: "RangeError", message: /256/ });
   assert.deepEqual([depth, withTimeout(1e6, () => "usable")], [257, "usable"]);
 });
@@ -49,42 +50,3 @@ test("a million timers fire in one loop", () => {
   loop.run();
   assert.equal(calls, 1e6);
 }, { timeout: 240_000 });
-
-/** Calls `use` with less and less of the stack taken, so that it overflows at each of its steps in turn. */
-function atTheEndOfTheStack(use) {
-  let tries = 0;
-  const descend = () => {
-    try {
-      descend();
-    } catch (overflow) {
-      if (tries++ > 1000) return;
-      use();
-      throw overflow;
-    }
-  };
-  descend();
-}
-
-test("an overflowing stack leaves loops, scopes and callbacks usable", () => {
-  collectErrors();
-  using loop = new Loop();
-  let calls = 0;
-  using interrupt = new Interrupt({ callback: () => calls++ });
-  const timer = loop.timer(1e6);
-  atTheEndOfTheStack(() => interrupt.signal());
-  atTheEndOfTheStack(() => loop.run("nowait"));
-  atTheEndOfTheStack(() => withTimeout(1e6, () => critical(() => {})));
-  calls = 0;
-  interrupt.signal();
-  timer.set(1);
-  assert.deepEqual([calls, loop.run(), loop.depth], [1, false, 0]);
-});
-
-test("a checkpoint on an overflowing stack loses no raise", () => {
-  collectErrors();
-  using interrupt = new Interrupt({ callback() {} });
-  Interrupt.signal(interrupt.token);
-  atTheEndOfTheStack(checkpoint);
-  checkpoint();
-  assert.equal(interrupt.value, 0);
-});

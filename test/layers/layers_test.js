@@ -19,7 +19,7 @@ const edgesOf = (graph) => [...graph].flatMap(([unit, used]) => [...used].map((t
 const BELOW_LOOPS = ["ffi/", "src/common/", "src/context/", "src/interrupt/"];
 const LOOPS = ["src/loop/core/", "src/loop/watchers/", "src/loop/"];
 const [ALLOWANCE, FRAGILE_WORK] = ["src/scope/force/allowance.ts", "src/scope/force/fragile_work.ts"];
-const SCOPE_PARTS = ["outcome", "scope_stack", "stack_room", "stopper", "triggers"]
+const SCOPE_PARTS = ["limit_notice", "outcome", "scope_stack", "stop_shield", "stopper", "triggers"]
   .map((name) => `src/scope/${name}.ts`);
 
 /** What each folder may import besides its own files. Of two folders that hold a file, the first counts. */

@@ -149,6 +149,19 @@ TEST(a_deadline_is_never_early) {
   CHECK(evint_now() >= at);
 }
 
+TEST(the_notice_of_a_limit_is_never_early) {
+  int ends[2];
+  char line[400];
+  int standard_error = dup(STDERR_FILENO);
+  int32_t context = evint_context_open();
+  CHECK(pipe(ends) == 0 && dup2(ends[1], STDERR_FILENO) == STDERR_FILENO);
+  double at = evint_now() + 5;
+  evint_context_set_limit(context, at);
+  ssize_t length = read(ends[0], line, sizeof line);
+  dup2(standard_error, STDERR_FILENO);
+  CHECK(length > 0 && line[length - 1] == '\n' && evint_now() >= at + 200);
+}
+
 static void *leave_everything_open(void *unused) {
   int32_t context = evint_context_open(), interrupt = evint_interrupt_open(context), loop = evint_loop_open(context, 0);
   CHECK(evint_pipe_open(context, false) >= 0 && evint_context_set_deadline(context, evint_now() + 1e6) == 0);

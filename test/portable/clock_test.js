@@ -101,7 +101,7 @@ test("a Worker that cannot start is an error, and the next scope tries again", (
   };
   if (isPortable) assert.throws(() => withTimeout(1, assert.fail), /no threads left/);
   threads.Worker = Worker;
-  assert.throws(() => withTimeout(1, spin, { grace: Infinity }), { name: "TimeoutError" });
+  assert.throws(() => withTimeout(1, spin), { name: "TimeoutError" });
 });
 
 test.linux(
@@ -111,7 +111,7 @@ test.linux(
       "main.js": `import { checkpoint, withTimeout } from ${EVINT};
       import { withFewDescriptors } from ${specifierOf(`${root}test/support/native.js`)};
       const attempt = () => {
-        try { withTimeout(1, () => { for (;;) checkpoint(); }, { grace: Infinity }); } catch (error) { return error.code ?? error.name; }
+        try { withTimeout(1, () => { for (;;) checkpoint(); }); } catch (error) { return error.code ?? error.name; }
       };
       console.log(withFewDescriptors(Number(process.env.SPARE), attempt), attempt());`,
     });
@@ -178,7 +178,7 @@ if (runtime === "bun") {
         import { expect, jest, test } from "bun:test";
         for (const isFake of [true, false, true]) test("a", async () => {
           if (isFake) jest.useFakeTimers();
-          expect(() => withTimeout(5, () => { for (;;) checkpoint(); }, { grace: Infinity })).toThrow("Timed out");
+          expect(() => withTimeout(5, () => { for (;;) checkpoint(); })).toThrow("Timed out");
           await expect(cancelScope({ timeout: 5 }, () => new Promise(() => {}))).rejects.toThrow("Timed out");
           if (isFake) await cancelScope({ timeout: 1e5 }, () => (jest.advanceTimersByTime(1e7), __evintWord.serve()));
           jest.useRealTimers();
@@ -190,7 +190,7 @@ if (runtime === "bun") {
   test("it survives a bundler that minifies", async () => {
     const { folder } = project({
       "main.js": `import { checkpoint, watchStalls, withTimeout } from ${JSON.stringify(`${root}mod.ts`)};
-        try { withTimeout(1, () => { for (;;) checkpoint(); }, { grace: Infinity }); } catch ({ message }) { console.log(message); }
+        try { withTimeout(1, () => { for (;;) checkpoint(); }); } catch ({ message }) { console.log(message); }
         let stall;
         watchStalls({ threshold: 20, callback: (given) => stall = given });
         while (!stall) checkpoint();`,

@@ -13,8 +13,7 @@ import { BOTH_MODES, suite } from "../support/suite.js";
 const test = suite(import.meta.url, { ...BOTH_MODES, preload: false });
 const { cancelScope, capabilities, withTimeout } = evint;
 const spin = () => spinUntil(() => false);
-const assertTimesOut = () =>
-  assert.throws(() => withTimeout(1, spin, { grace: Infinity }), { name: "TimeoutError" });
+const assertTimesOut = () => assert.throws(() => withTimeout(1, spin), { name: "TimeoutError" });
 
 const NEED_THE_LIBRARY = [
   () => new evint.Interrupt().signalFunc,
@@ -71,7 +70,7 @@ for (const [property, value] of [["platform", "darwin"], ["platform", "win32"], 
 
 const TELL = `import { capabilities, checkpoint, withTimeout } from ${EVINT};
   console.log(String(capabilities().native));
-  try { withTimeout(1, () => { for (;;) checkpoint(); }, { grace: Infinity }); } catch (error) {
+  try { withTimeout(1, () => { for (;;) checkpoint(); }); } catch (error) {
     console.log(error.name === "TimeoutError" ? "stopped" : error.message === capabilities().reason && error.message);
   }`;
 
@@ -137,7 +136,7 @@ if (runtime === "deno") {
   const EVERYTHING = `import { cancelScope, capabilities, critical, watchStalls, withTimeout } from ${EVINT};
     const spin = () => { for (;;); };
     const outcomes = [capabilities().reason.includes("--allow-ffi")];
-    try { withTimeout(5, () => (critical(() => {}), spin()), { grace: Infinity }); } catch ({ name }) { outcomes.push(name); }
+    try { withTimeout(5, () => (critical(() => {}), spin())); } catch ({ name }) { outcomes.push(name); }
     try { withTimeout(1, Atomics.wait.bind(null, new Int32Array(new SharedArrayBuffer(4)), 0, 0), { grace: 1 }); }
     catch ({ forced }) { outcomes.push(forced); }
     await cancelScope({ timeout: 5 }, async () => (await null, spin())).catch(({ name }) => outcomes.push(name));

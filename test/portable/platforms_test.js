@@ -90,7 +90,7 @@ test("the cache is where the platform keeps caches", () => {
 test("a checkout with CRLF line ends works", async () => {
   const app = project({
     "main.js": `import { withTimeout } from "./evint/mod.ts";\r
-      try { withTimeout(1, () => { for (;;); }, { grace: Infinity }); } catch ({ name }) { console.log(name); }\r\n`,
+      try { withTimeout(1, () => { for (;;); }); } catch ({ name }) { console.log(name); }\r\n`,
   });
   for (const file of ["mod.ts", ...filesIn(root, "src", /\.ts$/), ...filesIn(root, "ffi", /\.ts$/)]) {
     app.write(`evint/${file}`, readFileSync(root + file, "utf8").replace(/\r?\n/g, "\r\n"));

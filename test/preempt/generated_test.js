@@ -64,10 +64,10 @@ test("a validator that ajv has generated stops, and so does a lodash template", 
   let tree = [];
   for (let depth = 0; depth < 60; depth++) tree = [tree, tree];
   assert.deepEqual([validate([[], [[]]]), validate([[1]])], [true, false]);
-  assert.throws(() => withTimeout(10, () => validate(tree), { grace: Infinity }), TimeoutError);
+  assert.throws(() => withTimeout(10, () => validate(tree)), TimeoutError);
   const render = (await import("lodash")).default.template("<% while (more) { %><% } %>done");
   assert.equal(render({ more: false }), "done");
-  assert.throws(() => withTimeout(10, () => render({ more: true }), { grace: Infinity }), TimeoutError);
+  assert.throws(() => withTimeout(10, () => render({ more: true })), TimeoutError);
 });
 
 test("eval means what it did", async () => {

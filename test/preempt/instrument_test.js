@@ -30,7 +30,7 @@ test("evint/instrument exports two functions, and evint/preempt nothing", async 
 
 test("instrumented code is stopped with no preload, and runs in a realm with no evint", () => {
   const spin = (0, eval)(instrument("() => { for (;;); }", "a.js"));
-  assert.throws(() => withTimeout(5, spin, { grace: Infinity }), TimeoutError);
+  assert.throws(() => withTimeout(5, spin), TimeoutError);
   const sum = (0, eval)(instrument("(n) => { let s = 0; while (n) s += Math.abs(n--); return s; }", "a.js"));
   assert.match(String(sum), /__evint/);
   assert.equal(runInNewContext(`(${sum})(4)`), 10);

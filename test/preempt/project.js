@@ -20,7 +20,7 @@ export function report(functions) {
     const { withTimeout } = await import(${EVINT});
     for (const [name, fn] of Object.entries(${functions})) {
       let outcome = "returned";
-      // Whatever has no checkpoint must not wait for the default grace, and whatever has one must not be forced.
+      // Whatever has no checkpoint has to be forced, and whatever has one must not be forced.
       const grace = String(fn).includes("__evint") ? Infinity : 1;
       try { withTimeout(5, fn, { grace }); } catch (error) { outcome = error.forced ? "forced" : error.name; }
       console.log(name, outcome === "TimeoutError" ? "stopped" : outcome);
@@ -68,7 +68,7 @@ export function stopsOf(bodies, imports = "") {
     import { TimeoutError, withTimeout } from ${EVINT};
     function attempt(name, fn) {
       try {
-        withTimeout(5, fn, { grace: Infinity });
+        withTimeout(5, fn);
         console.log("returned", name);
       } catch (error) {
         console.log(error instanceof TimeoutError ? "stopped" : error, name);

@@ -53,7 +53,7 @@ test("a module that would be terminated in its transform runs as it is, until th
     "second.cjs": `${SLOW}\n;${SPIN}`,
     "late.cjs": SPIN,
     "main.js": `${OPENING}
-      const [slow, second] = withTimeout(1000, () => [require("./slow.cjs"), require("./second.cjs")]);
+      const [slow, second] = withTimeout(1000, () => [require("./slow.cjs"), require("./second.cjs")], { grace: 200 });
       { ${report('{ slow, second, late: require("./late.cjs") }')} }`,
   });
   const cold = await app.run("main.js", { preload: "./slow_down.js" });
@@ -100,7 +100,7 @@ test("the transform loads no built-in module where a forced stop could strike", 
         const before = new Set(asked);
         if (process.env.WARM) require("./late.cjs");
         console.log(JSON.stringify([asked.has(globalThis.Bun ? "node:path" : "node:crypto"), ...asked.difference(before)]));
-      });`,
+      }, { grace: 200 });`,
   });
   // The first run caches the entry, so that the second starts with neither the parser nor a write to the
   // cache.

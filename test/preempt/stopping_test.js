@@ -10,7 +10,7 @@ const preloaded = { preload: true, timeout: 30_000 };
 
 function assertStopped(fn) {
   assert.throws(
-    () => withTimeout(10, fn, { grace: Infinity }),
+    () => withTimeout(10, fn),
     (error) => error instanceof TimeoutError && !error.forced,
     String(fn),
   );
@@ -56,7 +56,7 @@ test(
     };
     for (const ms of [2500, 1, 1500]) {
       assert.throws(
-        () => withTimeout(ms, spin, { grace: Infinity }),
+        () => withTimeout(ms, spin),
         TimeoutError,
       );
     }

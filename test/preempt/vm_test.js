@@ -69,7 +69,7 @@ test("a SourceTextModule stops", async () => {
     const module = new vm.SourceTextModule("export function spin() { for (;;); }", { context });
     await module.link(() => {});
     await module.evaluate();
-    assert.throws(() => withTimeout(5, module.namespace.spin, { grace: Infinity }), TimeoutError);
+    assert.throws(() => withTimeout(5, module.namespace.spin), TimeoutError);
     assert.ok(await rejectionOf(cancelScope({ timeout: 5 }, module.namespace.spin)) instanceof TimeoutError);
   }
 });
@@ -140,7 +140,7 @@ test("a context can reach nothing of the host, through the checks or through wha
 
   const catching = () =>
     vm.runInContext("var caught; try { for (;;); } catch (error) { caught = error }", context);
-  assert.throws(() => withTimeout(5, catching, { grace: Infinity }), TimeoutError);
+  assert.throws(() => withTimeout(5, catching), TimeoutError);
   assert.equal(
     vm.runInContext("`${caught instanceof Error} ${caught}`", context),
     "true TimeoutError: Timed out after 5 ms",

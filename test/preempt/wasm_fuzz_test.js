@@ -132,7 +132,7 @@ test("a mutated module gives the same result or error as without checkpoints, or
     let outcome;
     try {
       const run = outcomeOf(() => instanceOf(bytes).exports.run);
-      const limited = () => withTimeout(5, () => run(5), { grace: Infinity, shield: 0 });
+      const limited = () => withTimeout(5, () => run(5), { shield: 0 });
       outcome = typeof run === "function" ? outcomeOf(limited) : run;
     } catch {
       return void counts.stops++;

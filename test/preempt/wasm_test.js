@@ -38,7 +38,7 @@ const test = suite(import.meta.url, BOTH_MODES);
 /** Bun gives WebAssembly's frames no names. */
 const framesNamed = (names) => new RegExp(runtime === "bun" ? "unknown" : names);
 
-const UNFORCED = { grace: Infinity, shield: 0 };
+const UNFORCED = { shield: 0 };
 const stopOf = (fn, options = UNFORCED) => thrownBy(() => withTimeout(10, fn, options));
 
 function assertStops(fn, message) {
@@ -304,7 +304,7 @@ test("catch_all cannot swallow a stop for good", () => {
 test("WebAssembly is a dependency, which the shield spares", () => {
   install({ wasm: true });
   const elapsed = stopwatch();
-  assert.equal(stopOf(instanceOf(SPIN).exports.spin, { grace: Infinity, shield: 80 }).inside, "WebAssembly");
+  assert.equal(stopOf(instanceOf(SPIN).exports.spin, { shield: 80 }).inside, "WebAssembly");
   assert.ok(elapsed() >= 90);
 
   const waiting = wat(
@@ -315,7 +315,7 @@ test("WebAssembly is a dependency, which the shield spares", () => {
   const more = () => (since ??= performance.now()) + 100 > performance.now() || extraTurns-- > 0;
   let hasReturned = false;
   const { run } = instanceOf(waiting, { js: { more } }).exports;
-  const error = stopOf(() => (run(), hasReturned = true), { grace: Infinity, shield: Infinity });
+  const error = stopOf(() => (run(), hasReturned = true), { shield: Infinity });
   assert.deepEqual([hasReturned, error.name, error.inside], [true, "TimeoutError", undefined]);
 });
 
@@ -340,7 +340,7 @@ test.native("in sql.js, callbacks run inside a query and a deadline stops an end
   assert.deepEqual(database.exec(query)[0].values, [[2000000]]);
   timer.stop();
   assert.ok(ticks > 10 && raises > 10, `${ticks} ticks, ${raises} raises`);
-  assert.equal(stopOf(() => database.exec(ENDLESS_QUERY), { grace: Infinity }).inside, "WebAssembly");
+  assert.equal(stopOf(() => database.exec(ENDLESS_QUERY)).inside, "WebAssembly");
 }, { preload: false });
 
 test("real modules give the same results", async () => {
@@ -359,7 +359,7 @@ const loadsAndStops = (file) => `
   import { readFileSync } from "node:fs";
   import { withTimeout } from ${EVINT};
   const { spin } = (await WebAssembly.instantiate(readFileSync("${file}"))).instance.exports;
-  try { withTimeout(5, spin, { grace: Infinity }); } catch (error) { console.log(error.inside); }`;
+  try { withTimeout(5, spin); } catch (error) { console.log(error.inside); }`;
 
 test("the result is cached, and an entry that is cut short is not used", async () => {
   const app = project({

@@ -45,7 +45,7 @@ test("each kind of Worker has checkpoints, in its entry and in generated code", 
   const { out, err } = await project({
     "job.js": `${PORT}
       const { withTimeout } = await import(${EVINT});
-      const stop = (fn) => { try { withTimeout(5, fn, { grace: Infinity }); } catch (error) { return error.name; } };
+      const stop = (fn) => { try { withTimeout(5, fn); } catch (error) { return error.name; } };
       send([() => { for (;;); }, () => eval("for (;;);"), new Function("for (;;);")].map(stop).join());`,
     "main.js": `${STARTING}
       for (const kind in start) {
@@ -185,7 +185,8 @@ test("terminate() ends a Worker wherever it is busy, and those that it has start
     "callback.js": isPortable
       ? `${receive} evint.watchStalls({ threshold: 20, callback() { ${SPIN} } }); for (;;);`
       : `${receive} evint.backgroundLoop().timer(60, () => { ${SPIN} });`,
-    "scope.js": `${receive} for (;;) try { evint.withTimeout(60_000, () => { ${SPIN} }); } catch {}`,
+    "scope.js":
+      `${receive} for (;;) try { evint.withTimeout(60_000, () => { ${SPIN} }, { grace: 200 }); } catch {}`,
     "microtasks.js": `${receive} for (;;) await Atomics.add(counts, 0, 1);`,
     "nested.js": `${STARTING} ${receive} start.thread("top.js").postMessage(counts);`,
   };

@@ -6,27 +6,15 @@ import javascript from "highlight.js/lib/languages/javascript";
 import { autorun, observable, runInAction } from "mobx";
 import { computed, effect, reactive } from "vue";
 import { backgroundLoop, cancelScope, checkpoint, Interrupt, interruptible, withTimeout } from "../../mod.ts";
-import { instrument } from "../../src/preempt/mod.ts";
-import { rejectionOf, stopwatch, thrownBy } from "../support/helpers.js";
+import { rejectionOf, spinFor, stopwatch, thrownBy } from "../support/helpers.js";
+import { loadLibrary } from "../support/library.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 
 const test = suite(import.meta.url, { ...BOTH_MODES, preload: true });
 
-const LIBRARY = `({
-  depth: 0,
-  work(ms) {
-    this.depth++;
-    for (const end = performance.now() + ms; performance.now() < end;);
-    this.depth--;
-  },
-  recurse(n) { return n < 2 ? n : this.recurse(n - 1) + this.recurse(n - 2); },
-  repeat(fn) { for (;;) fn(); },
-})`;
-const load = (path = "/app/node_modules/slow/index.js") => (0, eval)(instrument(LIBRARY, path));
-
 /** Each cancels `fn` after about 10 ms, and resolves to the error. */
 const SCOPES = {
-  withTimeout: (fn, options) => thrownBy(() => withTimeout(10, fn, { grace: Infinity, ...options })),
+  withTimeout: (fn, options) => thrownBy(() => withTimeout(10, fn, options)),
   cancelScope: (fn, options) => rejectionOf(cancelScope({ timeout: 10, ...options }, fn)),
   interruptible(fn, options) {
     using source = new Interrupt();
@@ -39,7 +27,7 @@ for (const [kind, stop] of Object.entries(SCOPES)) {
   const testOfKind = kind === "interruptible" ? test.native : test;
 
   testOfKind(`${kind} throws in the program's own code if that comes within the wait`, async () => {
-    const library = load();
+    const library = loadLibrary();
     for (const shield of [10_000, Infinity]) {
       const error = await stop(() => {
         for (;;) library.work(150);
@@ -55,8 +43,8 @@ for (const [kind, stop] of Object.entries(SCOPES)) {
 
   // evint-no-preempt: on a busy machine, the time could be up before the dependency is entered.
   testOfKind(`${kind} throws in a dependency after the wait, and names it`, async () => {
-    const library = load();
-    for (const [shield, least] of [[undefined, 20], [0, 0], [150, 150]]) {
+    const library = loadLibrary();
+    for (const [shield, least] of [[undefined, 10], [0, 0], [150, 150]]) {
       for (const job of [() => library.work(1e6), () => library.recurse(100)]) {
         const elapsed = stopwatch();
         let thrown;
@@ -74,8 +62,8 @@ for (const [kind, stop] of Object.entries(SCOPES)) {
   });
 
   // evint-no-preempt
-  test.native(`${kind} ends with its error when it has waited, and holds back no callback meanwhile`, async () => {
-    const library = load();
+  test.native(`${kind} ends with its error when it has waited, and callbacks do not wait with it`, async () => {
+    const library = loadLibrary();
     const heard = [];
     const error = await stop(() => {
       backgroundLoop().timer(50, () => heard.push(library.depth));
@@ -85,9 +73,54 @@ for (const [kind, stop] of Object.entries(SCOPES)) {
   });
 }
 
+const LIMITED = {
+  withTimeout: (ms, fn) => thrownBy(() => withTimeout(ms, fn)),
+  cancelScope: (timeout, fn) => rejectionOf(cancelScope({ timeout }, fn)),
+};
+
+for (const [kind, stop] of Object.entries(LIMITED)) {
+  test(`${kind} by default spares a call that has not run for half its limit`, async () => {
+    const library = loadLibrary();
+    const error = await stop(1000, () => {
+      for (;;) library.work(140);
+    });
+    assert.deepEqual([error.inside, library.depth], [undefined, 0]);
+  });
+
+  test(`${kind} stops a call that has run that long, and waits no more`, async () => {
+    const library = loadLibrary();
+    // Waiting for another half of the limit would let it finish.
+    assert.equal((await stop(1500, () => library.work(2200))).inside, "slow");
+  }, { slow: true });
+
+  test(`${kind} gives a runaway that begins late half the limit too`, async () => {
+    const library = loadLibrary();
+    let elapsed;
+    const error = await stop(800, () => {
+      spinFor(600);
+      elapsed = stopwatch();
+      library.work(1e6);
+    });
+    assert.ok(error.inside === "slow" && elapsed() >= 400);
+  });
+}
+
+test("a scope's signal does not call its listeners in the middle of a short call", async () => {
+  const library = loadLibrary();
+  const depths = [];
+  for (let i = 0; i < 10; i++) {
+    await LIMITED.cancelScope(30, (signal) => {
+      signal.addEventListener("abort", () => depths.push(library.depth));
+      for (;;) library.work(0.2);
+    });
+  }
+  // On a busy machine, even such a call takes 20 ms now and then.
+  assert.ok(depths.filter((depth) => depth === 0).length >= 7, `${depths}`);
+});
+
 // evint-no-preempt
 test("the wait does not put off a forced stop, whose error names the dependency too", () => {
-  const library = load();
+  const library = loadLibrary();
   const error = SCOPES.withTimeout(() => library.work(1e6), { shield: Infinity, grace: 600 });
   assert.deepEqual([error.forced, error.inside], [true, "slow"]);
 });
@@ -106,7 +139,7 @@ test("a dependency is known by its package, or else by its URL", () => {
     "/app/src/a.js": undefined,
   };
   for (const [path, name] of Object.entries(names)) {
-    const library = load(path);
+    const library = loadLibrary(path);
     assert.equal(SCOPES.withTimeout(() => library.work(1e6), { shield: 0 }).inside, name, path);
   }
 });
@@ -164,7 +197,7 @@ for (const [name, setUp] of Object.entries(REAL_LIBRARIES)) {
       thrownBy(() =>
         withTimeout(1, () => {
           for (;;) step();
-        }, { grace: Infinity, shield })
+        }, { shield })
       );
     for (let i = 0; i < 200; i++) {
       // Far more than the default, so that a busy machine cannot use it up.

@@ -2,6 +2,7 @@
 // check at the start of its function would end the scope first.
 import assert from "node:assert/strict";
 import { AsyncLocalStorage } from "node:async_hooks";
+import { readFileSync } from "node:fs";
 import process from "node:process";
 import {
   Alarms,
@@ -47,7 +48,7 @@ test("what the first scope has to load is not taken from its time", () => {
   const { getBuiltinModule } = process;
   process.getBuiltinModule = (name) => (name === "node:vm" && compute(1100), getBuiltinModule(name));
   const elapsed = stopwatch();
-  assert.equal(withTimeout(1000, () => (spinFor(5), "done")), "done");
+  assert.equal(withTimeout(1000, () => (spinFor(5), "done"), patient), "done");
   assert.ok(elapsed() >= 1100);
 });
 
@@ -92,16 +93,16 @@ test("other errors pass unchanged, and a swallowed timeout is still one", () => 
       thrownBy(spin);
       checkpoint();
     }
-  }, { grace: Infinity });
+  });
 });
 
 test("nested scopes can be told apart", () => {
   assert.equal(withTimeout(NEVER, () => thrownBy(() => withTimeout(5, spin, patient)).timeout), 5);
-  assertTimesOut(10, () => withTimeout(NEVER, spin), patient);
+  assertTimesOut(10, () => withTimeout(NEVER, spin, patient), patient);
   // evint-no-preempt
-  assertTimesOut(10, () => withTimeout(NEVER, stuck), { grace: 10 }, true);
-  assert.ok(withTimeout(NEVER, () => thrownBy(() => withTimeout(5, stuck, { grace: 5 })).forced));
-  const nest = () => withTimeout(NEVER, nest, { grace: Infinity });
+  assertTimesOut(10, () => withTimeout(NEVER, stuck, patient), { grace: 10 }, true);
+  assert.ok(withTimeout(NEVER, () => thrownBy(() => withTimeout(5, stuck, { grace: 5 })).forced, patient));
+  const nest = () => withTimeout(NEVER, nest);
   assert.throws(nest, { name: "RangeError", message: /nest more than 256/ });
 });
 
@@ -224,7 +225,7 @@ test.native("an alarm that throws at the same checkpoint does not swallow it eit
     } catch { /* The alarm's. */ }
     spin();
   };
-  assertTimesOut(100, body, { grace: Infinity });
+  assertTimesOut(100, body);
 });
 
 test.native("a signal that the program emits itself throws nothing into the event loop", async () => {
@@ -241,10 +242,39 @@ test("a forced stop leaves the caller its own AsyncLocalStorage store", () => {
   };
   assert.equal(storage.run("outer", stopInside), "outer");
   assert.equal(stopInside(), undefined);
-  assert.equal(storage.run("outer", () => withTimeout(NEVER, () => storage.getStore())), "outer");
+  assert.equal(storage.run("outer", () => withTimeout(NEVER, () => storage.getStore(), patient)), "outer");
 });
 
 test("an async function that times out leaves no unhandled rejection", async () => {
   assertTimesOut(5, async () => await spin(), patient);
   await delay(20);
 });
+
+// evint-no-preempt
+test("with no grace nothing is forced: critical() is whole, and catch and finally get to their ends", () => {
+  const steps = [];
+  assertTimesOut(10, () => {
+    try {
+      critical(() => (compute(400), steps.push("critical")));
+      spin();
+    } catch {
+      compute(400);
+      steps.push("catch");
+    } finally {
+      steps.push("finally");
+    }
+  });
+  assert.deepEqual(steps, ["critical", "catch", "finally"]);
+});
+
+// evint-no-preempt
+test("a forced stop that a call of the runtime turns into another error is a TimeoutError still", () => {
+  const readOften = new Function(
+    "read",
+    "for (const end = performance.now() + 600; performance.now() < end;) read();",
+  );
+  for (let i = 0; i < 3; i++) {
+    const read = readFileSync.bind(undefined, import.meta.filename);
+    assertTimesOut(10, () => readOften(read), { grace: 100 }, true);
+  }
+}, { slow: true });

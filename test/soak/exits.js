@@ -22,6 +22,6 @@ const ENDINGS = {
   signal: () => kill(process.pid, 15),
 };
 
-withTimeout(1e6, () => spinFor(settings.after));
+withTimeout(1e6, () => spinFor(settings.after), { grace: 200 });
 ENDINGS[settings.how]();
 sleepSync(1e6);

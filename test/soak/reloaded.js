@@ -15,7 +15,7 @@ async function useEverything() {
   process.kill(process.pid, "SIGUSR2");
   while (awaited.size > 0);
   const { spin } = new WebAssembly.Instance(new WebAssembly.Module(SPIN)).exports;
-  assert.throws(() => withTimeout(1, spin, { grace: Infinity, shield: 0 }), { name: "TimeoutError" });
+  assert.throws(() => withTimeout(1, spin, { shield: 0 }), { name: "TimeoutError" });
   await assert.rejects(cancelScope({ timeout: 1 }, new Function("for (;;);")), { name: "TimeoutError" });
   await sleep(1);
 }

@@ -34,7 +34,7 @@ async function round() {
   ) => (assert.deepEqual({ name, forced, inside }, stopped), true);
   const timeout = 1 + random(3);
   if (random(2)) {
-    assert.throws(() => withTimeout(timeout, exports.spin, { grace: Infinity, shield: 0 }), assertStopped);
+    assert.throws(() => withTimeout(timeout, exports.spin, { shield: 0 }), assertStopped);
   } else await assert.rejects(cancelScope({ timeout, shield: 0 }, () => exports.spin()), assertStopped);
   backgroundLoop().timer(random(1000) / 1e3, () => fired.value = 1);
   exports.wait();

@@ -21,7 +21,7 @@ function holdEverything(evint, { busyMs, signals }, post) {
   const end = Date.now() + busyMs;
   evint.withTimeout(1e6, () => {
     while (Date.now() < end) evint.checkpoint();
-  }, { grace: Infinity });
+  });
 }
 
 let ticks = 0, heard = 0, terminated = 0;

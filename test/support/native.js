@@ -6,7 +6,7 @@ import { built } from "./processes.js";
 
 export { cString } from "../../ffi/libc.ts";
 
-const TYPES = { i: "i32", d: "f64", p: "pointer", b: "buffer", v: "void" };
+const TYPES = { i: "i32", l: "u64", d: "f64", p: "pointer", b: "buffer", v: "void" };
 
 /** A signature is the result's letter and then the parameters'. The library is opened on first use. */
 export function bind(path, signatures) {

@@ -18,7 +18,7 @@ const TEST = `
   test("here", () => assert.equal(spinHere(), "preempted"));
   test("in a Worker", async () => assert.equal(await spinInWorker(), "preempted"));
   test("in a context", () => {
-    assert.throws(() => withTimeout(5, () => runInNewContext("for (;;);"), { grace: Infinity }), /Timed out/);
+    assert.throws(() => withTimeout(5, () => runInNewContext("for (;;);")), /Timed out/);
   });`;
 
 for (const command of ["deno test -A --no-check", "bun test", "bun test --isolate"]) {

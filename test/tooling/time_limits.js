@@ -78,7 +78,7 @@ test("Deno.test", async () => {
     Deno.test("late with no checkpoint fails", limit, new Function("for (const end = Date.now() + 500; Date.now() < end;);"));
     Deno.test("stuck with no checkpoint fails", limit, new Function("for (;;);"));
     Deno.test("no limit passes", async () => { await pause(1); work(600); });
-    Deno.test("sanitized passes", { timeout: 9000, sanitizeOps: true, sanitizeResources: true }, () => withTimeout(5000, () => {}));
+    Deno.test("sanitized passes", { timeout: 9000, sanitizeOps: true, sanitizeResources: true }, () => withTimeout(5000, () => {}, { grace: 200 }));
     Deno.test.beforeEach(() => console.log("cleaned 3"));`,
   );
   assert.match(output, /^sync fails => \.\/a_test\.ts:5:/m);

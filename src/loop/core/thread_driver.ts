@@ -1,9 +1,11 @@
 import { setImmediate } from "node:timers";
 import { native } from "../../../ffi/mod.ts";
 import { reportError } from "../../common/callback_errors.ts";
+import { withStackTraceLimit } from "../../common/frames.ts";
 import { deliverQuietly } from "../../interrupt/dispatch.ts";
 import { coreOfInterrupt, Interrupt } from "../../interrupt/interrupt.ts";
 import type { Receiver } from "../../interrupt/receiver.ts";
+import { makeRoomOnStack } from "../../interrupt/stack_room.ts";
 import { isAnythingPending } from "../../interrupt/thread_state.ts";
 import { keepAlive } from "../../interrupt/wakeup.ts";
 import type { Driver, LoopCore } from "./loop_core.ts";
@@ -37,14 +39,14 @@ export class ThreadDriver implements Driver {
   #dispatching = false;
 
   /** Starts the thread, and becomes the core's driver. */
-  static install(core: LoopCore, kind: "attached" | "background"): ThreadDriver {
-    return new ThreadDriver(core, kind);
+  static install(core: LoopCore, kind: "attached" | "background", shield = 0): ThreadDriver {
+    return new ThreadDriver(core, kind, shield);
   }
 
-  private constructor(core: LoopCore, kind: "attached" | "background") {
+  private constructor(core: LoopCore, kind: "attached" | "background", shield: number) {
     this.#core = core;
     this.#attached = kind === "attached";
-    this.interrupt = new Interrupt({ callback: () => this.#dispatchInBusyCode() });
+    this.interrupt = new Interrupt({ callback: () => this.#dispatchInBusyCode(), shield });
     this.#receiver = coreOfInterrupt(this.interrupt).receiver;
     if (this.#attached) this.#receiver.deliverAtTurns(() => this.#receiver.take() && this.#dispatch());
     try {
@@ -99,12 +101,7 @@ export class ThreadDriver implements Driver {
   /** evint's own frames would otherwise fill a stack trace, and hide the code that has been interrupted. */
   #dispatchInBusyCode(): void {
     const { stackTraceLimit } = Error;
-    Reflect.set(Error, "stackTraceLimit", stackTraceLimit && stackTraceLimit + OWN_FRAMES);
-    try {
-      this.#dispatch();
-    } finally {
-      if (Error.stackTraceLimit === stackTraceLimit + OWN_FRAMES) Error.stackTraceLimit = stackTraceLimit;
-    }
+    withStackTraceLimit(stackTraceLimit && stackTraceLimit + OWN_FRAMES, () => this.#dispatch());
   }
 
   #dispatch(): void {
@@ -157,6 +154,7 @@ export class ThreadDriver implements Driver {
 
   /** Holds back the thread and the callbacks, until the result is disposed of. */
   lock(): Disposable {
+    makeRoomOnStack();
     const block = this.interrupt.scopeBlock();
     this.#locks.add(block);
     this.#core.checked(this.#applyLocks(), "lock the loop");

@@ -47,7 +47,7 @@ export function heedFlags(flags: Int32Array[]): void {
     wakeAt(look, now + (kind === "turn" ? IDLE_INTERVAL : LOOK_INTERVAL), now);
     if (kind === "turn") markPending();
   }
-  look({ kind: "turn", entry: heedFlags }, currentTime());
+  look({ kind: "turn", entry: heedFlags, nativeDepth: 0 }, currentTime());
 
   addEventListener("unload", () => raiseFlag(flags));
   interceptCalls(globalThis, "close", (proceed) => (raiseFlag(flags), proceed()));

@@ -1,6 +1,8 @@
 // The tree of async scopes, and what it means for one to end. supervisor.ts decides when that happens.
 import { busyOwner, currentOwner, runAs } from "../../interrupt/async_context.ts";
+import type { Place } from "../../interrupt/monitors.ts";
 import { thisThread } from "../../interrupt/thread_state.ts";
+import type { StopShield } from "../stop_shield.ts";
 import { Stopper } from "../stopper.ts";
 import type { Deadline } from "./deadlines.ts";
 
@@ -28,7 +30,7 @@ export function busyScope(): AsyncScope | undefined {
 }
 
 export class AsyncScope {
-  readonly shield: number;
+  readonly shield: StopShield;
   readonly openedAt: number;
   readonly outcome: PromiseWithResolvers<unknown> = Promise.withResolvers();
   state: "open" | "finished" | "cancelled" = "open";
@@ -37,6 +39,8 @@ export class AsyncScope {
   stopper: Stopper | undefined;
   /** The `callbackDepth` at which its function was called, for as long as that call lasts. */
   startDepth: number | undefined;
+  /** The same for `nativeDepth`, and otherwise 0. */
+  #nativeDepth = 0;
   /** Its promise has been handed out. A stack overflow can keep that from ever happening. */
   isClaimed = false;
   onStop: ((stop: Error) => void) | undefined;
@@ -47,7 +51,7 @@ export class AsyncScope {
   readonly #controller = new AbortController();
 
   /** `around` must not be in a cancelled scope. */
-  constructor(around: AsyncScope | undefined, shield: number, now: number) {
+  constructor(around: AsyncScope | undefined, shield: StopShield, now: number) {
     this.shield = shield;
     this.openedAt = now;
     this.#moveTo(around?.find(({ state }) => state === "open"));
@@ -85,17 +89,20 @@ export class AsyncScope {
     return outermost;
   }
 
-  /** False inside critical(), and in a callback that has interrupted the scope's code. */
-  get isExposed(): boolean {
-    return thisThread.criticalDepth === 0 && thisThread.callbackDepth === (this.startDepth ?? 0);
+  /** False inside critical(), in a callback that has interrupted the scope's code, and under its C calls. */
+  isExposedAt({ nativeDepth }: Place): boolean {
+    return thisThread.criticalDepth === 0 && thisThread.callbackDepth === (this.startDepth ?? 0) &&
+      nativeDepth <= this.#nativeDepth;
   }
 
   run<T>(fn: (signal: AbortSignal) => T): T {
     this.startDepth = thisThread.callbackDepth;
+    this.#nativeDepth = thisThread.nativeDepth;
     try {
       return runAs(this, fn, this.#controller.signal);
     } finally {
       this.startDepth = undefined;
+      this.#nativeDepth = 0;
     }
   }
 

@@ -71,15 +71,15 @@ export function refund(ms: number): void {
   refunded += ms;
 }
 
-/** No deadline ends before this, apart from those that have been taken. */
-export function earliestDue(): number {
+/** No deadline ends before this one is `due`, apart from those that have been taken. */
+export function earliest(): Deadline | undefined {
   while (heap.top && heap.top.owner === undefined) heap.dropTop();
-  return heap.top?.due ?? Infinity;
+  return heap.top;
 }
 
 /** Takes each deadline that has passed out of the heap, earliest first, and gives it to `take`. */
 export function takeDue<T>(now: number, take: (deadline: Deadline<T>) => void): void {
-  while (earliestDue() <= now) {
+  while ((earliest()?.due ?? Infinity) <= now) {
     const deadline = heap.top as Deadline<T>;
     const hasPassed = deadline.endsAt <= now;
     if (hasPassed) take(deadline);

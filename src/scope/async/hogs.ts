@@ -11,8 +11,10 @@
  * some thirty times slower.
  */
 import type { Place } from "../../interrupt/monitors.ts";
-import { markPending, markPendingForOwnCode } from "../../interrupt/thread_state.ts";
-import { makeRoomOnStack } from "../stack_room.ts";
+import { DependencyCall } from "../../interrupt/shield.ts";
+import { markPending } from "../../interrupt/thread_state.ts";
+import { makeRoomOnStack } from "../../interrupt/stack_room.ts";
+import { endOfShield } from "../stop_shield.ts";
 import { CLEAN_UP_TIME } from "../stopper.ts";
 import type { AsyncScope } from "./async_scope.ts";
 
@@ -32,6 +34,9 @@ interface Suspect {
 const suspects = new Map<AsyncScope, Suspect>();
 let lastSeen: AsyncScope | undefined;
 let lastSampleAt = 0;
+/** That of the scope whose code was found running last, be it cancelled or not. */
+const call = new DependencyCall();
+let caller: AsyncScope | undefined;
 
 function suspectOf(scope: AsyncScope): Suspect {
   if (!suspects.has(scope)) {
@@ -46,7 +51,16 @@ export function hasSuspects(): boolean {
 
 export function clearSuspects(): void {
   suspects.clear();
-  lastSeen = undefined;
+  lastSeen = caller = undefined;
+  call.forget();
+}
+
+/** Call it before each sample. Returns since when `busy` is known to have been in a dependency. */
+export function noteCall(busy: AsyncScope | undefined, place: Place, now: number): number {
+  if (busy !== caller) call.forget();
+  caller = busy;
+  if (busy?.isExposedAt(place)) call.note(place, now);
+  return call.since;
 }
 
 /** `cancel` cancels a scope whose code is running. That very code is then stopped, and not what it awaits. */
@@ -70,13 +84,14 @@ export function sample(scope: AsyncScope | undefined, place: Place, now: number)
   if (suspects.has(scope)) suspectOf(scope).allowance -= held;
   const suspect = suspectOf(scope);
   if (suspect.allowance <= 0) suspect.stopsFrom = Math.min(suspect.stopsFrom, now);
-  if (suspect.stopsFrom === Infinity || !scope.isExposed) return undefined;
-  if (place.dependency && now < suspect.stopsFrom + scope.shield) return void markPendingForOwnCode();
+  if (suspect.stopsFrom === Infinity || !scope.isExposedAt(place)) return undefined;
+  if (place.dependency && now < endOfShield(scope.shield, suspect.stopsFrom, call)) return undefined;
 
   if (!suspect.wasStopped) makeRoomOnStack();
   const stop = scope.stopper!.stopAt(place);
   if (!suspect.wasStopped) {
     Object.assign(suspect, { allowance: CLEAN_UP_TIME, stopsFrom: Infinity, wasStopped: true });
+    call.forget();
   }
   return stop;
 }

@@ -3,6 +3,7 @@ import { openStorage } from "../../interrupt/async_context.ts";
 import { currentTime, thisThread } from "../../interrupt/thread_state.ts";
 import { openWakeup } from "../../interrupt/wakeup.ts";
 import { openScopes } from "../scope_stack.ts";
+import type { StopShield } from "../stop_shield.ts";
 import { AsyncScope } from "./async_scope.ts";
 import { type Source, subscribe } from "./sources.ts";
 import { cancelAll, cancelIfNoticed, forget, scheduleNextLook, setDeadline } from "./supervisor.ts";
@@ -10,7 +11,7 @@ import { awaitTurn, keepRunningFor } from "./turns.ts";
 
 export interface Limits {
   timeout: number;
-  shield: number;
+  shield: StopShield;
   on?: Source;
   signal?: AbortSignal;
 }

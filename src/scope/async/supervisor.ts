@@ -8,11 +8,14 @@
 import { TimeoutError } from "../../common/errors.ts";
 import { withStackTraceLimit } from "../../common/frames.ts";
 import { type Place, removeMonitor, wakeAt } from "../../interrupt/monitors.ts";
+import { DEFAULT_SHIELD } from "../../interrupt/shield.ts";
 import { canRunCallbacks, currentTime, thisThread } from "../../interrupt/thread_state.ts";
-import { makeRoomOnStack } from "../stack_room.ts";
+import { makeRoomOnStack } from "../../interrupt/stack_room.ts";
+import { expectCheckpointAt } from "../limit_notice.ts";
+import { nextLookBefore } from "../stop_shield.ts";
 import { type AsyncScope, busyScope } from "./async_scope.ts";
-import { Deadline, earliestDue, refund, takeDue } from "./deadlines.ts";
-import { catchRunning, hasSuspects, HOG_TIME, sample, SAMPLE_INTERVAL } from "./hogs.ts";
+import { Deadline, earliest, refund, takeDue } from "./deadlines.ts";
+import { catchRunning, hasSuspects, HOG_TIME, noteCall, sample, SAMPLE_INTERVAL } from "./hogs.ts";
 import { hasSignals, pollSignals, watchTerminal } from "./sources.ts";
 import { awaitTurn, noteTurn, takeTimeHeld } from "./turns.ts";
 
@@ -74,14 +77,23 @@ function isStarved(scope: AsyncScope, busy: AsyncScope | undefined, now: number)
   return now - scope.deadline!.endsAt >= HOG_TIME && (!limited || scope.isWithin(limited));
 }
 
-function cancelWhatIsDue({ kind }: Place, busy: AsyncScope | undefined, now: number): void {
-  if (overdue.size === 0 && !hasSignals()) return;
+/** Cancelling calls the signal's listeners, and so waits for a library as a callback does. */
+function mustWait(place: Place, busy: AsyncScope, inDependencySince: number, now: number): boolean {
+  if (place.nativeDepth > 0 && !busy.isExposedAt(place)) return true;
+  const until = inDependencySince + Math.min(busy.shield.wait, DEFAULT_SHIELD);
+  if (!place.dependency || now >= until) return false;
+  lookBy(until, now);
+  return true;
+}
+
+function cancelWhatIsDue(place: Place, busy: AsyncScope | undefined, now: number): void {
+  const { kind } = place;
   if (kind !== "turn") makeRoomOnStack();
   // Only an explicit checkpoint or a scope makes code expect that others may run in the middle of it.
-  const abortsLater = kind === "inserted" && !busy;
+  const abortsLater = kind === "inserted" && (!busy || place.nativeDepth > 0);
   pollSignals((scopes, reason) => cancelAll(scopes, reason, abortsLater));
   for (const [scope, wasRunning] of overdue) {
-    if (busy?.isWithin(scope)) scope.isExposed && timeOut(scope, wasRunning);
+    if (busy?.isWithin(scope)) scope.isExposedAt(place) && timeOut(scope, wasRunning);
     else if (canRunCallbacks() && (kind === "turn" || isStarved(scope, busy, now))) {
       timeOut(scope, false, abortsLater);
     }
@@ -96,13 +108,22 @@ function compensateFor(runaway: AsyncScope, now: number): void {
   for (const scope of overdue.keys()) if (overdue.delete(scope)) scope.deadline!.enqueue();
 }
 
+function nextLookFor({ due, timeout }: Deadline, now: number): number {
+  return Math.min(nextLookBefore(due, timeout, now), now + TURN_INTERVAL);
+}
+
+function expectCheckpoint(): void {
+  expectCheckpointAt("async", earliest()?.endsAt ?? Infinity);
+}
+
 export function scheduleNextLook(now: number): void {
   const patrols = watchTerminal(now) || cancelledCount > 0 || overdue.size > 0;
   const interval = hasSuspects() ? SAMPLE_INTERVAL : patrols ? PATROL_INTERVAL : Infinity;
-  const due = earliestDue();
-  nextLook = Math.min(nextLook, now + interval, due < Infinity ? Math.min(due, now + TURN_INTERVAL) : due);
+  const first = earliest();
+  nextLook = Math.min(nextLook, now + interval, first ? nextLookFor(first, now) : Infinity);
   if (nextLook < Infinity || hasSignals()) wakeAt(supervise, nextLook, now);
   else removeMonitor(supervise, now);
+  expectCheckpoint();
 }
 
 function supervise(place: Place, now: number): void {
@@ -113,9 +134,13 @@ function supervise(place: Place, now: number): void {
     if (isTurn) noteTurn(now);
     const busy = isTurn ? undefined : busyScope();
     noteOverdue(busy, now);
-    if (thisThread.criticalDepth === 0) cancelWhatIsDue(place, busy, now);
+    const inDependencySince = noteCall(busy, place, now);
+    const mayBeDue = thisThread.criticalDepth === 0 && (overdue.size > 0 || hasSignals());
+    if (mayBeDue && !(busy && mustWait(place, busy, inDependencySince, now))) {
+      cancelWhatIsDue(place, busy, now);
+    }
     const cancelled = busy?.cancelledBy;
-    if (cancelled || overdue.size > 0) awaitTurn(overdue.size > 0);
+    if (cancelled || overdue.size > 0 || inDependencySince < Infinity) awaitTurn(overdue.size > 0);
     const stop = sample(cancelled, place, currentTime());
     if (!stop) return;
     compensateFor(cancelled!, now);
@@ -131,7 +156,8 @@ export function setDeadline(scope: AsyncScope, timeout: number, now = currentTim
   overdue.delete(scope);
   scope.deadline?.close();
   scope.deadline = timeout < Infinity ? new Deadline(scope, timeout, now) : undefined;
-  if (timeout < Infinity) lookBy(now + Math.min(timeout, TURN_INTERVAL), now);
+  if (scope.deadline) lookBy(nextLookFor(scope.deadline, now), now);
+  expectCheckpoint();
 }
 
 /** For a scope that is about to finish: a signal must not be lost, nor a deadline that is known to have passed. */
@@ -143,4 +169,5 @@ export function cancelIfNoticed(scope: AsyncScope): void {
 /** For a scope that has ended. */
 export function forget(scope: AsyncScope): void {
   if (overdue.size > 0) overdue.delete(scope);
+  expectCheckpoint();
 }

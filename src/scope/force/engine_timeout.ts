@@ -16,7 +16,7 @@ import type { Script } from "node:vm";
 import { runtime, type Trap } from "../../../ffi/mod.ts";
 import { originalOf } from "../../common/intercept.ts";
 import { currentTime } from "../../interrupt/thread_state.ts";
-import { makeRoomOnStack } from "../stack_room.ts";
+import { makeRoomOnStack } from "../../interrupt/stack_room.ts";
 
 /** How long to wait for a termination that is due. It may never come: some of Deno's own code swallows it. */
 const PATIENCE = 10;
@@ -94,7 +94,7 @@ function runWithTrap(fn: () => void, timeout: number, progress: Progress): void 
 
 /** Says whether a termination struck `fn`, even if it went on afterwards. `fn` must not throw. */
 export function callWithin(timeout: number, fn: () => void): boolean {
-  // This is four times what Deno needs to withdraw a termination.
+  // This is six times what Deno needs to withdraw a termination.
   if (defence) makeRoomOnStack();
   const progress: Progress = { ended: false, waitedInVain: false };
   const body = (): void => {

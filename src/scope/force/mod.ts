@@ -67,6 +67,11 @@ export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcom
     stopped = true;
     throw new TimeoutError("The scope's time is up", { forced: true });
   });
+  const body = (): void => {
+    outcome = attempt(fn);
+    // A native call can turn the termination into an error of its own, as Bun's readFileSync does with ENOMEM.
+    if (currentTime() >= now + timeout) stopped = true;
+  };
   const liftLimit = limitAllowance(allowance, attemptWithin);
   const depth = endings.length;
   const end = (terminated: boolean): void => {
@@ -82,7 +87,7 @@ export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcom
   try {
     endings.push(end);
     nearestLimit = now + timeout;
-    if (keepingAsyncContext(() => callWithin(timeout, () => outcome = attempt(fn)))) stopped = true;
+    if (keepingAsyncContext(() => callWithin(timeout, body))) stopped = true;
   } catch (error) {
     outcome = { error };
   }

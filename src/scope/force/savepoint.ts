@@ -5,6 +5,7 @@
  * parts of evint do not watch for it. Each only offers a way to undo or finish its unfinished work, and this
  * file is the whole list of those. A new kind of watcher adds nothing to it.
  */
+import { saveStackTraceLimit } from "../../common/frames.ts";
 import { saveBlocks } from "../../interrupt/blocks.ts";
 import { requeueAll, sources } from "../../interrupt/dispatch.ts";
 import { thisThread } from "../../interrupt/thread_state.ts";
@@ -17,13 +18,15 @@ import { saveRequires } from "./requires.ts";
 
 /** The result ends those of evint's calls that have begun since, and have been terminated. */
 export function saveCalls(): () => void {
-  const { criticalDepth, callbackDepth } = thisThread;
+  const { criticalDepth, callbackDepth, nativeDepth } = thisThread;
+  const restoreStackTraceLimit = saveStackTraceLimit();
   const closeTriggers = saveTriggers();
   const endRuns = saveRuns();
   const recoverWatchers = saveWatchers();
   return () => {
     // What the skipped `finally` blocks would have done.
-    Object.assign(thisThread, { criticalDepth, callbackDepth });
+    Object.assign(thisThread, { criticalDepth, callbackDepth, nativeDepth });
+    restoreStackTraceLimit();
     // critical() alone does not open the context.
     if (!thisThread.context) return;
     closeTriggers();

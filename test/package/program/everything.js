@@ -20,7 +20,7 @@ export async function spinInWorker() {
 export function spinHere() {
   const { f } = new WebAssembly.Instance(new WebAssembly.Module(SPIN)).exports;
   for (const spin of [new Function("for (;;);"), f]) {
-    assert.throws(() => withTimeout(5, spin, { grace: Infinity }), { name: "TimeoutError" });
+    assert.throws(() => withTimeout(5, spin), { name: "TimeoutError" });
   }
   return "preempted";
 }

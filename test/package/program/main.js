@@ -9,7 +9,7 @@ console.log(heard);
 try {
   withTimeout(1, () => {
     for (;;) checkpoint();
-  }, { grace: Infinity });
+  });
 } catch (error) {
   console.log(error.name);
 }

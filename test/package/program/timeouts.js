@@ -7,7 +7,7 @@ function spin() {
 }
 
 assert.equal(capabilities().native, false);
-assert.throws(() => withTimeout(5, spin, { grace: Infinity }), { name: "TimeoutError" });
+assert.throws(() => withTimeout(5, spin), { name: "TimeoutError" });
 await assert.rejects(cancelScope({ timeout: 5 }, () => Promise.resolve().then(spin)), {
   name: "TimeoutError",
 });

@@ -1,0 +1,41 @@
+/*
+ * Counts the JavaScript functions that C has called and is waiting for.
+ *
+ * C cannot unwind, so an error in one reaches it as a made-up result; and a callback there may re-enter a library
+ * that is in the middle of a call. So inserted checks hold both back. Nothing else tells that C is on the stack,
+ * hence the wrappers around the runtimes' two classes.
+ */
+import { type Callable, interceptCalls, interceptNew } from "../common/intercept.ts";
+import { markPending, pending, thisThread } from "../interrupt/thread_state.ts";
+import { builtIn, deno } from "./host.ts";
+
+function counted(fn: Callable): Callable {
+  if (typeof fn !== "function") return fn;
+  return function (this: unknown, ...args) {
+    thisThread.nativeDepth++;
+    try {
+      return fn.apply(this, args);
+    } finally {
+      thisThread.nativeDepth--;
+      // A scope in there has set the word for own code alone, but what was held back is due in dependencies too.
+      if (pending.word[0] < 0) markPending();
+    }
+  };
+}
+
+function createOnDeno(proceed: (...args: unknown[]) => object, [definition, callback]: Callable[]): object {
+  return Object.assign(proceed(definition, counted(callback)), { callback });
+}
+
+export function countNativeCallbacks(): void {
+  if (deno) {
+    interceptNew(deno, "UnsafeCallback", createOnDeno);
+    interceptCalls(deno.UnsafeCallback, "threadSafe", createOnDeno);
+  } else {
+    interceptNew(
+      builtIn("bun:ffi")!,
+      "JSCallback",
+      (proceed, [fn, ...rest]) => proceed(counted(fn), ...rest),
+    );
+  }
+}
