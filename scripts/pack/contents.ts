@@ -43,6 +43,7 @@ export function gatherContents(): Contents {
     embeddingModule(Object.fromEntries(BUILDS.map((build) => [build, checkedLibrary(build)]))),
   );
   const documents = readFiles([
+    "CHANGELOG.md",
     "LICENSE",
     "README.md",
     "native/include/evint_signal.h",
