@@ -262,3 +262,18 @@ test("a wrong EVINT_STALL_MS is an error that names it", async () => {
   assert.equal(code, 1);
   assert.match(stderr, /RangeError: EVINT_STALL_MS must be a number of milliseconds above 0, but is "1s"/);
 });
+
+test("any number of watches add the listeners of one, until the last has gone", async () => {
+  const counts = () => ["beforeExit", "exit"].map((event) => process.listenerCount(event));
+  collect({ threshold: 5000 })[Symbol.dispose]();
+  const withNone = counts();
+  const first = collect({ threshold: 5000 });
+  const withOne = counts();
+  const others = Array.from({ length: 20 }, () => collect({ threshold: 5000 }));
+  await delay(10);
+  assert.deepEqual(counts(), withOne);
+  for (const watch of others) watch[Symbol.dispose]();
+  assert.deepEqual(counts(), withOne);
+  first[Symbol.dispose]();
+  assert.deepEqual(counts(), withNone);
+}, { check: ({ code, stderr }) => assert.deepEqual([code, stderr], [0, ""]) });
