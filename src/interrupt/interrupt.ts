@@ -15,7 +15,6 @@ import { flag, integer, wrongType, wrongValue } from "../common/validate.ts";
 import type { WaitOptions } from "../common/wait.ts";
 import { InterruptCore } from "./interrupt_core.ts";
 import { type InterruptOptions, readInterruptOptions } from "./interrupt_options.ts";
-import { eventPipeFor } from "./interrupt_pipe.ts";
 import { iterateValues, waitForValue } from "./listeners.ts";
 import { keepAlive } from "./wakeup.ts";
 
@@ -190,11 +189,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
   /** A descriptor that is readable while a value is pending. Without the `pipe` option, it is made now. */
   get pipeFd(): number {
     this.#core.assertOpen();
-    if (!this.#core.pipe) {
-      this.#core.pipe = eventPipeFor(undefined);
-      this.#core.configure();
-    }
-    return this.#core.pipe.readFd;
+    return this.#core.openPipe().readFd;
   }
 
   /** Whether a raise writes to the pipe, and handling it reads from it. At first true. */
@@ -206,7 +201,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
     this.#setOption(OPTION_PIPE_OFF, !flag("pipeEnabled", enabled));
   }
 
-  /** Whether handling a raise drains the pipe. */
+  /** Whether handling a raise drains the pipe. It stays readable while another Interrupt on it is pending. */
   get autodrain(): boolean {
     return !(this.#core.options & OPTION_KEEP_PIPE);
   }

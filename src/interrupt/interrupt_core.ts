@@ -15,6 +15,7 @@ import { EventPipe } from "./event_pipe.ts";
 import type { InterruptSettings } from "./interrupt_options.ts";
 import { borrowPipe, eventPipeFor, type InterruptPipe } from "./interrupt_pipe.ts";
 import type { Listener } from "./listeners.ts";
+import { PipeShare, type PipeUser } from "./pipe_sharing.ts";
 import { Receiver } from "./receiver.ts";
 import { hookSignals, type Subscriber, unhookSignals } from "./signals/hooks.ts";
 import { type Sender, takeSender } from "./signals/sender.ts";
@@ -25,7 +26,7 @@ import { keepAlive } from "./wakeup.ts";
 /**
  * The workings of an Interrupt: it takes the raised values, and gives them to the callback and the listeners.
  */
-export class InterruptCore {
+export class InterruptCore implements PipeUser {
   readonly settings: InterruptSettings;
   readonly hasCallback: boolean;
   readonly receiver: Receiver;
@@ -39,6 +40,7 @@ export class InterruptCore {
   readonly #facade: object;
   readonly #subscriber: Subscriber | undefined;
   readonly #listeners = new Set<Listener>();
+  #pipeShare: PipeShare | undefined;
 
   /** `facade` is the Interrupt that the program knows, which the error handler is given. */
   constructor(facade: object, settings: InterruptSettings) {
@@ -56,6 +58,7 @@ export class InterruptCore {
       this.blocks = new Blocks(receiver, this.words);
       // A receiver can be delivered as soon as it exists, and #deliver needs `words` and `blocks`.
       receiver.deliver = this.#deliver;
+      if (this.pipe) this.#pipeShare = new PipeShare(this.pipe.readFd, this);
       this.configure();
       if (signals.length > 0) {
         this.#subscriber = { handle, kind: "interrupt", lastCall: () => this.#deliverSignals() };
@@ -63,7 +66,7 @@ export class InterruptCore {
       }
     } catch (error) {
       receiver?.close();
-      this.pipe?.release();
+      this.#releasePipe();
       throw error;
     }
   }
@@ -78,6 +81,38 @@ export class InterruptCore {
   /** Tells the native side of `options` and `pipe`. */
   configure(): void {
     native.evint_interrupt_configure(this.assertOpen(), this.options, this.pipe?.handle() ?? -1);
+  }
+
+  /** Its pipe, which is made now if it has none. */
+  openPipe(): InterruptPipe {
+    if (this.pipe) return this.pipe;
+    this.pipe = eventPipeFor(undefined);
+    this.#pipeShare = new PipeShare(this.pipe.readFd, this);
+    this.configure();
+    return this.pipe;
+  }
+
+  #releasePipe(): void {
+    this.#pipeShare?.leave();
+    this.pipe?.release();
+  }
+
+  restoreWakeup(): boolean {
+    if (this.options & OPTION_PIPE_OFF || Atomics.load(this.words, STATE_VALUE) === 0) return false;
+    // A pipe that has been closed has only its number in common with the one that was drained.
+    if (this.pipe!.handle() < 0) return false;
+    this.pipe!.makeReadable();
+    return true;
+  }
+
+  /** One pending value, or 0. With `onlySignal`, it leaves any other value pending. */
+  #take(onlySignal: boolean): number {
+    const { handle } = this.receiver;
+    const value = onlySignal
+      ? native.evint_interrupt_take_signal(handle)
+      : native.evint_interrupt_take(handle);
+    if (!(this.options & (OPTION_KEEP_PIPE | OPTION_PIPE_OFF))) this.#pipeShare?.afterDrain();
+    return value;
   }
 
   /** Whether it is neither blocked nor closed. */
@@ -95,7 +130,7 @@ export class InterruptCore {
     // There can be one value for each signal, and one plain raise. Any more have come since, and must wait.
     for (let left = this.settings.signals.length; left >= 0; left--) {
       if (this.blocks.any || !(this.hasCallback || this.#isAwaited())) return;
-      const value = native.evint_interrupt_take(this.receiver.handle);
+      const value = this.#take(false);
       if (value === 0) return;
       // Without autodrain, a reader may have drained the pipe and looked for the callback's work before this
       // point. It would never look again, so the pipe is made readable once more.
@@ -155,7 +190,7 @@ export class InterruptCore {
   /** Calls back for a pending value even if it is blocked. Returns that value, or 0. */
   handleNow(): number {
     makeRoomOnStack();
-    const value = this.receiver.take();
+    const value = this.#take(false);
     if (value !== 0) this.#callBack(value);
     followUp();
     return value;
@@ -173,7 +208,7 @@ export class InterruptCore {
   #deliverSignals(): void {
     for (let left = this.settings.signals.length; left > 0; left--) {
       if (!canRunCallbacks() || !this.isDeliverable || !(this.hasCallback || this.#isAwaited())) return;
-      const number = native.evint_interrupt_take_signal(this.receiver.handle);
+      const number = this.#take(true);
       if (number !== 0) this.#callBack(number);
     }
   }
@@ -185,7 +220,7 @@ export class InterruptCore {
     // The callback may have closed it.
     if (this.receiver.handle < 0) return;
     this.receiver.close();
-    this.pipe?.release();
+    this.#releasePipe();
     keepAlive(this, false);
     for (const listener of [...this.#listeners]) listener.onClose();
   }

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { ClosedError, EventPipe, Interrupt } from "../../mod.ts";
+import { checkpoint, ClosedError, EventPipe, Interrupt } from "../../mod.ts";
 import { countDescriptors } from "../support/helpers.js";
 import {
   fixtures,
@@ -129,4 +129,45 @@ test("running out of descriptors is a SystemError", () => {
   });
   assert.equal(countDescriptors(), before);
   assert.ok(interrupt.pipeFd > 2);
+});
+
+const SHARED_PIPES = {
+  "an eventfd": () => new EventPipe(),
+  "an EventPipe of kind pipe": () => new EventPipe({ kind: "pipe" }),
+  "plain descriptors": pipe,
+  "another Interrupt's own pipe": () =>
+    (({ pipeFd }) => ({ readFd: pipeFd, writeFd: pipeFd }))(new Interrupt()),
+};
+
+for (const [kind, open] of Object.entries(SHARED_PIPES)) {
+  test(`Interrupts that share ${kind} keep it readable until the last value has been handled`, () => {
+    const shared = open();
+    using waiting = new Interrupt({ pipe: shared });
+    const other = new Interrupt({ pipe: shared, on: 40, callback() {} });
+    const drains = {
+      "signal()": () => other.signal(),
+      "a checkpoint": () => (Interrupt.signal(other.token), checkpoint()),
+      "handle() with nothing pending": () => other.handle(),
+      "close()": () => (libc.raise(40), other.close()),
+    };
+    for (const [how, drain] of Object.entries(drains)) {
+      waiting.signal();
+      drain();
+      assert.ok(isReadable(shared.readFd), how);
+      waiting.handle();
+      assert.ok(!isReadable(shared.readFd), how);
+    }
+  });
+}
+
+test("an Interrupt that is closed, or has its pipe switched off, keeps no shared pipe readable", () => {
+  using shared = new EventPipe();
+  const [closed, off, last] = [1, 2, 3].map(() => new Interrupt({ pipe: shared }));
+  off.pipeEnabled = false;
+  for (const interrupt of [closed, off, last]) interrupt.signal();
+  closed.close();
+  // It may get the closed one's native state.
+  new Interrupt().signal();
+  last.handle();
+  assert.ok(!isReadable(shared.readFd));
 });
