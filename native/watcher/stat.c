@@ -7,12 +7,16 @@
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
+#include <sys/statfs.h>
 #include <sys/syscall.h>
 #include <unistd.h>
 
 #include "base/system.h"
 #include "base/unwrapped.h"
 #include "evint.h"
+
+/* Seconds between polls, for an interval of 0. */
+#define DEFAULT_INTERVAL 5.0
 
 struct path_watcher {
   ev_stat ev;
@@ -39,6 +43,16 @@ int __wrap_lstat(const char *path, struct stat *status) {
 int __wrap___lxstat(int version, const char *path, struct stat *status) {
   (void)version;
   return __wrap_lstat(path, status);
+}
+
+/*
+ * libev stops polling on a file system that it knows. But inotify follows the file and not the path, so only a
+ * poll notices that a folder or link further up has been replaced. Hence libev gets to know no file system.
+ */
+int __wrap_statfs(const char *path, struct statfs *status) {
+  (void)path, (void)status;
+  errno = ENOSYS;
+  return -1;
 }
 
 static double to_ms(struct timespec time) { return (double)time.tv_sec * 1e3 + (double)time.tv_nsec / 1e6; }
@@ -106,7 +120,7 @@ int stat_start(struct watcher_set *set, struct watcher_spec spec, const char *pa
   watcher->ev.large = watched;
   watcher_init(watcher, &kind, spec.priority);
   ev_set_cb(&watched->ev, on_change);
-  ev_stat_set(&watched->ev, watched->path, interval);
+  ev_stat_set(&watched->ev, watched->path, interval ? interval : DEFAULT_INTERVAL);
   clock_update(&set->clock);
   ev_stat_start(set->ev, &watched->ev);
   watched->ev.prev = watched->ev.attr;

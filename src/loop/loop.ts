@@ -419,7 +419,7 @@ export interface ChildWatcher extends Watcher {
 export interface StatWatcher extends Watcher {
   /** The path. A relative one counts from the working directory at `start()`. */
   path: string;
-  /** How often to poll where inotify cannot be relied on. 0 leaves it to libev; the least is about 107. */
+  /** How often to poll, for the changes that inotify does not report. 0 means 5000; the least is about 107. */
   interval: number;
   /** The file as of the latest event, start or refresh; `null` if it did not exist. */
   readonly current: FileStat | null;

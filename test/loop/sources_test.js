@@ -1,9 +1,9 @@
 import assert from "node:assert/strict";
-import { rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, renameSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import process from "node:process";
 import { pathToFileURL } from "node:url";
 import { BackgroundLoop, Events, Interrupt, Loop } from "../../mod.ts";
-import { spinUntil, temporaryFolder } from "../support/helpers.js";
+import { assertIdle, delay, spinUntil, temporaryFolder, until } from "../support/helpers.js";
 import { onEveryBackend, onEveryLoop, recorder, stopping } from "../support/loops.js";
 import { fixtures } from "../support/native.js";
 import { suite } from "../support/suite.js";
@@ -126,6 +126,56 @@ test("it does so without inotify, and for a relative name", async () => {
     await followFile(loop, wait, "file", { interval: inotify ? 1e9 : 1 });
   }
 });
+
+function release(folder, text) {
+  mkdirSync(`${folder}/etc`, { recursive: true });
+  writeFileSync(`${folder}/etc/settings`, text);
+}
+
+/** Each prepares a folder, and returns what puts a file of two bytes at live/etc/settings in it. */
+const DEPLOYMENTS = [
+  function replaceFolder(top) {
+    release(`${top}/live`, "1");
+    release(`${top}/next`, "22");
+    return () => (renameSync(`${top}/live`, `${top}/old`), renameSync(`${top}/next`, `${top}/live`));
+  },
+  function swapLink(top) {
+    release(`${top}/one`, "1");
+    release(`${top}/two`, "22");
+    symlinkSync("one", `${top}/live`);
+    symlinkSync("two", `${top}/next`);
+    return () => renameSync(`${top}/next`, `${top}/live`);
+  },
+  function makeFolders(top) {
+    return () => release(`${top}/live`, "22");
+  },
+];
+
+async function followDeployments(loop, wait, options) {
+  const sites = DEPLOYMENTS.map((prepare) => {
+    const top = temporaryFolder();
+    const site = { deploy: prepare(top), top };
+    loop.stat(`${top}/live/etc/settings`, ({ current }) => site.size = current?.size, options);
+    return site;
+  });
+  await wait(5);
+  for (const { deploy } of sites) deploy();
+  await wait(() => sites.every(({ size }) => size === 2));
+  for (const { top } of sites) release(`${top}/live`, "333");
+  await wait(() => sites.every(({ size }) => size === 3));
+}
+
+test(
+  "a stat watcher follows its path when what is above the file is replaced or made",
+  onEveryLoop((loop, wait) => followDeployments(loop, wait, { interval: 110 })),
+  { slow: true },
+);
+
+test("it does so with the default interval, and waiting for that is cheap", async () => {
+  using loop = new Loop().attach();
+  const wait = (goal) => typeof goal === "number" ? delay(goal) : until(goal);
+  await assertIdle(() => followDeployments(loop, wait));
+}, { slow: true, timeout: 25_000 });
 
 test("refresh() looks now, links are not followed, and bad paths are refused", () => {
   using loop = new Loop();
