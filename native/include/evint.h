@@ -261,7 +261,8 @@ EVINT_API int32_t evint_thread_hold(int32_t loop, int32_t holds);
 EVINT_API int32_t evint_watcher_stop(int32_t loop, int32_t id);
 /* [owner] Changes the priority without a restart. Not for an idle watcher. */
 EVINT_API int32_t evint_watcher_prioritize(int32_t loop, int32_t id, int32_t priority);
-/* [owner] Returns 1 if the descriptor may report EVINT_EVENT_PRIORITY just once for each change, else 0. */
+/* [owner] The result's lowest bit says that the descriptor may report EVINT_EVENT_PRIORITY just once for each change.
+ * The other bits change when the loop finds another file under the number. */
 EVINT_API int32_t evint_io_start(int32_t loop, int32_t id, int32_t priority, int32_t fd, int32_t events);
 /* [owner] */
 EVINT_API int32_t evint_io_feed(int32_t loop, int32_t fd, int32_t events);

@@ -7,6 +7,7 @@
 #include <sys/stat.h>
 #include <unistd.h>
 
+#include "base/file_identity.h"
 #include "base/system.h"
 #include "evint.h"
 
@@ -22,6 +23,7 @@ static int open_ends(struct eventpipe *pipe) {
   if (pipe->kind == EVENTPIPE_EVENTFD) {
     ends[0] = ends[1] = eventfd(0, EFD_NONBLOCK | EFD_CLOEXEC);
     if (ends[0] < 0) return fail("eventfd");
+    file_note_turnover(ends[0]);
   } else if (pipe->kind == EVENTPIPE_PIPE) {
     if (pipe2(ends, O_NONBLOCK | O_CLOEXEC) < 0) return fail("pipe2");
   } else {
@@ -35,6 +37,7 @@ static int open_ends(struct eventpipe *pipe) {
 
 static void close_ends(const struct eventpipe *pipe) {
   if (pipe->kind == EVENTPIPE_BORROWED) return;
+  if (pipe->kind == EVENTPIPE_EVENTFD) file_note_turnover(pipe->read_fd);
   if (pipe->write_fd != pipe->read_fd) close(pipe->write_fd);
   /* When a Worker ends, Bun closes the read end and Deno does not. The inode tells whether the number is still ours. */
   if (pipe->kind == EVENTPIPE_SOCKET && (!pipe->read_inode || socket_inode(pipe->read_fd) != pipe->read_inode)) {

@@ -54,10 +54,12 @@ void core_close(struct loop_core *core) {
   async_queue_close(&core->async);
   clock_close(&core->watchers.clock);
   free(core->watchers.batch.entries);
+  free(core->watchers.files.by_number);
 }
 
 void core_rebuild(struct loop_core *core) {
   ev_loop_fork(core->watchers.ev);
+  files_forget_epoll(&core->watchers.files);
   /* libev is about to submit every descriptor anew, and must not meet a closed one. */
   core->io.audit_due = 0;
 }

@@ -23,6 +23,7 @@ static int note_backend(int fd) {
   loop->core.backend.fd = fd < 0 ? -errno : fd;
   loop->core.backend.epoch++;
   loop->core.io.audit_due = 0;
+  files_forget_epoll(&loop->core.watchers.files);
   return fd;
 }
 
@@ -30,7 +31,9 @@ int __wrap_epoll_create1(int flags) { return note_backend(__real_epoll_create1(f
 
 /* libev aborts on these three errors. On any other it stops the descriptor's watchers with EV_ERROR. */
 int __wrap_epoll_ctl(int epoll_fd, int operation, int fd, struct epoll_event *event) {
-  int result = __real_epoll_ctl(epoll_fd, operation, fd, event);
+  int result = __real_epoll_ctl(epoll_fd, operation, fd, event), error = result < 0 ? errno : 0;
+  files_note_submission(&current_loop()->core.watchers.files, epoll_fd, operation, fd, error);
+  if (error) errno = error;
   /* If there is no room for one of libev's own descriptors, libev would go on without it, and never close it. */
   if (result < 0 && (errno == ENOSPC || errno == ENOMEM) && !io_is_watched(&current_loop()->core.io, fd)) {
     guard_escape("epoll_ctl", errno);

@@ -21,6 +21,7 @@ static void stop(struct ev_loop *ev, struct watcher *watcher) {
   struct watcher_set *set = ev_userdata(ev);
   ev_io_stop(ev, io_of(watcher));
   list_remove(&watcher->link);
+  set->files.by_number[io_of(watcher)->fd].watchers--;
   set->needs_repoll = true;
 }
 
@@ -59,9 +60,10 @@ static void stop_with_error(struct watcher_set *set, struct watcher *watcher) {
 }
 
 static void on_ready(struct ev_loop *ev, ev_io *io, int events) {
-  /* select() reports a descriptor that was closed during the wait as ready. */
-  bool was_closed = ev_is_active(io) && ev_backend(ev) == EVBACKEND_SELECT && io_is_closed(io->fd);
-  if (was_closed) stop_with_error(ev_userdata(ev), io->data);
+  struct watcher_set *set = ev_userdata(ev);
+  /* select() also reports a descriptor that was closed during the wait as ready. */
+  bool is_doubtful = ev_is_active(io) && !set->files.by_number[io->fd].is_in_epoll;
+  if (is_doubtful && files_is_replaced(&set->files, io->fd, NULL)) stop_with_error(set, io->data);
   else watcher_report(ev, (ev_watcher *)io, events);
 }
 
@@ -79,7 +81,9 @@ void io_audit(struct watcher_set *set, struct io_watchers *all) {
   int32_t count = 0;
   for (struct link *link = all->list.next, *next; link != &all->list; link = next) {
     next = link->next;
-    if (io_is_closed(io_of(watcher_of(link))->fd)) stop_with_error(set, watcher_of(link));
+    int fd = io_of(watcher_of(link))->fd;
+    bool is_closed = !set->files.by_number[fd].is_in_epoll && io_is_closed(fd);
+    if (is_closed || files_is_replaced(&set->files, fd, NULL)) stop_with_error(set, watcher_of(link));
     else count++;
   }
   schedule_audit(all, count);
@@ -102,7 +106,24 @@ int io_renew(struct io_watchers *all) {
   return 0;
 }
 
-static void watch(struct watcher_set *set, struct io_watchers *all, struct watcher *watcher, int fd, int events) {
+static int identify(struct watcher_set *set, int fd, struct file_identity *identity) {
+  return file_identify(fd, identity) ? files_reserve(&set->files, fd) : fail("fstat");
+}
+
+/* Ends the watchers that an earlier file has left under the number. They would hear of the new one. */
+static void stop_predecessors(struct watcher_set *set, struct io_watchers *all, int fd,
+                              const struct file_identity *identity) {
+  if (!set->files.by_number[fd].watchers || !files_is_replaced(&set->files, fd, identity)) return;
+  for (struct link *link = all->list.next, *next; link != &all->list; link = next) {
+    next = link->next;
+    if (io_of(watcher_of(link))->fd == fd) stop_with_error(set, watcher_of(link));
+  }
+}
+
+static void watch(struct watcher_set *set, struct io_watchers *all, struct watcher *watcher, int fd, int events,
+                  const struct file_identity *identity) {
+  stop_predecessors(set, all, fd, identity);
+  files_add_watcher(&set->files, fd, identity);
   ev_io *io = io_of(watcher);
   ev_set_cb(io, on_ready);
   ev_io_set(io, fd, events);
@@ -116,6 +137,8 @@ int io_start(struct watcher_set *set, struct io_watchers *all, struct watcher_sp
   if (events & ~(EV_READ | EV_WRITE | EVINT_EVENT_PRIORITY)) return fail_with("ev_io_start", EINVAL);
   /* libev would size a table by the descriptor's number before it looked whether that exists. */
   int result = check_pollable(fd);
+  struct file_identity identity;
+  if (result == 0) result = identify(set, fd, &identity);
   struct urgent *urgent = NULL;
   if (result == 0 && events & EVINT_EVENT_PRIORITY) result = urgent_open(fd, &urgent);
   if (result < 0) return result;
@@ -128,9 +151,9 @@ int io_start(struct watcher_set *set, struct io_watchers *all, struct watcher_sp
 
   if (urgent) watcher->ev.large = urgent;
   watcher_init(watcher, urgent ? &with_urgent : &borrowed, spec.priority);
-  watch(set, all, watcher, fd, events & (EV_READ | EV_WRITE));
+  watch(set, all, watcher, fd, events & (EV_READ | EV_WRITE), &identity);
   if (urgent) urgent_start(set, watcher);
-  return urgent && urgent->any_wakeup_counts;
+  return set->files.by_number[fd].serial << 1 | (urgent && urgent->any_wakeup_counts);
 }
 
 int io_start_pidfd(struct watcher_set *set, struct io_watchers *all, struct watcher_spec spec, int pid) {
@@ -139,8 +162,14 @@ int io_start_pidfd(struct watcher_set *set, struct io_watchers *all, struct watc
   if (result < 0) return result;
   int fd = child_open_pidfd(pid);
   if (fd < 0) return fd;
+  struct file_identity identity;
+  result = identify(set, fd, &identity);
+  if (result < 0) {
+    close(fd);
+    return result;
+  }
   watcher_init(watcher, &pidfd, spec.priority);
-  watch(set, all, watcher, fd, EV_READ);
+  watch(set, all, watcher, fd, EV_READ, &identity);
   return fd;
 }
 

@@ -3,7 +3,8 @@
  *
  * The kernel does not tell a sleeping loop that a descriptor has been closed, so its watcher would wait for ever,
  * and libev may abort when it next submits it. So an audit looks at every watched descriptor about once a
- * second, and at once whenever there is cause for suspicion. A watcher of a closed one stops with EV_ERROR.
+ * second, and at once whenever there is cause for suspicion. A watcher of a closed one stops with EV_ERROR,
+ * and so does one whose number now stands for another file (watched_files.h).
  */
 #pragma once
 #include "watcher/set.h"

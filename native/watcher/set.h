@@ -9,12 +9,14 @@
 #pragma once
 #include "watcher/batch.h"
 #include "watcher/clock.h"
+#include "watcher/watched_files.h"
 
 struct watcher_set {
   struct ev_loop *ev;
   struct watcher_table table;
   struct batch batch;
   struct loop_clock clock;
+  struct watched_files files;
   /* A kind sets this after a change that libev applies only before a poll, such as a new descriptor. */
   bool needs_repoll;
 };

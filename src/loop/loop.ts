@@ -359,7 +359,7 @@ export interface Watcher extends Disposable, AsyncIterable<number>, Refable {
 
 /**
  * Fires for as long as a descriptor is ready. The descriptor stays yours; stop the watcher before closing
- * it. If it is found closed, the watcher stops and calls back with `Events.ERROR`.
+ * it. If it is found closed or replaced, the watcher stops and calls back with `Events.ERROR`.
  */
 export interface IoWatcher extends Watcher {
   /** The descriptor. */

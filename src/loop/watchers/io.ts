@@ -14,6 +14,8 @@ export class Io extends BaseWatcher {
   #heldBack = false;
   /** The events that the descriptor reports once for each change, rather than for as long as they hold. */
   #onceOnly = Events.NONE;
+  /** Changes when a start finds another file under the number. */
+  #fileSerial = 0;
   #fed = false;
   #descriptorFeeds: number | undefined;
 
@@ -28,7 +30,8 @@ export class Io extends BaseWatcher {
     const result = native.evint_io_start(this.core.handle, this.nativeId, this.priority, fd, events);
     if (result < 0) this.core.checked(result, `watch descriptor ${fd}`);
     this.#heldBack = false;
-    this.#onceOnly = result > 0 ? Events.PRIORITY : Events.NONE;
+    this.#onceOnly = result & 1 ? Events.PRIORITY : Events.NONE;
+    this.#fileSerial = result >> 1;
   }
 
   protected override canRestart(): boolean {
@@ -100,13 +103,21 @@ export class Io extends BaseWatcher {
 
   override resumeEvents(): void {
     if (!this.#heldBack || !this.active) return;
+    if (this.#watchAgain()) return this.core.driver?.changed();
+    if (!this.active) return;
+    this.stopNative();
+    this.ended();
+    this.feed(Events.ERROR | Events.READ | Events.WRITE);
+  }
+
+  /** False if the descriptor was closed while it was not watched, even if its number is in use again. */
+  #watchAgain(): boolean {
+    const before = this.#fileSerial;
     try {
       this.startNative();
-      this.core.driver?.changed();
     } catch {
-      if (this.core.closed) return;
-      this.ended();
-      this.feed(Events.ERROR | Events.READ | Events.WRITE);
+      return false;
     }
+    return this.#fileSerial === before;
   }
 }
