@@ -59,6 +59,7 @@ void core_close(struct loop_core *core) {
 
 void core_rebuild(struct loop_core *core) {
   ev_loop_fork(core->watchers.ev);
+  core->wants_rebuild = true;
   files_forget_epoll(&core->watchers.files);
   /* libev is about to submit every descriptor anew, and must not meet a closed one. */
   core->io.audit_due = 0;

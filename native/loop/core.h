@@ -24,6 +24,8 @@ struct loop_core {
   struct backend backend;
   bool checks_for_forks; /* fork watchers run after a fork() even without postFork() */
   bool has_forked;       /* they are to run in the next iteration */
+  bool wants_rebuild;    /* libev is to replace its kernel state before the next poll */
+  bool is_rebuilding;    /* it does so in this iteration */
 };
 
 static inline bool core_is_on_ring(struct loop_core *core) {

@@ -1,6 +1,7 @@
 #include "loop/step.h"
 
 #include "evint.h"
+#include "watcher/periodic.h"
 #include "watcher/stat.h"
 
 static double next_wake_time(struct loop_core *core) {
@@ -25,12 +26,17 @@ static void before_poll(struct loop_core *core, bool may_block) {
   if (core_is_on_ring(core) && ring_fetch_overflow(&backend->ring, backend->fd) && ring_hide_closed(&backend->ring)) {
     audit(core);
   }
+  core->is_rebuilding = core->wants_rebuild;
+  core->wants_rebuild = false;
+  if (core->is_rebuilding) periodic_note_times(&core->watchers);
   core->phases.reports_fork = core->has_forked;
   core->has_forked = core->io.has_unpolled = false;
 }
 
-/* When libev rebuilds its kernel state it drops its inotify descriptor, with the events that this held. */
 static void after_poll(struct loop_core *core) {
+  if (core->is_rebuilding && core->phases.stopped_to_prepare) core->wants_rebuild = true;
+  else if (core->is_rebuilding) periodic_report_skipped(&core->watchers);
+  /* When libev rebuilds its kernel state it drops its inotify descriptor, with the events that this held. */
   if (!core->backend.has_new_inotify) return;
   core->backend.has_new_inotify = false;
   stat_recheck_all(&core->watchers);

@@ -14,6 +14,7 @@
 struct periodic {
   ev_periodic ev;
   struct batch *batch; /* libev does not pass the loop to a reschedule callback */
+  double noted;        /* see periodic_note_times() */
 };
 
 static void stop(struct ev_loop *ev, struct watcher *watcher) { ev_periodic_stop(ev, watcher->ev.large); }
@@ -56,6 +57,7 @@ int periodic_start(struct watcher_set *set, struct watcher_spec spec, double off
   }
 
   periodic->batch = &set->batch;
+  periodic->noted = INFINITY;
   watcher->ev.large = periodic;
   watcher_init(watcher, &kind, spec.priority);
   ev_set_cb(&periodic->ev, on_time);
@@ -72,4 +74,20 @@ int periodic_at(struct watcher_set *set, int32_t id, double *ms) {
   struct watcher *watcher = watcher_find(&set->table, id, &kind);
   if (watcher) *ms = due(watcher) * 1e3;
   return watcher != NULL;
+}
+
+void periodic_note_times(struct watcher_set *set) {
+  for (int32_t id = 0; id < set->table.size; id++) {
+    struct watcher *watcher = watcher_find(&set->table, id, &kind);
+    if (watcher) ((struct periodic *)watcher->ev.large)->noted = due(watcher);
+  }
+}
+
+void periodic_report_skipped(struct watcher_set *set) {
+  for (int32_t id = 0; id < set->table.size; id++) {
+    struct watcher *watcher = watcher_find(&set->table, id, &kind);
+    if (!watcher) continue;
+    double noted = ((struct periodic *)watcher->ev.large)->noted;
+    if (noted <= ev_now(set->ev) && due(watcher) > ev_now(set->ev)) batch_add(&set->batch, watcher, EV_PERIODIC);
+  }
 }

@@ -249,3 +249,28 @@ test("a loop's now is the wall clock", () => {
   loop.updateNow();
   assert.ok(loop.now >= before - 1 && loop.now <= Date.now() + 2);
 });
+
+test(
+  "postFork() neither skips nor repeats a periodic's run that is due",
+  onEveryBackend((loop) => {
+    for (const hasForkWatcher of [false, true]) {
+      if (hasForkWatcher) loop.fork(undefined, { ref: false });
+      const soon = Date.now() + 100;
+      const schedules = [
+        { at: soon },
+        { interval: HOUR, offset: soon },
+        { reschedule: (now) => now < soon ? soon : now + HOUR },
+        { interval: HOUR, offset: soon + HOUR / 2 },
+      ];
+      const runs = schedules.map(() => 0);
+      schedules.forEach((schedule, index) => loop.periodic(schedule, () => runs[index]++));
+      loop.run("nowait");
+      compute(110);
+      for (let i = 0; i < 3; i++) {
+        loop.postFork();
+        loop.run("nowait");
+      }
+      assert.deepEqual(runs, [1, 1, 1, 0]);
+    }
+  }),
+);
