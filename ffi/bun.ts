@@ -66,6 +66,7 @@ export const bun: Runtime = {
   hoistsReads: true,
   skipsPolls: false,
   dispatchesErrorEvents: false,
+  reportsListenerRemoval: false,
   endingEvents: [],
   signalsClaimedLate: [],
   signalsClaimedTogether: [],

@@ -19,7 +19,8 @@ export const OPTION_ESCALATE = 8;
 export const STATE_VALUE = 0;
 export const STATE_BLOCKS = 2;
 export const STATE_OWN_BALANCE = 3;
-export const STATE_WORDS = 4;
+export const STATE_SIGNALS = 4;
+export const STATE_WORDS = 6;
 
 export const SUBSCRIBE_EXCLUSIVE = 1;
 export const SUBSCRIBE_RELAY = 2;

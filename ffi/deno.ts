@@ -11,6 +11,7 @@ declare const Deno: {
   dlopen(path: string, symbols: object): { symbols: Record<string, Pointer> };
   addSignalListener(name: string, listener: () => void): void;
   removeSignalListener(name: string, listener: () => void): void;
+  internal: symbol;
   test?: { afterEach?(hook: () => void): void };
   UnsafePointer: { create(address: bigint): Pointer; value(pointer: Pointer): bigint };
   UnsafePointerView: {
@@ -29,6 +30,11 @@ function findTrap(): Trap | undefined {
     `${Reflect.get(globalThis, name)}` === `function ${name}() { [native code] }`;
   const name = TRAPS.find(isNative);
   return name && Reflect.get(globalThis, name);
+}
+
+/** Deno holds one resource for each signal that has listeners. Only its internals tell, and those may go. */
+function countResources(): number {
+  return Object.keys(Reflect.get(Deno, Deno.internal)?.core?.resources?.() ?? {}).length;
 }
 
 export const deno: Runtime = {
@@ -75,6 +81,13 @@ export const deno: Runtime = {
       observer(name, listener, false);
     };
   },
+  hasSignalListener(name) {
+    const before = countResources();
+    const unpin = deno.pinSignal!(name, () => {});
+    const after = countResources();
+    unpin();
+    return before > 0 && after === before;
+  },
   terminationTrap: findTrap,
   // The mark is on `Deno` because a node:vm context has its own globals, but has to borrow that object.
   isNewProgram: () => !(SEEN in Deno) && Reflect.defineProperty(Deno, SEEN, { value: true }),
@@ -86,6 +99,7 @@ export const deno: Runtime = {
   hoistsReads: false,
   skipsPolls: true,
   dispatchesErrorEvents: true,
+  reportsListenerRemoval: true,
   // Deno.exit() gives `process` no "exit", and a program that ends by an uncaught error gets no "unload".
   endingEvents: ["unload", "error", "unhandledrejection"],
   signalsClaimedLate: ["SIGHUP", "SIGINT", "SIGTERM", "SIGUSR1"],

@@ -58,6 +58,8 @@ export interface Runtime {
    * removed.
    */
   observeSignalListeners?(observer: (name: string, listener: unknown, added: boolean) => void): void;
+  /** Only with `pinSignal`. Whether this thread is known to have such a listener. */
+  hasSignalListener?(name: string): boolean;
   /** Only where a node:vm timeout can outlive its script. Undefined if the program has replaced them all. */
   terminationTrap?(): Trap | undefined;
   /** Only where a test's fake timers stop even the `performance.now` that was taken beforehand. */
@@ -78,6 +80,8 @@ export interface Runtime {
   readonly skipsPolls: boolean;
   /** Whether uncaught errors and unhandled rejections go through `dispatchEvent` on the global object. */
   readonly dispatchesErrorEvents: boolean;
+  /** Whether `process` emits "removeListener". */
+  readonly reportsListenerRemoval: boolean;
   /** The global events for the ways of ending that `process` does not report. */
   readonly endingEvents: readonly string[];
   /** Signals for which the runtime installs a handler of its own, some time after it has started. */

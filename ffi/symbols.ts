@@ -49,6 +49,8 @@ export const SYMBOLS = {
   evint_signal_announce: { parameters: ["i32", "i32"], result: "i32" },
   evint_signal_sender: { parameters: ["i32", "buffer"], result: "i32" },
   evint_signal_give_back: { parameters: ["i32"], result: "i32" },
+  evint_signal_hear: { parameters: ["i32"], result: "i32" },
+  evint_signal_settle: { parameters: ["i32"], result: "i32" },
   evint_signal_shared_count: { parameters: ["i32"], result: "i32" },
   evint_signal_reclaim: { parameters: ["i32"], result: "i32" },
   evint_signal_forget_runtime: { parameters: ["i32"], result: "i32" },

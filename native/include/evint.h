@@ -95,11 +95,13 @@ EVINT_API int32_t evint_watchdog_close(int32_t watchdog);
 #define EVINT_OPTION_HYSTERESIS 4
 #define EVINT_OPTION_ESCALATE 8
 
-/* An interrupt's state, as int32_t. The balance is what evint_interrupt_add_blocks() has added in all. */
+/* An interrupt's state, as int32_t. The balance is what evint_interrupt_add_blocks() has added in all.
+ * The signals are two words, with bit n - 1 for each signal n that is pending. */
 #define EVINT_STATE_VALUE 0
 #define EVINT_STATE_BLOCKS 2
 #define EVINT_STATE_OWN_BALANCE 3
-#define EVINT_STATE_WORDS 4
+#define EVINT_STATE_SIGNALS 4
+#define EVINT_STATE_WORDS 6
 
 /* [signal-safe] Takes a value of 0 as 1. */
 EVINT_API void evint_interrupt_raise(void *token, int value);
@@ -169,6 +171,11 @@ EVINT_API int32_t evint_signal_announce(int32_t interrupt, int32_t number);
 EVINT_API int32_t evint_signal_sender(int32_t interrupt, int32_t *sender);
 /* [thread-safe] A signal that an exclusive subscriber did not use gets the effect that it was kept from. */
 EVINT_API int32_t evint_signal_give_back(int32_t number);
+/* [signal-safe] The program has learnt of the signals of that number that have come so far. */
+EVINT_API int32_t evint_signal_hear(int32_t number);
+/* [thread-safe] For after a subscriber has gone. A signal that nobody has heard is left to the others. If there
+ * are none, it returns 1, and the signal is to be given back. */
+EVINT_API int32_t evint_signal_settle(int32_t number);
 /* [thread-safe] How many of the signal were passed on to the runtime, modulo 2^31. */
 EVINT_API int32_t evint_signal_shared_count(int32_t number);
 /* [thread-safe] If the signal is in use, installs the handler again over whatever has replaced it. */

@@ -10,6 +10,7 @@ _Static_assert(sizeof(struct interrupt) <= SLOT_PAYLOAD_SIZE, "an interrupt live
 _Static_assert(__BYTE_ORDER__ == __ORDER_LITTLE_ENDIAN__, "the value must be the first word of `raised`");
 _Static_assert(offsetof(struct interrupt, blocks) == 4 * EVINT_STATE_BLOCKS, "JavaScript reads it there");
 _Static_assert(offsetof(struct interrupt, own_balance) == 4 * EVINT_STATE_OWN_BALANCE, "JavaScript reads it there");
+_Static_assert(offsetof(struct interrupt, signals) == 4 * EVINT_STATE_SIGNALS, "JavaScript reads it there");
 _Static_assert(ATOMIC_LLONG_LOCK_FREE == 2, "signal handlers use 64-bit atomics");
 
 static uint64_t signal_bit(int number) { return UINT64_C(1) << (number - 1); }

@@ -8,7 +8,7 @@
 #pragma once
 #include "interrupt/queue.h"
 
-/* JavaScript reads the first four 32-bit words directly, and C code polls the first. */
+/* JavaScript reads the first six 32-bit words directly, and C code polls the first. */
 struct interrupt {
   _Atomic uint64_t raised; /* the pending value in its lower half, or 0 */
   _Atomic int32_t blocks;  /* JavaScript runs no callback while this is above 0 */

@@ -265,6 +265,15 @@ bool chain_continue(struct signal_chain *chain, const struct delivery *delivery)
 
 bool chain_starts_with_runtime(struct signal_chain *chain) { return handler_at(chain, 0) & RUNTIMES; }
 
+bool chain_calls_library(struct signal_chain *chain) {
+  uintptr_t entry;
+  for (int depth = 0; is_function(entry = handler_at(chain, depth)); depth++) {
+    if (!(entry & RUNTIMES)) return true;
+    if (!(entry & PASS_ON)) break;
+  }
+  return false;
+}
+
 bool chain_hides_default(struct signal_chain *chain, int number, signal_handler ours) {
   if (handler_at(chain, 0) != (uintptr_t)SIG_DFL) return false;
   /* Another thread may have uninstalled ours since the kernel chose it, which leaves the default action there. */

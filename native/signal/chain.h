@@ -62,6 +62,7 @@ void chain_call(struct signal_chain *chain, const struct delivery *delivery, enu
 bool chain_continue(struct signal_chain *chain, const struct delivery *delivery);
 
 bool chain_starts_with_runtime(struct signal_chain *chain);
+bool chain_calls_library(struct signal_chain *chain);
 
 /* Whether the default action is due: it is next in the chain, and no library's handler is in front of ours. */
 bool chain_hides_default(struct signal_chain *chain, int number, signal_handler ours);

@@ -91,6 +91,9 @@ static enum audience raise_subscribers(struct signal_entry *entry, const struct 
   int number = delivery->number;
   atomic_store(&entry->runtime_may_be_behind, true);
   atomic_fetch_add(&entry->caught_count, 1);
+  /* Subscribers may hear it as soon as they are raised, so this goes first. */
+  bool is_owed = default_effect_of(number) != DOES_NOTHING && !chain_calls_library(&entry->chain);
+  atomic_store(&entry->fate, is_owed ? UNHEARD : HEARD);
   sender_record(delivery->info);
   if (number == SIGCHLD) child_notice_record(delivery->info);
   /* Handling the signal unmutes it. If the raise came first, that could be over before the muting. */
@@ -98,6 +101,7 @@ static enum audience raise_subscribers(struct signal_entry *entry, const struct 
 
   struct reach reach = {0};
   fan_out(entry, number, false, &reach);
+  if (reach.exclusive || !reach.anyone) change_fate(entry, UNHEARD, reach.exclusive ? RESERVED : HEARD);
   if (!reach.exclusive) relay(entry, number, &reach);
   if (reach.overdue) escalate(entry, number);
   if (!reach.anyone && chain_hides_default(&entry->chain, number, handle_signal)) take_default_action(entry, number);

@@ -76,6 +76,7 @@ static int subscribe(struct signal_entry *entry, int number, struct interrupt *i
   subscription->hysteresis = atomic_load(&interrupt->options) & EVINT_OPTION_HYSTERESIS;
   atomic_store(&subscription->flags, flags);
   atomic_store(&subscription->interrupt, interrupt);
+  subscription->caught_before = atomic_load(&entry->caught_count);
   count_user(entry, subscription, 1);
 
   entry->chain.runtime_stays = flags & EVINT_SUBSCRIBE_RUNTIME_STAYS;
@@ -119,7 +120,30 @@ static void give_up(struct signal_entry *entry, int number) {
   if (!stays) chain_uninstall(&entry->chain, number, handle_signal);
 }
 
-void subscriptions_end(struct interrupt *interrupt) {
+static bool is_listening(struct subscription *subscription) {
+  return atomic_load(&subscription->interrupt) && !(atomic_load(&subscription->flags) & EVINT_SUBSCRIBE_RELAY);
+}
+
+/* Whether a subscriber is left that was raised for the latest signal. */
+static bool is_held(struct signal_entry *entry) {
+  for (struct subscription *each = atomic_load(&entry->newest); each; each = each->older) {
+    if (is_listening(each) && each->caught_before != atomic_load(&entry->caught_count)) return true;
+  }
+  return false;
+}
+
+/* If all who were raised for an unheard signal have gone, it goes to those who came later. */
+static void hand_over(struct signal_entry *entry, int number) {
+  if (atomic_load(&entry->fate) != UNHEARD || is_held(entry)) return;
+  for (struct subscription *each = atomic_load(&entry->newest); each; each = each->older) {
+    if (!is_listening(each)) continue;
+    if (atomic_load(&each->flags) & EVINT_SUBSCRIBE_EXCLUSIVE) change_fate(entry, UNHEARD, RESERVED);
+    each->caught_before--;
+    interrupt_raise_for_signal(atomic_load(&each->interrupt), number);
+  }
+}
+
+static void unsubscribe(struct interrupt *interrupt, bool will_settle) {
   for (struct subscription *each; (each = interrupt->subscriptions);) {
     interrupt->subscriptions = each->sibling;
     struct signal_entry *entry = lock_entry(each->number);
@@ -130,13 +154,17 @@ void subscriptions_end(struct interrupt *interrupt) {
     if (atomic_load(&entry->users) == 1) give_up(entry, each->number);
     count_user(entry, each, -1);
     recycle(entry, each);
+    /* Or the signal would strike when some later subscriber goes. */
+    if (!will_settle && !is_held(entry)) change_fate(entry, UNHEARD, HEARD);
     unlock_entry(entry);
   }
 }
 
+void subscriptions_end(struct interrupt *interrupt) { unsubscribe(interrupt, false); }
+
 int32_t evint_signal_unsubscribe(int32_t handle) {
   FIND_OR_FAIL(interrupt, interrupt_find(handle));
-  subscriptions_end(interrupt);
+  unsubscribe(interrupt, true);
   return 0;
 }
 
@@ -169,10 +197,30 @@ int32_t evint_signal_give_back(int32_t number) {
   struct signal_entry *entry = lock_entry(number);
   bool is_in_use = atomic_load(&entry->users) > 0;
   /* A library's handler heard the signal when it came, and another exclusive subscriber still holds it. */
-  if (is_in_use && !has_exclusive_subscriber(entry)) share_with_runtime(entry, number);
+  if (is_in_use && !has_exclusive_subscriber(entry)) {
+    if (is_held(entry)) change_fate(entry, RESERVED, UNHEARD);
+    share_with_runtime(entry, number);
+  }
   bool is_due = !is_in_use && !chain_goes_to_library(&entry->chain, number, handle_signal);
   unlock_entry(entry);
   return is_due && kill(getpid(), number) < 0 ? fail("kill") : 0;
+}
+
+int32_t evint_signal_hear(int32_t number) {
+  CHECK_SIGNAL(number);
+  atomic_store(&signal_table[number].fate, HEARD);
+  return 0;
+}
+
+int32_t evint_signal_settle(int32_t number) {
+  CHECK_SIGNAL(number);
+  if (atomic_load(&signal_table[number].fate) != UNHEARD) return 0;
+  struct signal_entry *entry = lock_entry(number);
+  hand_over(entry, number);
+  bool is_due = !is_held(entry) && change_fate(entry, UNHEARD, HEARD);
+  if (is_due) atomic_store(&entry->runtime_may_be_behind, true);
+  unlock_entry(entry);
+  return is_due;
 }
 
 int32_t evint_signal_announce(int32_t handle, int32_t number) {

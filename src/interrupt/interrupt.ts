@@ -99,14 +99,13 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
     return this.#call("evint_interrupt_unblock");
   }
 
-  /** The pending value, or 0. Each read is fresh, so a loop may poll it. */
+  /** The pending value, or 0. Each read is fresh, so a loop may poll it. A signal that it shows is heard. */
   get value(): number {
     this.#core.assertOpen();
     const { words } = this.#core;
     // As in checkpoint(), a store keeps Bun's JIT from moving the read out of the caller's loop.
     if (storeFirst) scratch[0] = 0;
-    // After a plain read, arm64 could still show older data than what the sender wrote before it raised.
-    return words[VALUE] === 0 ? 0 : Atomics.load(words, VALUE);
+    return words[VALUE] === 0 ? 0 : this.#core.readValue();
   }
 
   /** Who sent the signal that was handled last. It is set before the callback runs. */
@@ -116,6 +115,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
 
   /** An `int32_t *` to `value`, for C code to poll. It stays readable after `close()`, but means nothing. */
   get valuePointer(): Pointer {
+    this.#core.isPolled = true;
     return native.evint_interrupt_state(this.#core.assertOpen());
   }
 
@@ -252,7 +252,8 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
 
   /**
    * Unhooks its signals, rejects waits and ends iterations. A signal that has arrived is handled first, as a
-   * checkpoint would; whatever else is pending is dropped. It may be repeated.
+   * checkpoint would. If nobody has heard of it even then, it has its usual effect, which may end the process.
+   * Any other value is dropped. It may be repeated.
    */
   close(): void {
     this.#core.close();

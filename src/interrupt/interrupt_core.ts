@@ -4,6 +4,7 @@ import {
   OPTION_KEEP_PIPE,
   OPTION_PIPE_OFF,
   runtime,
+  STATE_SIGNALS,
   STATE_VALUE,
   STATE_WORDS,
 } from "../../ffi/mod.ts";
@@ -19,9 +20,15 @@ import { PipeShare, type PipeUser } from "./pipe_sharing.ts";
 import { Receiver } from "./receiver.ts";
 import { hookSignals, type Subscriber, unhookSignals } from "./signals/hooks.ts";
 import { type Sender, takeSender } from "./signals/sender.ts";
+import { settleSignal } from "./signals/unheard.ts";
 import { makeRoomOnStack } from "./stack_room.ts";
 import { afterCallback, canRunCallbacks, thisThread } from "./thread_state.ts";
 import { keepAlive } from "./wakeup.ts";
+
+/** Whether `number` is among the signals that two words hold, from `start` on. */
+function hasSignal(words: Int32Array, start: number, number: number): boolean {
+  return (words[start + (number - 1 >> 5)] >>> (number - 1) & 1) === 1;
+}
 
 /**
  * The workings of an Interrupt: it takes the raised values, and gives them to the callback and the listeners.
@@ -37,6 +44,10 @@ export class InterruptCore implements PipeUser {
   /** The OPTION_* flags. */
   options: number;
   sender: Sender | undefined;
+  /** Someone may learn of a raise without evint's knowing, as C code does through `valuePointer`. */
+  isPolled = false;
+  /** The signals that were pending when the program read `value`, and still are. */
+  readonly #seen: Int32Array | undefined;
   readonly #facade: object;
   readonly #subscriber: Subscriber | undefined;
   readonly #listeners = new Set<Listener>();
@@ -61,6 +72,7 @@ export class InterruptCore implements PipeUser {
       if (this.pipe) this.#pipeShare = new PipeShare(this.pipe.readFd, this);
       this.configure();
       if (signals.length > 0) {
+        this.#seen = new Int32Array(2);
         this.#subscriber = { handle, kind: "interrupt", lastCall: () => this.#deliverSignals() };
         hookSignals(this.#subscriber, signals);
       }
@@ -141,9 +153,29 @@ export class InterruptCore implements PipeUser {
     }
   };
 
+  /** For the `value` getter, once it has found one. */
+  readValue(): number {
+    const { words } = this;
+    // After a plain read, arm64 could still show older data than what the sender wrote before it raised.
+    const value = Atomics.load(words, STATE_VALUE);
+    const seen = this.#seen;
+    if (seen) {
+      seen[0] = words[STATE_SIGNALS];
+      seen[1] = words[STATE_SIGNALS + 1];
+    }
+    return value;
+  }
+
+  #noteHandled(value: number): void {
+    this.sender = takeSender(this.receiver.handle) ?? this.sender;
+    if (!this.settings.signals.includes(value)) return;
+    native.evint_signal_hear(value);
+    this.#seen![value - 1 >> 5] &= ~(1 << value - 1);
+  }
+
   #callBack(value: number): void {
     const { callback, nativeCallback } = this.settings;
-    if (this.#subscriber) this.sender = takeSender(this.receiver.handle) ?? this.sender;
+    if (this.#subscriber) this.#noteHandled(value);
     thisThread.callbackDepth++;
     try {
       // Listeners come first: the callback may close the Interrupt, or add one that wants the next raise.
@@ -213,12 +245,23 @@ export class InterruptCore implements PipeUser {
     }
   }
 
+  /** Gives their usual effect to the signals that are pending, unless the program may have reacted to them. */
+  #settleSignals(): void {
+    const mayKnow = this.isPolled || (this.pipe !== undefined && !(this.options & OPTION_PIPE_OFF));
+    for (const number of this.settings.signals) {
+      const isKnown = mayKnow || hasSignal(this.#seen!, 0, number);
+      if (isKnown && hasSignal(this.words, STATE_SIGNALS, number)) native.evint_signal_hear(number);
+      settleSignal(number);
+    }
+  }
+
   close(): void {
     if (this.receiver.handle < 0) return;
     if (this.#subscriber) unhookSignals(this.#subscriber);
     this.#deliverSignals();
     // The callback may have closed it.
     if (this.receiver.handle < 0) return;
+    this.#settleSignals();
     this.receiver.close();
     this.#releasePipe();
     keepAlive(this, false);

@@ -2,7 +2,7 @@ import { reportError } from "../common/callback_errors.ts";
 import { type Signal, signalOption } from "../common/signal_names.ts";
 import { knownOptions, optionalCallable, positiveDuration } from "../common/validate.ts";
 import { DeferredCall } from "../interrupt/deferred_call.ts";
-import { Interrupt } from "../interrupt/interrupt.ts";
+import { coreOfInterrupt, Interrupt } from "../interrupt/interrupt.ts";
 import { type Stall, Watchdog } from "./watchdog.ts";
 
 /** When `watchStalls` reports, and to whom. */
@@ -60,6 +60,7 @@ export function watchStalls(options: StallOptions = {}): Disposable {
 
   // It only has to catch the signal, which the watchdog counts.
   const interrupt = signal ? new Interrupt({ on: signal, callback() {} }) : undefined;
+  if (interrupt) coreOfInterrupt(interrupt).isPolled = true;
   const waiting: Stall[] = [];
   const callBack = new DeferredCall(() => {
     for (let stall; (stall = waiting.shift());) {

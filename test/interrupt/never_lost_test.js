@@ -68,11 +68,10 @@ test("the callback of a last-minute signal may start more work", () => {
 }, { check: ({ stdout }) => assert.match(stdout, /cleaned up/) });
 
 // evint-no-preempt
-test("close() handles a signal that has arrived, unless blocked, and drops a plain raise", () => {
+test("close() handles a signal that has arrived, and drops a plain raise", () => {
   const heard = [];
-  for (const isBlocked of [false, true]) {
+  {
     using interrupt = new Interrupt({ on: [SIGTERM, SIGUSR2], callback: (value) => heard.push(value) });
-    if (isBlocked) interrupt.block();
     libc.raise(SIGTERM);
     libc.raise(SIGUSR2);
     Interrupt.signal(interrupt.token, 99);

@@ -294,9 +294,10 @@ test("a library's handler that breaks system calls still does", () => {
 }, { check: ({ code, stderr }) => assert.equal(code, 0, stderr) });
 
 test("a forked child does not inherit a signal that hysteresis is ignoring", () => {
-  using _hook = new Interrupt({ on: 40, hysteresis: true });
+  using hook = new Interrupt({ on: 40, hysteresis: true });
   libc.raise(40);
   assert.ok(inForkedChild(() => dispositionOf(40) !== SIG_IGN));
+  hook.handle();
 }, FORKS);
 
 test(

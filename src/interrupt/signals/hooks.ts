@@ -4,7 +4,7 @@
  * Installing our handler is not enough, since each runtime installs and removes one of its own as listeners
  * come and go. So while a signal is hooked, evint holds a listener with the runtime (runtime_listener.ts),
  * and on Deno it first has that handler installed for good (claim.ts). ending.ts covers the program's last
- * moments.
+ * moments, and unheard.ts a subscriber's.
  */
 import process from "node:process";
 import {
@@ -22,6 +22,7 @@ import { Receiver } from "../receiver.ts";
 import { claim, isKept } from "./claim.ts";
 import { type Ending, EndingWatch } from "./ending.ts";
 import { RuntimeListener } from "./runtime_listener.ts";
+import { settleSignal } from "./unheard.ts";
 
 export interface Subscriber {
   /** The native interrupt, or -1 once that is closed. */
@@ -50,12 +51,12 @@ const endingWatch = new EndingWatch(beforeEnding);
 
 function onNewListener(name: string | symbol, added: unknown): void {
   const listener = hooks.get(name)?.listener;
-  if (added !== listener?.heldByEvint) listener?.hold();
+  if (added !== listener?.heldByEvint) listener?.beforeOtherComes();
 }
 
 function onRemoveListener(name: string | symbol, removed: unknown): void {
   const listener = hooks.get(name)?.listener;
-  if (listener?.heldByEvint !== removed) return;
+  if (listener?.heldByEvint !== removed) return listener?.creditOthers(true);
   // removeAllListeners() has taken ours too. It is put back once that call has finished.
   queueMicrotask(() => hooks.get(name)?.listener === listener && listener?.hold());
 }
@@ -122,16 +123,19 @@ function subscribe(hook: Hook, subscriber: Subscriber): void {
 
 /**
  * Call it before closing the interrupt. It also finishes a hookSignals() or an unhookSignals() that did not.
+ * Any subscriber but a scope must then call settleSignal() for each of its signals.
  */
 export function unhookSignals(subscriber: Subscriber): void {
+  const left: Hook[] = [];
   for (const hook of hooks.values()) {
-    hook.subscribers.delete(subscriber);
+    if (hook.subscribers.delete(subscriber)) left.push(hook);
     if (hook.subscribers.size > 0) continue;
     hook.listener?.release();
     hook.relay?.close();
     hooks.delete(hook.name);
   }
   native.evint_signal_unsubscribe(subscriber.handle);
+  for (const { listener } of left) listener?.creditOthers();
   if (hooks.size === 0) stopWatchingProcess();
 }
 
@@ -146,6 +150,7 @@ export function hookSignals(subscriber: Subscriber, numbers: readonly number[]):
     }
   } catch (error) {
     unhookSignals(subscriber);
+    numbers.forEach(settleSignal);
     throw error;
   }
 }

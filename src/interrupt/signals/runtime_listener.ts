@@ -29,6 +29,8 @@ export class RuntimeListener {
   #wasAdded = false;
   /** How many signals our handler had passed on by the latest report. Undefined while none can be missed. */
   #passedOn: number | undefined;
+  /** The same count, at the latest creditOthers(). */
+  #credited: number;
   #unpin: (() => void) | undefined;
   #nextTurn: NodeJS.Immediate | undefined;
 
@@ -37,6 +39,7 @@ export class RuntimeListener {
     this.#number = number;
     this.#name = signalName(number)!;
     this.#onMissed = onMissed;
+    this.#credited = native.evint_signal_shared_count(number);
   }
 
   readonly #onReport = (): void => {
@@ -59,6 +62,7 @@ export class RuntimeListener {
    * later.
    */
   readonly heldByEvint = (_name?: string, number?: number): void => {
+    this.creditOthers();
     // A program's own process.emit("SIGINT") has no number, and is no signal. On Deno the pinned listener
     // reports.
     if (number === undefined || runtime.pinSignal) deliverQuietly();
@@ -68,6 +72,33 @@ export class RuntimeListener {
   // A flag would go stale, because Bun emits no event for removeAllListeners().
   get #isHeld(): boolean {
     return events.listeners(this.#name).includes(this.heldByEvint);
+  }
+
+  get #hasOthers(): boolean {
+    return events.listeners(this.#name).some((listener) => listener !== this.heldByEvint);
+  }
+
+  /**
+   * What has been passed on since the last call counts as heard if the program has a listener (see unheard.ts).
+   * So call it whenever that may change, with true if one has just gone.
+   */
+  creditOthers(hadOne: boolean = false): void {
+    const passedOn = native.evint_signal_shared_count(this.#number);
+    if (passedOn !== this.#credited && (hadOne || this.#hasOthers)) native.evint_signal_hear(this.#number);
+    this.#credited = passedOn;
+  }
+
+  /** Where no event tells that a listener has gone, only the first to be called sees all who will hear. */
+  #goFirst(): void {
+    if (runtime.reportsListenerRemoval || events.listeners(this.#name).indexOf(this.heldByEvint) < 1) return;
+    events.off(this.#name, this.heldByEvint).prependListener(this.#name, this.heldByEvint);
+  }
+
+  /** The program is about to add a listener. */
+  beforeOtherComes(): void {
+    this.creditOthers();
+    this.hold();
+    queueMicrotask(() => this.#goFirst());
   }
 
   hold(): void {
@@ -85,6 +116,7 @@ export class RuntimeListener {
     }
     this.#wasAdded = true;
     events.on(this.#name, this.heldByEvint);
+    this.#goFirst();
     this.#unpin ??= runtime.pinSignal?.(this.#name, this.#onReport);
     native.evint_signal_reclaim(this.#number);
   }

@@ -3,6 +3,7 @@ import { catchableSignal, type Signal, signalName } from "../../common/signal_na
 import { canRunCallbacks } from "../../interrupt/thread_state.ts";
 import { hookSignals, type Subscriber, unhookSignals } from "../../interrupt/signals/hooks.ts";
 import { type Sender, takeSender } from "../../interrupt/signals/sender.ts";
+import { settleSignal } from "../../interrupt/signals/unheard.ts";
 import type { LoopCore } from "../core/loop_core.ts";
 import { Events } from "../core/events.ts";
 import { BaseWatcher } from "./base.ts";
@@ -29,15 +30,17 @@ export class PosixSignal extends BaseWatcher {
 
   protected startNative(): void {
     const { core } = this;
+    const number = this.#number;
     const doing = `watch ${this.signal}`;
     const handle = core.checked(native.evint_async_open(core.handle), doing);
     const subscriber: Subscriber = { handle, kind: "watcher", lastCall: () => this.#fireIfArrived() };
     const close = (): void => {
       unhookSignals(subscriber);
       native.evint_async_close(core.handle, handle);
+      settleSignal(number);
     };
     try {
-      hookSignals(subscriber, [this.#number]);
+      hookSignals(subscriber, [number]);
       core.checked(
         native.evint_async_start(core.handle, this.nativeId, this.priority, handle, Events.SIGNAL),
         doing,
@@ -72,7 +75,24 @@ export class PosixSignal extends BaseWatcher {
     if (events !== 0) this.fire(events);
   }
 
+  #hear(): void {
+    if (this.active) native.evint_signal_hear(this.#number);
+  }
+
+  override get pending(): boolean {
+    const pending = super.pending;
+    if (pending) this.#hear();
+    return pending;
+  }
+
+  override clearPending(): number {
+    const events = super.clearPending();
+    if (events !== 0) this.#hear();
+    return events;
+  }
+
   override fire(events: number): void {
+    this.#hear();
     this.#sender = takeSender(this.#handle) ?? this.#sender;
     this.whileBusy(() => super.fire(events));
   }
