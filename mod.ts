@@ -19,6 +19,7 @@
  * @module
  */
 import { surviveHotReloads } from "./src/common/hot_reload.ts";
+import { protectWorkersHooks } from "./src/interrupt/signals/worker_hooks.ts";
 import { recoverFromForeignTimeouts } from "./src/scope/force/foreign_timeouts.ts";
 
 export type { Pointer } from "./ffi/mod.ts";
@@ -73,4 +74,5 @@ export type { FileStat } from "./src/loop/watchers/stat.ts";
 export { type Alarm, type AlarmHandler, Alarms } from "./src/alarm/alarms.ts";
 
 recoverFromForeignTimeouts();
+protectWorkersHooks();
 surviveHotReloads();

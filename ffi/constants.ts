@@ -25,6 +25,7 @@ export const STATE_WORDS = 6;
 export const SUBSCRIBE_EXCLUSIVE = 1;
 export const SUBSCRIBE_RELAY = 2;
 export const SUBSCRIBE_RUNTIME_STAYS = 4;
+export const SUBSCRIBE_GUARDED = 8;
 
 export const OWNER_NOBODY = 0;
 export const OWNER_RUNTIME = 1;

@@ -2,6 +2,7 @@ import { runtime } from "./current_runtime.ts";
 import { loadLibrary } from "./loader.ts";
 import { reasonForNoLibrary } from "./platform.ts";
 import type { NativeLibrary } from "./runtime.ts";
+import { loadedCopy } from "./shared_copy.ts";
 
 export * from "./constants.ts";
 export { cString, errnoCell } from "./libc.ts";
@@ -49,6 +50,11 @@ export function load(): NativeLibrary {
     path = library.path;
   }
   return native;
+}
+
+/** The same, but only if some thread of the process has loaded the library. */
+export function loadIfInUse(): NativeLibrary | undefined {
+  return path !== undefined || (!reasonForPortableMode() && loadedCopy()) ? load() : undefined;
 }
 
 export function addressOf(name: keyof NativeLibrary): bigint {

@@ -53,6 +53,7 @@ export const SYMBOLS = {
   evint_signal_settle: { parameters: ["i32"], result: "i32" },
   evint_signal_shared_count: { parameters: ["i32"], result: "i32" },
   evint_signal_reclaim: { parameters: ["i32"], result: "i32" },
+  evint_signal_guard: { parameters: ["i32"], result: "i32" },
   evint_signal_forget_runtime: { parameters: ["i32"], result: "i32" },
   evint_signal_recall_runtime: { parameters: ["i32"], result: "i32" },
   evint_signal_await_runtime: { parameters: ["i32"], result: "i32" },

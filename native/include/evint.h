@@ -155,6 +155,8 @@ EVINT_API int32_t evint_pipe_close(int32_t pipe);
 #define EVINT_SUBSCRIBE_RELAY 2
 /* The runtime never takes its handler away again, and acts on a signal later, on a thread of its own. */
 #define EVINT_SUBSCRIBE_RUNTIME_STAYS 4
+/* Another thread's listeners may have the runtime replace the handler, so a thread of evint's looks after it. */
+#define EVINT_SUBSCRIBE_GUARDED 8
 
 /* Whom a signal would go to but for evint. OTHER: it is ignored, or has a handler that is not for listeners. */
 #define EVINT_OWNER_NOBODY 0
@@ -180,6 +182,8 @@ EVINT_API int32_t evint_signal_settle(int32_t number);
 EVINT_API int32_t evint_signal_shared_count(int32_t number);
 /* [thread-safe] If the signal is in use, installs the handler again over whatever has replaced it. */
 EVINT_API int32_t evint_signal_reclaim(int32_t number);
+/* [thread-safe] Does now what that thread would do soon. Returns 1 if the signal has a GUARDED subscriber, else 0. */
+EVINT_API int32_t evint_signal_guard(int32_t number);
 /* [thread-safe] The runtime has no use for the signal, so its handler is not to be called or restored. */
 EVINT_API int32_t evint_signal_forget_runtime(int32_t number);
 /* [thread-safe] Undoes that, for a handler that the runtime had installed over ours. */

@@ -263,6 +263,11 @@ bool chain_continue(struct signal_chain *chain, const struct delivery *delivery)
   return true;
 }
 
+bool chain_is_displaced_by_runtime(int number) {
+  uintptr_t handler = (uintptr_t)installed_action(number).sa_handler;
+  return handler == (uintptr_t)SIG_DFL || is_runtimes(handler);
+}
+
 bool chain_starts_with_runtime(struct signal_chain *chain) { return handler_at(chain, 0) & RUNTIMES; }
 
 bool chain_calls_library(struct signal_chain *chain) {

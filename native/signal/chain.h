@@ -61,6 +61,9 @@ void chain_call(struct signal_chain *chain, const struct delivery *delivery, enu
 /* If a handler that chain_call() called has called ours, goes on to the older ones and returns true. */
 bool chain_continue(struct signal_chain *chain, const struct delivery *delivery);
 
+/* Whether the runtime has put its handler in place of ours, and perhaps the default action after that. */
+bool chain_is_displaced_by_runtime(int number);
+
 bool chain_starts_with_runtime(struct signal_chain *chain);
 bool chain_calls_library(struct signal_chain *chain);
 

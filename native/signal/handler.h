@@ -30,7 +30,7 @@ enum fate { HEARD, UNHEARD, RESERVED };
 struct signal_entry {
   struct subscription *_Atomic newest;
   struct subscription *unused;
-  _Atomic int users, users_without_hysteresis;
+  _Atomic int users, users_without_hysteresis, guarded_users;
   _Atomic enum action_state state;
   struct sigaction before_muting;
   struct signal_chain chain;

@@ -15,6 +15,7 @@
 #include "evint.h"
 #include "signal/default_action.h"
 #include "signal/handler.h"
+#include "signal/patrol.h"
 #include "signal/sender.h"
 #include "signal/terminal.h"
 
@@ -53,6 +54,30 @@ static void unlock_entry(struct signal_entry *entry) {
 static void count_user(struct signal_entry *entry, const struct subscription *subscription, int change) {
   atomic_fetch_add(&entry->users, change);
   if (!subscription->hysteresis) atomic_fetch_add(&entry->users_without_hysteresis, change);
+  if (atomic_load(&subscription->flags) & EVINT_SUBSCRIBE_GUARDED) atomic_fetch_add(&entry->guarded_users, change);
+}
+
+/*
+ * Bun replaces our handler when the main thread adds a signal's first listener. A Worker can neither prevent that
+ * nor be told of it, so it has to be looked for.
+ */
+int32_t evint_signal_guard(int32_t number) {
+  CHECK_SIGNAL(number);
+  if (!atomic_load(&signal_table[number].guarded_users)) return 0;
+  /* Reclaiming would also unmute it, and take it from a library. */
+  if (chain_is_displaced_by_runtime(number)) evint_signal_reclaim(number);
+  return 1;
+}
+
+static bool is_any_guarded(void) {
+  for (int number = 1; number < NSIG; number++) {
+    if (atomic_load(&signal_table[number].guarded_users)) return true;
+  }
+  return false;
+}
+
+static void guard_all(void) {
+  for (int number = 1; number < NSIG; number++) evint_signal_guard(number);
 }
 
 static void recycle(struct signal_entry *entry, struct subscription *subscription) {
@@ -101,7 +126,8 @@ int32_t evint_signal_subscribe(int32_t handle, int32_t number, int32_t flags) {
   FIND_OR_FAIL(interrupt, interrupt_find(handle));
   CHECK_SIGNAL(number);
   struct signal_entry *entry = lock_entry(number);
-  int result = subscribe(entry, number, interrupt, flags);
+  int result = flags & EVINT_SUBSCRIBE_GUARDED ? patrol_start(is_any_guarded, guard_all) : 0;
+  if (result == 0) result = subscribe(entry, number, interrupt, flags);
   unlock_entry(entry);
   return result;
 }

@@ -13,6 +13,7 @@ import {
   OWNER_OTHER,
   runtime,
   SUBSCRIBE_EXCLUSIVE,
+  SUBSCRIBE_GUARDED,
   SUBSCRIBE_RELAY,
   SUBSCRIBE_RUNTIME_STAYS,
 } from "../../../ffi/mod.ts";
@@ -77,6 +78,11 @@ function stopWatchingProcess(): void {
   endingWatch.stop();
 }
 
+/** Whether this thread has hooked it. */
+export function isHooked(name: string): boolean {
+  return hooks.has(name);
+}
+
 function hookOf(number: number): Hook {
   const name = signalName(number)!;
   if (hooks.has(name)) return hooks.get(name)!;
@@ -114,7 +120,8 @@ function subscribe(hook: Hook, subscriber: Subscriber): void {
   const { handle, kind } = subscriber;
   const listens = needsListener(hook, subscriber);
   if (listens || runtime.signalsClaimedLate.includes(name)) claim(name);
-  const flags = kind === "scope" ? SUBSCRIBE_EXCLUSIVE : 0;
+  const isExposed = hook.listener && runtime.releasesSignals && !runtime.isMainThread();
+  const flags = (kind === "scope" ? SUBSCRIBE_EXCLUSIVE : 0) | (isExposed ? SUBSCRIBE_GUARDED : 0);
   checked(native.evint_signal_subscribe(handle, number, flags | RUNTIME_FLAGS), `listen for ${name}`);
   if (isKept(name)) native.evint_signal_recall_runtime(number);
   if (name === runtime.debuggerSignal && kind !== "scope") hook.relay ??= relayToListeners(hook);
