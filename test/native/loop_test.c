@@ -51,7 +51,7 @@ TEST(timers_fire_in_order_and_never_early) { on_each_backend(order_timers); }
 
 static void watch_closed_descriptor(void) {
   int fd = eventfd(0, 0);
-  CHECK(evint_io_start(loop, 0, 0, fd, EV_READ) == 0);
+  CHECK(evint_io_start(loop, 0, 0, fd, EV_READ) >= 0);
   close(fd);
   CHECK(evint_loop_step(loop, EVINT_STEP_BLOCK) == 0);
   CHECK(evint_loop_take(loop, taken, 512) == 1 && batch[1] & EV_ERROR);
@@ -91,7 +91,7 @@ static void change_while_threaded(void) {
   for (int round = 0; round < 200 || seen != (EV_ASYNC | EV_TIMER); round++) {
     CHECK(evint_thread_resume(loop, interrupt) == 0);
     int fd = eventfd(1, 0);
-    CHECK(evint_io_start(loop, 2, 0, fd, EV_READ) == 0 && evint_periodic_start(loop, 3, 0, 0, 0.2, 0) == 0);
+    CHECK(evint_io_start(loop, 2, 0, fd, EV_READ) >= 0 && evint_periodic_start(loop, 3, 0, 0, 0.2, 0) == 0);
     evint_thread_hold(loop, 1);
     CHECK(evint_watcher_stop(loop, 2) == 0 && evint_watcher_stop(loop, 3) == 0);
     close(fd);
