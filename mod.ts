@@ -3,7 +3,7 @@
  *
  * All times are milliseconds and may have fractions; nothing fires early. An argument of the wrong type
  * throws a TypeError and one with a wrong value a RangeError. A failed system call throws a SystemError,
- * and a use after `close()` a ClosedError. Importing loads no native code, and starts nothing.
+ * and a use after `close()` a ClosedError. Importing loads no native code, and starts no thread.
  *
  * Checkpoints, timeouts and stall reports work on any platform. The rest needs Linux: see `capabilities`.
  *

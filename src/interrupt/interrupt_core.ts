@@ -109,12 +109,14 @@ export class InterruptCore implements PipeUser {
     this.pipe?.release();
   }
 
-  restoreWakeup(): boolean {
+  get needsWakeup(): boolean {
     if (this.options & OPTION_PIPE_OFF || Atomics.load(this.words, STATE_VALUE) === 0) return false;
     // A pipe that has been closed has only its number in common with the one that was drained.
-    if (this.pipe!.handle() < 0) return false;
+    return this.pipe!.handle() >= 0;
+  }
+
+  restoreWakeup(): void {
     this.pipe!.makeReadable();
-    return true;
   }
 
   /** One pending value, or 0. With `onlySignal`, it leaves any other value pending. */

@@ -32,7 +32,7 @@ export interface InterruptOptions extends ShieldOptions {
    * yours.
    */
   pipe?: EventPipe | { readFd: number; writeFd: number };
-  /** Whether handling a raise drains the pipe. Default true. */
+  /** Whether handling a raise drains the pipe, unless another Interrupt on it is pending. Default true. */
   autodrain?: boolean;
   /** Whether it keeps the process running. Default false. */
   ref?: boolean;
