@@ -129,6 +129,11 @@ test("a Worker sees itself, its data and its failures as before", async () => {
     "inline.js": `${PORT} send(import.meta.main);`,
     "throws.js": 'throw new RangeError("at the top");',
     "handles.js": 'process.on("uncaughtException", () => {}); throw new Error("handled");',
+    "listens.js": `for (const type of ["error", "unhandledrejection"]) {
+        addEventListener(type, (event) => (event.preventDefault(), postMessage(type)));
+      }
+      await null;
+      throw new Error("heard");`,
     "exits.js": "process.exit(3);",
     "ends.js": "",
     "main.js": `${STARTING}
@@ -147,6 +152,7 @@ test("a Worker sees itself, its data and its failures as before", async () => {
       }
       const error = await new Promise((resolve) => start.web("throws.js").onerror = (event) => resolve(event, event.preventDefault()));
       console.log(/at the top/.test(error.message));
+      if (globalThis.Deno) await show(start.web("listens.js"));
       for (const bad of [[], ["name"], [1], [new URL("http://127.0.0.1/")], [urlOf("ends.js"), { eval: true }]]) {
         try { new Thread(...bad); } catch (error) { console.log(error.name, error.code); }
       }
@@ -203,6 +209,38 @@ test("terminate() ends a Worker wherever it is busy, and those that it has start
     out: [...Object.keys(jobs), "closing.js"].map((file) => `${file} 0`),
     err: [],
   });
+}, { slow: true });
+
+test.linux("a terminated Worker leaves no descriptors, whenever its job began", async () => {
+  const jobs = {
+    "listening.js": `${PORT} listen(() => { for (send(0);;); });`,
+    "waiting.js": `${PORT} await new Promise(listen); for (send(0);;);`,
+    "top.js": `${PORT} for (send(0);;);`,
+  };
+  const { out } = await project({
+    ...jobs,
+    "main.js": `${STARTING}
+      import { readdirSync, readlinkSync } from "node:fs";
+      // Deno's own caches keep a few files open.
+      const isKernels = (fd) => { try { return !readlinkSync("/proc/self/fd/" + fd).startsWith("/"); } catch {} };
+      const count = () => readdirSync("/proc/self/fd").filter(isKernels).length;
+      async function runJob(kind, file) {
+        const worker = start[kind](file);
+        worker.postMessage("job");
+        await next(worker);
+        worker.terminate();
+      }
+      // Deno opens four with its first Workers, with evint or without.
+      const before = count() + 4;
+      for (const file of ${JSON.stringify(Object.keys(jobs))}) {
+        for (const kind of ["web", "blob", "thread"]) await runJob(kind, file);
+      }
+      for (const end = Date.now() + 10_000; count() > before && Date.now() < end;) {
+        await new Promise((resolve) => setTimeout(resolve, 20));
+      }
+      console.log(Math.max(count() - before, 0));`,
+  }).run("main.js", { preload: PRELOAD_ALL });
+  assert.deepEqual(out, ["0"]);
 }, { slow: true });
 
 test("plain evint/preempt leaves Workers as they are", async () => {

@@ -30,6 +30,7 @@ interface Options {
   deno?: { permissions?: string | Record<string, unknown> };
 }
 
+/** It has no top-level `await`: Deno loses two descriptors if it ends a Worker that is waiting at one. */
 function bootstrap(inheritance: Inheritance): string {
   return `(async () => {
     ${OPEN_MAILBOX}
@@ -109,7 +110,7 @@ export function hookDenoWorkers(inheritance: () => Inheritance, installation: In
       return worker;
     }
     const code = bootstrap(inheritance());
-    const url = new URL(`data:text/javascript,${encodeURIComponent(`await ${code}`)}`);
+    const url = new URL(`data:text/javascript,${encodeURIComponent(code)}`);
     const worker = proceed(entry.url ? url : code, options);
     const boot: Boot = { entry, flags: flagsForChild() };
     postMessageOf(worker).call(worker, boot);
