@@ -9,7 +9,7 @@
  * Two kinds of ES module stay out of reach: those that require() loads, and those that could have been
  * CommonJS (see missed.ts).
  */
-import type { LoadFnOutput, LoadHookSync } from "node:module";
+import { isBuiltin, type LoadFnOutput, type LoadHookSync } from "node:module";
 import { isOwnModule } from "../../common/own_modules.ts";
 import { throwIfForceIsOverdue } from "../../scope/force/fragile_work.ts";
 import { mainModule } from "../host.ts";
@@ -18,6 +18,7 @@ import type { Rewriter } from "../rewriter.ts";
 import { moduleName } from "../selection.ts";
 import { commonJs, isFromOtherHook } from "./common_js.ts";
 import { listMissedAtExit, watchEntry } from "./missed.ts";
+import { Pause } from "./pause.ts";
 import { isInsideOtherHook, Registration } from "./registration.ts";
 import { rewriteImported, rewriteRequired } from "./source.ts";
 import { virtualModules } from "./virtual_modules.ts";
@@ -39,9 +40,17 @@ function leaveToRequire(url: string, loaded: LoadFnOutput): LoadFnOutput {
   return isFromOtherHook(url, textOf(loaded) ?? "") ? loaded : { format: undefined };
 }
 
+/** Once there is any hook, Deno's require() gives an empty object for such a module. */
+function refuseUnknownBuiltIn(url: string, loaded: LoadFnOutput): LoadFnOutput {
+  if (loaded.format !== "builtin" || isBuiltin(url)) return loaded;
+  throw Object.assign(new Error(`No such built-in module: ${url}`), { code: "ERR_UNKNOWN_BUILTIN_MODULE" });
+}
+
 export function hookDeno(rewriter: Rewriter): void {
   const load: LoadHookSync = (url, context, nextLoad) => {
-    if (url.startsWith("node:")) return nextLoad(url, context);
+    const forPause = pause.load(url);
+    if (forPause) return forPause;
+    if (url.startsWith("node:")) return refuseUnknownBuiltIn(url, nextLoad(url, context));
     if (context.conditions.includes("require")) return leaveToRequire(url, nextLoad(url, context));
     const isEntry = url === mainModule;
     if (isEntry) stopWatchingEntry();
@@ -78,6 +87,7 @@ export function hookDeno(rewriter: Rewriter): void {
   };
 
   const registration = new Registration(load);
+  const pause = new Pause(registration);
   const compile = commonJs._compile;
   commonJs._compile = function (source, filename, format, ...rest) {
     registration.lookForOthers(source);

@@ -10,13 +10,13 @@
  * require.extensions. With a hook of either kind, it fails or panics on an ES module that has imports. So
  * ours step aside for it.
  */
-import Module, { type LoadHookSync, type ResolveHookSync } from "node:module";
+import Module, { type LoadHookSync, type ResolveFnOutput, type ResolveHookSync } from "node:module";
 import { postponePastForce } from "../../scope/force/fragile_work.ts";
 import { exists } from "../files.ts";
 import { fileURLToPath, mayRead, setImmediate, soon } from "../host.ts";
 import { moduleName } from "../selection.ts";
 import { commonJs } from "./common_js.ts";
-import { mayImportStandIn, urlOfStandIn } from "./virtual_modules.ts";
+import { mayImportStandIn, OWN_SCHEME, urlOfStandIn } from "./virtual_modules.ts";
 
 type ImportObserver = (specifier: string, url: string, parentUrl: string | undefined) => void;
 
@@ -34,14 +34,24 @@ function isCalledBy(functionOfDeno: string): boolean {
 /** Whether the caller, a load hook, has been called through another's `nextLoad`. */
 export const isInsideOtherHook = (): boolean => isCalledBy("wrappedNext");
 
-/** Once there is a resolve hook, Deno takes a bare name that it cannot resolve for a file's. */
+/**
+ * Once there is a resolve hook, Deno takes a bare name that it cannot resolve for a file's, and an unknown
+ * built-in module for an empty one.
+ */
 function isGuess(specifier: string, url: string, parentUrl: string | undefined): boolean {
+  if (url.startsWith("node:")) return !Module.isBuiltin(url);
   if (/^(\.{0,2}\/|file:)/.test(specifier) || !url.startsWith("file:")) return false;
   if (url !== URL.parse(specifier, parentUrl)?.href) return false;
+  // Such as "#name", which leads back to the importer.
+  if (/^([#?]|$)/.test(specifier)) return true;
   return !(mayRead(fileURLToPath(url)) && exists(fileURLToPath(url)));
 }
 
 export class Registration {
+  /** Whether a module has been seen that may register hooks. */
+  expectsOthers = false;
+  /** From then until require() returns, the observers hear of no import. */
+  onStepAside: (() => void) | undefined;
   readonly #load: LoadHookSync;
   readonly #observers = new Set<ImportObserver>();
   readonly #resolvedForRequire = new Set<string>();
@@ -73,18 +83,22 @@ export class Registration {
 
   /** Call it with a module's source before that runs, to be ahead of its hooks and its imports. */
   lookForOthers(source: string): void {
-    if (source.includes("registerHooks") || mayImportStandIn(source)) this.observeImports(this.#moveLastSoon);
+    this.expectsOthers ||= source.includes("registerHooks");
+    if (this.expectsOthers || mayImportStandIn(source)) this.observeImports(this.#moveLastSoon);
   }
 
   readonly #moveLastSoon = (): void => soon(this.moveLast);
 
   readonly #resolve: ResolveHookSync = (specifier, context, nextResolve) => {
+    if (specifier.startsWith(OWN_SCHEME)) return { url: specifier, shortCircuit: true };
     const { parentURL, conditions } = context;
     const standIn = conditions.includes("import") && urlOfStandIn(specifier);
     if (standIn) return { url: standIn, shortCircuit: true };
     const result = nextResolve(specifier, context);
     if (!result.url) return result;
     if (!conditions.includes("import")) {
+      // Given its URL, require.resolve() would drop the prefix.
+      if (result.url === specifier && specifier.startsWith("node:")) return {} as ResolveFnOutput;
       this.#resolvedForRequire.add(moduleName(result.url));
       return result;
     }
@@ -115,6 +129,7 @@ export class Registration {
       this.moveLast();
     };
     const stepAside = (): boolean => {
+      this.onStepAside?.();
       // Someone's resolve hook has called require().
       if (!this.#isAside && isCalledBy("esmResolveHookCallback")) return false;
       // A forced stop would skip the `finally`, or strike in registerHooks() and lose the handle.
