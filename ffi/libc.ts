@@ -14,6 +14,7 @@ const LIBC = {
   flock: { parameters: ["i32", "i32"], result: "i32" },
   fread: { parameters: ["buffer", "u64", "u64", "pointer"], result: "i32" },
   getenv: { parameters: ["buffer"], result: "pointer" },
+  geteuid: { parameters: [], result: "i32" },
   mkostemp: { parameters: ["buffer", "i32"], result: "i32" },
   open: { parameters: ["buffer", "i32"], result: "i32" },
   pclose: { parameters: ["pointer"], result: "i32" },

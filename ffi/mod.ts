@@ -7,7 +7,7 @@ import { loadedCopy } from "./shared_copy.ts";
 export * from "./constants.ts";
 export { cString, errnoCell } from "./libc.ts";
 export { isOutOfDescriptors } from "./load_error.ts";
-export { commandLine, realEnvironmentVariable } from "./process_facts.ts";
+export { commandLine, realEnvironmentVariable, userId } from "./process_facts.ts";
 export type { NativeLibrary, Pointer, Trap } from "./runtime.ts";
 export { runtime };
 

@@ -11,6 +11,11 @@ export function realEnvironmentVariable(name: string): string | undefined {
   return reasonForNoLibc() ? undefined : environmentVariable(name);
 }
 
+/** The effective one. It too needs no permission but FFI's. */
+export function userId(): number | undefined {
+  return reasonForNoLibc() ? undefined : libc().geteuid() >>> 0;
+}
+
 function commandOnLinux(): string[] | undefined {
   const { open, read, close } = libc();
   const fd = open(cString("/proc/self/cmdline"), O_CLOEXEC);

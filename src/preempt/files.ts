@@ -2,6 +2,14 @@
 // of node:fs, which call whatever the `Deno` object holds at the time.
 import { builtIn, deno, dirname } from "./host.ts";
 
+export interface FileStatus {
+  size: number;
+  atime: Date | null;
+  mtime: Date | null;
+  mode: number | null;
+  uid: number | null;
+}
+
 /** All of these throw on failure. */
 interface Files {
   read(path: string): string;
@@ -13,7 +21,7 @@ interface Files {
   rename(from: string, to: string): void;
   remove(path: string): void;
   list(folder: string): string[];
-  stat(path: string): { size: number; mtime: Date | null };
+  stat(path: string): FileStatus;
 }
 
 function filesOfDeno(api: typeof Deno): Files {
