@@ -34,6 +34,9 @@ test("a top-level await that nothing can resolve is reported, wherever and whene
     "required.js": `import { createRequire } from "node:module";
       ${REST} createRequire(import.meta.url)("./data.json"); ${NEVER}`,
     "data.js": "",
+    "hooked.js": `import { registerHooks } from "node:module";
+      registerHooks({ load: (url, context, next) => next(url, context) });
+      ${NEVER}`,
   });
   const places = {
     "stuck.js": "",
@@ -41,13 +44,14 @@ test("a top-level await that nothing can resolve is reported, wherever and whene
     "unawaited.js": "stuck.js",
     "late.js": "",
     "required.js": "",
+    "hooked.js": "",
   };
   for (const [entry, place] of Object.entries(places)) {
     assertReported(await app.attempt(entry), place || entry);
   }
   for (
     const options of [{ preload: PRELOAD_ALL }, { preload: `${root}src/testing/preload.ts` }, {
-      flags: ["run"],
+      flags: ["run", "--deny-ffi", "--deny-read"],
     }, { flags: ["test", "-A"] }]
   ) {
     assertReported(await app.attempt("stuck.js", options), "stuck.js");
@@ -79,27 +83,22 @@ test("a program that waits for something unref'ed goes on waiting", async () => 
   assert.deepEqual(out, ["done"]);
 }, { slow: true });
 
-test("whatever is loaded during a pause, or just as one begins, gets checkpoints", async () => {
-  const files = {};
-  for (let i = 0; i < 12; i++) {
-    files[`${i}.js`] = `export { default } from "./${i}.ts";`, files[`${i}.ts`] = SPIN;
-  }
-  const { out, err } = await project({
-    ...files,
+test("imports that go on through several pauses are all answered, with checkpoints", async () => {
+  const result = await project({
     "a.js": SPIN,
-    "b.js": SPIN,
-    "importer.cjs": 'module.exports = import("./b" + ".js".trim());',
-    "main.js": `import { createRequire } from "node:module"; ${LOAD}
-      const show = (module) => console.log(String(module.default).includes("__evint"), "then" in []);
-      ${REST} show(await load("./a.js"));
-      ${REST} show(await createRequire(import.meta.url)("./importer.cjs"));
-      for (let i = 0; i < 12; i++) {
-        await new Promise((resolve) => setTimeout(resolve, 95 + i / 2));
-        for (let turns = i % 4; turns > 0; turns--) await new Promise(setImmediate);
-        show(await load("./" + i + ".js"));
-      }`,
-  }).run("main.js");
-  assert.deepEqual({ out, err }, { out: Array(14).fill("true false"), err: [] });
+    "main.js": `${LOAD}
+      const seen = new Set();
+      for (let i = 0, end = Date.now() + 1800; Date.now() < end; i++) {
+        const loading = load("./a.js?" + i);
+        // A pause falls due while this one is under way.
+        if (i % 100 === 50) for (const end = Date.now() + 110; Date.now() < end;);
+        seen.add(String((await loading).default).includes("__evint") + " " + ("then" in []));
+      }
+      console.log(...seen);
+      ${NEVER}`,
+  }).attempt("main.js");
+  assert.equal(result.stdout, "true false\n");
+  assertReported(result, "main.js");
 }, { slow: true });
 
 test("an import that downloads for longer than a pause waits is still answered", async () => {
@@ -124,54 +123,6 @@ test("an import that downloads for longer than a pause waits is still answered",
   assertReported(result, "main.js");
 }, { slow: true });
 
-test("names resolve and fail during a pause as they do without evint", async () => {
-  const attempts = [
-    'load("nowhere")',
-    'load("./nowhere.js")',
-    'load("node:nowhere")',
-    'load("#nowhere")',
-    'load("dep")',
-    'import("./data.json", { with: { type: "json" } })',
-    'import.meta.resolve("dep")',
-    'import.meta.resolve("nowhere")',
-    'require("nowhere")',
-    'require("./data.json")',
-    'require("./importing.js")',
-    'require.resolve("dep")',
-    'require.resolve("fs")',
-    'require.resolve("node:fs")',
-    'require("node:nowhere")',
-    'require("os").EOL',
-  ];
-  await assertSameWithPreload({
-    "package.json": '{ "type": "module", "dependencies": { "dep": "1" } }',
-    "node_modules/dep/package.json": '{ "name": "dep", "version": "1.0.0" }',
-    "node_modules/dep/index.js": "exports.a = 1;",
-    "data.json": '{ "b": 2 }',
-    "importing.js": 'export * from "./imported.js";',
-    "imported.js": "export const c = 3;",
-    "main.js": `import { createRequire } from "node:module"; ${LOAD}
-      const require = createRequire(import.meta.url);
-      for (const attempt of [${attempts.map((text) => `async () => ${text}`)}]) {
-        ${REST}
-        console.log(await attempt().then(JSON.stringify, (error) => error.name + " " + error.code));
-      }`,
-  });
-}, { slow: true });
-
-test("a hook that comes after a long wait, and keeps an import to itself, is answered", async () => {
-  const { out } = await project({
-    "main.js": `import { registerHooks } from "node:module"; ${LOAD} ${REST}
-      registerHooks({
-        resolve: (name, context, next) => name === "a" ? { url: "own:a", shortCircuit: true } : next(name, context),
-        load: (url, context, next) =>
-          url === "own:a" ? { format: "module", source: "console.log(1)", shortCircuit: true } : next(url, context),
-      });
-      await load("a");`,
-  }).run("main.js");
-  assert.deepEqual(out, ["1"]);
-});
-
 test("the sanitizers blame no test for a pause", async () => {
   const app = project({
     "a.js": "",
@@ -184,14 +135,14 @@ test("the sanitizers blame no test for a pause", async () => {
   assert.match(out.at(-1), /2 passed/);
 });
 
-testNative("an idle program is not woken", async () => {
+test("an idle program has no more pauses", async () => {
   const { out } = await project({
-    "main.js":
-      `const sleeps = () => Deno.readTextFileSync("/proc/thread-self/status").match(/^voluntary.*?(\\d+)/m)[1];
-      ${REST} ${REST}
-      const before = sleeps();
-      await new Promise((resolve) => setTimeout(resolve, 1200));
-      console.log(sleeps() - before);`,
+    "main.js": `import { registerHooks } from "node:module";
+      let pauses = 0;
+      const resolve = (name, context, next) => (pauses += name === "evint-pause:", next(name, context));
+      registerHooks({ resolve });
+      await new Promise((resolve) => setTimeout(resolve, 3000));
+      console.log(pauses > 0, pauses < 3);`,
   }).run("main.js");
-  assert.ok(Number(out[0]) < 8, out[0]);
-});
+  assert.deepEqual(out, ["true true"]);
+}, { slow: true });

@@ -18,7 +18,7 @@ import type { Rewriter } from "../rewriter.ts";
 import { moduleName } from "../selection.ts";
 import { commonJs, isFromOtherHook } from "./common_js.ts";
 import { listMissedAtExit, watchEntry } from "./missed.ts";
-import { Pause } from "./pause.ts";
+import { loadForPause, startPauses } from "./pause.ts";
 import { isInsideOtherHook, Registration } from "./registration.ts";
 import { rewriteImported, rewriteRequired } from "./source.ts";
 import { virtualModules } from "./virtual_modules.ts";
@@ -48,7 +48,7 @@ function refuseUnknownBuiltIn(url: string, loaded: LoadFnOutput): LoadFnOutput {
 
 export function hookDeno(rewriter: Rewriter): void {
   const load: LoadHookSync = (url, context, nextLoad) => {
-    const forPause = pause.load(url);
+    const forPause = loadForPause(url);
     if (forPause) return forPause;
     if (url.startsWith("node:")) return refuseUnknownBuiltIn(url, nextLoad(url, context));
     if (context.conditions.includes("require")) return leaveToRequire(url, nextLoad(url, context));
@@ -87,7 +87,6 @@ export function hookDeno(rewriter: Rewriter): void {
   };
 
   const registration = new Registration(load);
-  const pause = new Pause(registration);
   const compile = commonJs._compile;
   commonJs._compile = function (source, filename, format, ...rest) {
     registration.lookForOthers(source);
@@ -96,5 +95,6 @@ export function hookDeno(rewriter: Rewriter): void {
     return compile.call(this, rewritten || source, filename, format, ...rest);
   };
   const stopWatchingEntry = watchEntry(rewriter, registration);
+  startPauses();
   if (isDebugging()) listMissedAtExit(rewriter, registration);
 }

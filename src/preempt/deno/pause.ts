@@ -1,110 +1,109 @@
 /*
- * Lets Deno see that a top-level `await` will never end, by pausing its load hooks while nothing is loading.
+ * Lets Deno see that a top-level `await` will never end, by pausing its load hooks for a moment now and then.
  *
- * Deno reports such an `await` only when no operation is pending, and there it counts the unref'ed ones too.
- * The first load hook starts a loop that always has one: it awaits a request, answers it, and awaits the next.
- * Removing the hooks does not end that loop, and nothing would start it again. Nor can evint decide in Deno's
- * place, since JavaScript cannot see all that a program may be waiting for.
+ * Deno reports such an `await` only when no operation or timer is pending, and there it counts the unref'ed ones
+ * too. The first load hook starts a loop that always has one: it awaits a request, answers it, and awaits the
+ * next. Removing the hooks does not end that loop, and nothing would start it again. Nor can evint decide in
+ * Deno's place, since JavaScript cannot see all that a program may be waiting for.
  *
  * So the loop is given a request that needs no answer, and is held before it asks for another. We import a
  * module with two imports, and fail the first, which makes Deno abandon the second. That request is an array
  * with which a promise is resolved, so a `then` on it decides when the loop goes on.
  *
- * It must go on before any real request comes, and Deno resolves every import first. One that was resolved
- * earlier, and is still downloading, cannot be overtaken by ours: Deno prepares one import at a time.
+ * Holding it until the next import would need no repeats. But nothing tells of one that is already under way,
+ * and that would hang.
  */
 import type { LoadFnOutput } from "node:module";
-import { postponePastForce } from "../../scope/force/fragile_work.ts";
 import { runAsFile } from "../generated/caller.ts";
-import { clearTimeout, deno, mainModule, setTimeout, soon } from "../host.ts";
-import type { Registration } from "./registration.ts";
-import { OWN_SCHEME } from "./virtual_modules.ts";
+import { deno, mainModule, setImmediate, soon } from "../host.ts";
 
-/** A pause costs an import, so it waits until loading seems to be over. */
-const QUIET_MS = 100;
+/** The wait before a pause. It doubles each time, so a server seldom has one, and an idle program none. */
+const FIRST_WAIT_MS = 100;
+const LONGEST_WAIT_MS = 5000;
+/** Deno needs three idle turns to be sure of a module that import() has loaded. */
+const TURNS_TO_HOLD = 4;
+/** Whatever becomes of our own import, no other waits for longer. */
+const LONGEST_HOLD_MS = 1000;
 
-const ROOT = `${OWN_SCHEME}pause`;
-const FAILING = `${ROOT}/failing`;
-const ABANDONED = `${ROOT}/abandoned`;
+const ROOT = "evint-pause:";
+const FAILING = `${ROOT}failing`;
+const ABANDONED = `${ROOT}abandoned`;
 
-/** Deno runs none between a test file's "load" event and the sanitizers' first look. */
-function runMicrotasks(): void {
-  Reflect.get(deno!, Reflect.get(deno!, "internal")).core.runMicrotasks();
+const { waitAsync } = Atomics as unknown as {
+  waitAsync(word: Int32Array, index: number, value: number, ms: number): { value: Promise<unknown> };
+};
+
+/** Unlike a timer, this is nothing that Deno counts as pending. */
+function delay(ms: number): Promise<unknown> {
+  return waitAsync(new Int32Array(new SharedArrayBuffer(4)), 0, 0, ms).value;
 }
 
-export class Pause {
-  readonly #registration: Registration;
-  /** A Worker always waits for messages, so Deno would report nothing there anyway. */
-  #timer = mainModule ? setTimeout(() => this.#begin(), QUIET_MS).unref() : undefined;
-  /** Set from the start of a pause to its end. */
-  #stopObserving: (() => void) | undefined;
-  #resume: (() => void) | undefined;
+/** An unref'ed immediate is not counted either, and runs only in a turn that has done something else. */
+function nextActivity(): Promise<unknown> {
+  return new Promise((resolve) => setImmediate(resolve).unref());
+}
 
-  constructor(registration: Registration) {
-    this.#registration = registration;
-    registration.onStepAside = this.#endSafely;
-    // The sanitizers excuse the loop only if it is running when a test file has loaded, and would blame a test
-    // for a pause. Deno sees a test that is stuck without one.
-    addEventListener("load", () => {
-      if (!this.#resume) return;
-      this.#end();
-      runMicrotasks();
-    });
-    deno!.test?.beforeAll?.(() => {
-      clearTimeout(this.#timer);
-      this.#timer = undefined;
-      this.#end();
-    });
-  }
+let resume: (() => void) | undefined;
+/** A real request is activity that no immediate shows, and one can keep the loop from being held. */
+let onRequest: (() => void) | undefined;
+let isOver = false;
 
-  /** Call it first for each request. Unless the result is undefined, it is the answer. */
-  load(url: string): LoadFnOutput | undefined {
-    if (!url.startsWith(ROOT)) return void this.#end();
-    if (url === ROOT) {
-      return { format: "module", source: `import "${FAILING}"; import "${ABANDONED}";`, shortCircuit: true };
-    }
-    // The pause is over, and the resolve hook is no longer needed.
-    if (url === ABANDONED) this.#registration.moveLast();
-    if (url === FAILING && this.#stopObserving) this.#holdNextRequest();
-    throw new Error("evint pauses the load hooks");
-  }
+function endPause(): void {
+  resume?.();
+  resume = undefined;
+}
 
-  #begin(): void {
-    // A hook that came during the pause could keep an import from ours, and that import would hang.
-    if (this.#registration.expectsOthers) return;
-    this.#stopObserving = this.#registration.observeImports(this.#endSafely);
-    // JSR accepts import() only of modules that exist.
-    runAsFile(`import("${ROOT}").catch(() => {})`, import.meta.url);
-  }
-
-  /** Deno takes the next request before any other code runs, so the program never sees this property. */
-  #holdNextRequest(): void {
-    const release = (): boolean => Reflect.deleteProperty(Array.prototype, "then");
-    const hold = (request: unknown[]) => (proceed: (request: unknown[]) => void): void => {
-      if (this.#stopObserving) this.#resume = () => proceed(request);
-      else proceed(request);
+/** Deno takes the next request before any other code runs, and that removes the property again. */
+function holdNextRequest(): void {
+  const release = (): boolean => Reflect.deleteProperty(Array.prototype, "then");
+  function get(this: unknown[]): unknown {
+    release();
+    if (this[1] !== ABANDONED) return undefined;
+    return (proceed: (request: unknown[]) => void) => {
+      resume = () => proceed(this);
+      delay(LONGEST_HOLD_MS).then(resume);
     };
-    function get(this: unknown[]): unknown {
-      release();
-      return this[1] === ABANDONED ? hold(this) : undefined;
-    }
-    if (
-      !("then" in Array.prototype) &&
-      Reflect.defineProperty(Array.prototype, "then", { get, configurable: true })
-    ) {
-      soon(release);
-    }
   }
+  if ("then" in Array.prototype) return;
+  if (Reflect.defineProperty(Array.prototype, "then", { get, configurable: true })) soon(release);
+}
 
-  readonly #end = (): void => {
-    this.#resume?.();
-    this.#stopObserving?.();
-    this.#resume = this.#stopObserving = undefined;
-    this.#timer?.refresh();
-  };
+/** Undefined unless the request is part of a pause. */
+export function loadForPause(url: string): LoadFnOutput | undefined {
+  if (!url.startsWith(ROOT)) return void onRequest?.();
+  if (url === ROOT) {
+    return { format: "module", source: `import "${FAILING}"; import "${ABANDONED}";`, shortCircuit: true };
+  }
+  if (url === FAILING && !isOver) holdNextRequest();
+  throw new Error("evint pauses the load hooks");
+}
 
-  /** A forced stop could leave Deno's timers half updated. */
-  readonly #endSafely = (): void => {
-    if (!postponePastForce(this.#end)) this.#end();
-  };
+async function pauseAfterActivity(): Promise<void> {
+  for (let wait = FIRST_WAIT_MS;; wait = Math.min(2 * wait, LONGEST_WAIT_MS)) {
+    await delay(wait);
+    if (isOver) return;
+    const request = new Promise<void>((resolve) => onRequest = resolve);
+    // JSR accepts import() only of modules that exist.
+    await runAsFile(`import("${ROOT}").catch(() => {})`, import.meta.url);
+    // That import is activity too, until its turn is over.
+    await delay(1);
+    const activity = nextActivity();
+    for (let turn = 0; turn < TURNS_TO_HOLD; turn++) await delay(1);
+    endPause();
+    await Promise.race([activity, request]);
+  }
+}
+
+export function startPauses(): void {
+  // A Worker always waits for messages, so Deno would report nothing there anyway.
+  if (!mainModule) return;
+  // The sanitizers excuse the loop only if it is running right after a test file's "load" event.
+  addEventListener("load", () => {
+    if (!resume) return;
+    endPause();
+    Reflect.get(deno!, Reflect.get(deno!, "internal")).core.runMicrotasks();
+  });
+  // They would blame a test for a pause, and Deno sees a test that is stuck without one.
+  deno!.test?.beforeAll?.(() => void (isOver = true));
+  pauseAfterActivity();
 }

@@ -16,7 +16,7 @@ import { exists } from "../files.ts";
 import { fileURLToPath, mayRead, setImmediate, soon } from "../host.ts";
 import { moduleName } from "../selection.ts";
 import { commonJs } from "./common_js.ts";
-import { mayImportStandIn, OWN_SCHEME, urlOfStandIn } from "./virtual_modules.ts";
+import { mayImportStandIn, urlOfStandIn } from "./virtual_modules.ts";
 
 type ImportObserver = (specifier: string, url: string, parentUrl: string | undefined) => void;
 
@@ -48,10 +48,6 @@ function isGuess(specifier: string, url: string, parentUrl: string | undefined):
 }
 
 export class Registration {
-  /** Whether a module has been seen that may register hooks. */
-  expectsOthers = false;
-  /** From then until require() returns, the observers hear of no import. */
-  onStepAside: (() => void) | undefined;
   readonly #load: LoadHookSync;
   readonly #observers = new Set<ImportObserver>();
   readonly #resolvedForRequire = new Set<string>();
@@ -83,14 +79,12 @@ export class Registration {
 
   /** Call it with a module's source before that runs, to be ahead of its hooks and its imports. */
   lookForOthers(source: string): void {
-    this.expectsOthers ||= source.includes("registerHooks");
-    if (this.expectsOthers || mayImportStandIn(source)) this.observeImports(this.#moveLastSoon);
+    if (source.includes("registerHooks") || mayImportStandIn(source)) this.observeImports(this.#moveLastSoon);
   }
 
   readonly #moveLastSoon = (): void => soon(this.moveLast);
 
   readonly #resolve: ResolveHookSync = (specifier, context, nextResolve) => {
-    if (specifier.startsWith(OWN_SCHEME)) return { url: specifier, shortCircuit: true };
     const { parentURL, conditions } = context;
     const standIn = conditions.includes("import") && urlOfStandIn(specifier);
     if (standIn) return { url: standIn, shortCircuit: true };
@@ -129,7 +123,6 @@ export class Registration {
       this.moveLast();
     };
     const stepAside = (): boolean => {
-      this.onStepAside?.();
       // Someone's resolve hook has called require().
       if (!this.#isAside && isCalledBy("esmResolveHookCallback")) return false;
       // A forced stop would skip the `finally`, or strike in registerHooks() and lose the handle.

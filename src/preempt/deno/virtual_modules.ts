@@ -3,9 +3,6 @@ import { builtIn } from "../host.ts";
 
 const { isBuiltin } = builtIn("node:module");
 
-/** What has this scheme is evint's own affair, of which neither observers nor other hooks are told. */
-export const OWN_SCHEME = "evint-own:";
-
 /** Their sources, by URL. */
 export const virtualModules = new Map<string, string>();
 
