@@ -9,6 +9,10 @@ import { publishInsertedCheck } from "./inserted_check.ts";
 import { makeRoomOnStack } from "./stack_room.ts";
 import { pending, thisThread } from "./thread_state.ts";
 
+const SECOND_COPY =
+  `evint: warning: evint is loaded twice, and the inserted checkpoints serve only the first copy, ` +
+  `not the one with ${import.meta.url}. Preload the copy that the program imports`;
+
 /** Running out of descriptors would otherwise be reported as a library that is missing or broken. */
 function explainingFailure<T>(open: () => T): T {
   try {
@@ -26,7 +30,9 @@ export function openContext(): Context {
   if (thisThread.context) return thisThread.context;
   const context = thisThread.context = explainingFailure(createContext);
   pending.word = context.word;
-  publishInsertedCheck(pending.word, serveInserted);
+  if (!publishInsertedCheck(pending.word, serveInserted) && context.isFirstNotice(SECOND_COPY)) {
+    console.error(SECOND_COPY);
+  }
   return context;
 }
 

@@ -3,9 +3,9 @@ import { POLL_GLOBAL, WORD_GLOBAL } from "../common/inserted_globals.ts";
 
 type Serve = (dependency?: string, entry?: () => void) => void;
 
-/** Defines the globals that inserted checks look for. If evint is loaded twice, the first copy keeps them. */
-export function publishInsertedCheck(pending: Int32Array, serve: Serve): void {
-  if (WORD_GLOBAL in globalThis) return;
+/** Defines the globals that inserted checks look for. Returns false if another copy of evint has them. */
+export function publishInsertedCheck(pending: Int32Array, serve: Serve): boolean {
+  if (WORD_GLOBAL in globalThis) return false;
   // Adding the method to a plain Int32Array would make V8 check the shape of every other one at each use.
   class Word extends Int32Array {
     serve = serve;
@@ -28,4 +28,5 @@ export function publishInsertedCheck(pending: Int32Array, serve: Serve): void {
     [POLL_GLOBAL]: { value: poll },
     [WORD_GLOBAL]: { value: word },
   });
+  return true;
 }

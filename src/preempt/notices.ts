@@ -26,6 +26,11 @@ export function warnOfFirstFile(name: string, reason: string): void {
   warn(`${name} runs without checkpoints: ${reason}. EVINT_DEBUG=1 lists any others`, reason);
 }
 
+/** `url` is a data: or blob: URL, which is too long to print, or says nothing. */
+export function warnOfInlineModule(url: string): void {
+  warnOfFirstFile(`a ${url.slice(0, url.indexOf(":"))}: module`, "no hook is given its source");
+}
+
 export function noteSkipped(name: string, reason: string): void {
   if (isDebugging()) printError(`evint: skipped ${name} (${reason})`);
 }

@@ -53,6 +53,10 @@ function toolOfBun(): Tool | undefined {
 /** Returns a function that tells why a module is left alone, or undefined if no tool needs that. */
 export function standAsideForTools(): (module: string) => string | undefined {
   const tool = bun ? toolOfBun() : toolOfDeno();
+  // Where Deno hides its flags, the first patch is the only sign.
+  if (!bun && runtimeArguments().length === 0) {
+    addEventListener("hmr", () => warn("--hmr has patched a file, which now runs without checkpoints"));
+  }
   // The workers of `bun test --parallel` are processes, so one speaks for all.
   if (tool && (environmentVariable("BUN_TEST_WORKER_ID") ?? "1") === "1") {
     warn(`${tool.name} needs the project's files as they are written, so they run without checkpoints`);

@@ -6,7 +6,7 @@ import { readFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { PRELOAD, runtime } from "../support/processes.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
-import { EVINT, project, report, specifierOf } from "./project.js";
+import { assertSameWithPreload, EVINT, project, report, specifierOf } from "./project.js";
 
 const test = runtime === "deno" ? suite(import.meta.url, BOTH_MODES) : () => {};
 const SPIN = "export default (): void => { for (;;); };";
@@ -43,8 +43,23 @@ test("jsr: and http: modules get checkpoints, and keep their URLs and lines", as
   for (const _state of ["downloaded", "cached"]) {
     const { out, err } = await app.run("main.js", { env });
     const expected = [`at ${origin}/b.ts:4:13`, "jsr stopped", "a stopped", "b stopped", "decorated forced"];
-    assert.deepEqual({ out, err }, { out: expected, err: [] });
+    assert.deepEqual(out, expected);
+    assert.match(err.join("\n"), /^evint: warning: http:.*decorated.ts runs without .*it has decorators.*$/);
   }
+});
+
+test("remote modules that may not be read are mentioned once, and without their secrets", async () => {
+  const { app, env } = await withServer(
+    { "/a.ts?token=secret": SPIN, "/b.ts?token=secret": SPIN },
+    (origin) => ({
+      "main.js": `import "${origin}/a.ts?token=secret"; import "${origin}/b.ts?token=secret";`,
+    }),
+  );
+  const { err } = await app.run("main.js", { env, flags: ["run", "--quiet", "--allow-ffi"] });
+  assert.match(
+    err.join("\n"),
+    /^evint: warning: http:.*\/[ab].ts runs without checkpoints: no permission.*$/,
+  );
 });
 
 test("a remote module is still subject to the lock file, --no-remote and the import permission", async () => {
@@ -113,17 +128,61 @@ test("source maps still give the lines as written, where many were compiled into
   assert.equal((await topFrames())[2], "written.js:3:1");
 });
 
-test("an ES module that require() loads is listed as skipped", async () => {
-  const { err } = await project({
+test("an ES module that require() loads is mentioned once, and listed as skipped", async () => {
+  const app = project({
     "package.json": "{}",
     "a.js": "export default () => { for (;;); };",
     "b.mjs": "export default () => { for (;;); };",
-    "main.cjs": 'require("./a.js"); require("./b.mjs");',
-  }).run("main.cjs", { env: { EVINT_DEBUG: "1" } });
-  assert.deepEqual(err.filter((line) => / (a.js|b.mjs)/.test(line)), [
-    "evint: skipped a.js (an ES module loaded by require())",
-    "evint: skipped b.mjs (never shown to the hook)",
+    "c.js": "exports.text = `\nexport default 1`;",
+    "stub.mjs": "export default 1;",
+    "main.cjs": 'require("./c.js"); require("./stub.mjs"); require("./a.js"); require("./b.mjs");',
+    "only_b.cjs": 'require("./b.mjs");',
+  });
+  for (const [entry, name] of [["main.cjs", "a.js"], ["only_b.cjs", "b.mjs"]]) {
+    const { err } = await app.run(entry);
+    assert.deepEqual(err.map((line) => line.split(": ")[2]), [`${name} runs without checkpoints`]);
+  }
+  const { err } = await app.run("main.cjs", { env: { EVINT_DEBUG: "1" } });
+  assert.deepEqual(err.filter((line) => /skipped (a.js|b.mjs)/.test(line)), [
+    "evint: skipped a.js (it is an ES module that require() loads)",
+    "evint: skipped b.mjs (it is an ES module that require() loads)",
   ]);
+});
+
+test("names resolve and fail under a resolve hook as they do without evint", async () => {
+  const attempts = [
+    'load("nowhere")',
+    'load("./nowhere.js")',
+    'load("node:nowhere")',
+    'load("#nowhere")',
+    'load("dep")',
+    'import("./data.json", { with: { type: "json" } })',
+    'import.meta.resolve("dep")',
+    'import.meta.resolve("nowhere")',
+    'require("nowhere")',
+    'require("./data.json")',
+    'require("./importing.js")',
+    'require.resolve("dep")',
+    'require.resolve("fs")',
+    'require.resolve("node:fs")',
+    'require("node:nowhere")',
+    'require("os").EOL',
+  ];
+  await assertSameWithPreload({
+    "package.json": '{ "type": "module", "dependencies": { "dep": "1" } }',
+    "node_modules/dep/package.json": '{ "name": "dep", "version": "1.0.0" }',
+    "node_modules/dep/index.js": "exports.a = 1;",
+    "data.json": '{ "b": 2 }',
+    "importing.js": 'export * from "./imported.js";',
+    "imported.js": "export const c = 3;",
+    "main.js": `import { createRequire } from "node:module";
+      // At the word registerHooks, evint adds a resolve hook.
+      const load = (name) => import(name);
+      const require = createRequire(import.meta.url);
+      for (const attempt of [${attempts.map((text) => `async () => ${text}`)}]) {
+        console.log(await attempt().then(JSON.stringify, (error) => error.name + " " + error.code));
+      }`,
+  });
 });
 
 test("--allow-ffi is enough, and nothing else is asked for", async () => {

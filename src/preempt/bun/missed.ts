@@ -1,7 +1,7 @@
 /*
- * Says which files other plugins have kept from the hook.
+ * Says which modules have been kept from the hook, mostly by other plugins.
  *
- * Such a file shows when Bun resolves its imports, which is before it runs. One that imports nothing shows
+ * Their file shows when Bun resolves its imports, which is before it runs. One that imports nothing shows
  * only afterwards, among the loaded modules. But mocks are there too, so that list is believed only where a
  * plugin is known to have been in the way.
  */
@@ -9,10 +9,12 @@ import process from "node:process";
 import { isOwnModule } from "../../common/own_modules.ts";
 import { attempt } from "../files.ts";
 import { setImmediate } from "../host.ts";
-import { warnOfFirstFile } from "../notices.ts";
+import { warnOfFirstFile, warnOfInlineModule } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { bun, bunRequire, isRoot, type Resolution, SCRIPT, withoutQuery } from "./api.ts";
 import { isBunTest } from "./settings.ts";
+
+const INLINE_CODE = /^(blob:|data:[^,]*script)/;
 
 interface Evidence {
   /** Reads a module that the hook has not been given, and returns whether it may add a plugin. */
@@ -37,8 +39,9 @@ export class MissedFiles {
     if (isBunTest() && bun!.isMainThread) attempt(() => bun!.jest(bun!.main).afterAll(this.#look));
   }
 
-  noteResolution({ importer, kind }: Resolution): void {
+  noteResolution({ path, importer, kind }: Resolution): void {
     if (isRoot(importer)) return this.#countEarly([]);
+    if (INLINE_CODE.test(path) && this.#rewriter.wants(path)) warnOfInlineModule(path);
     if (!this.#isUnseen(importer)) return;
     if (kind !== "import-statement") return this.#countEarly([importer]);
     this.#evidence.inspect(importer);

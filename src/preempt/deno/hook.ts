@@ -12,15 +12,16 @@
 import { isBuiltin, type LoadFnOutput, type LoadHookSync } from "node:module";
 import { isOwnModule } from "../../common/own_modules.ts";
 import { throwIfForceIsOverdue } from "../../scope/force/fragile_work.ts";
+import { attempt } from "../files.ts";
 import { mainModule } from "../host.ts";
 import { isDebugging, warn, warnOfFirstFile } from "../notices.ts";
 import type { Rewriter } from "../rewriter.ts";
 import { moduleName } from "../selection.ts";
-import { commonJs, isFromOtherHook } from "./common_js.ts";
+import { commonJs, isFromOtherHook, readAsDenoDoes } from "./common_js.ts";
 import { listMissedAtExit, watchEntry } from "./missed.ts";
 import { loadForPause, startPauses } from "./pause.ts";
 import { isInsideOtherHook, Registration } from "./registration.ts";
-import { rewriteImported, rewriteRequired } from "./source.ts";
+import { noteRequiredModule, rewriteImported, rewriteRequired } from "./source.ts";
 import { virtualModules } from "./virtual_modules.ts";
 import { asMain } from "./worker_entry.ts";
 
@@ -93,6 +94,15 @@ export function hookDeno(rewriter: Rewriter): void {
     const rewritten = rewriter.wants(filename) && rewriteRequired(rewriter, filename, source, format);
     throwIfForceIsOverdue();
     return compile.call(this, rewritten || source, filename, format, ...rest);
+  };
+  // Deno loads these without compiling anything here.
+  const { load: loadRequired } = commonJs;
+  commonJs.load = function (filename) {
+    if (/\.m[jt]s$/.test(filename) && rewriter.wants(filename)) {
+      attempt(() => noteRequiredModule(rewriter, filename, readAsDenoDoes(filename)));
+      throwIfForceIsOverdue();
+    }
+    return loadRequired.call(this, filename);
   };
   const stopWatchingEntry = watchEntry(rewriter, registration);
   startPauses();

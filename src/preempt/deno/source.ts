@@ -4,13 +4,14 @@ import { isAbsolutePath } from "../../common/paths.ts";
 import { EXEMPT_FILE, findExemptions } from "../../instrument/javascript/exemptions.ts";
 import { dialectOf, parseSource, withoutByteOrderMark } from "../../instrument/javascript/parse.ts";
 import { readInlineMap, splitMapComment } from "../../instrument/javascript/source_map.ts";
+import { transform } from "../../instrument/javascript/transform.ts";
 import { runtimeArguments } from "../command_line.ts";
 import { attempt } from "../files.ts";
 import { extname, mainModule, mayRead } from "../host.ts";
-import { isDebugging, noteSkipped, warnOfFile } from "../notices.ts";
+import { noteSkipped, warn, warnOfFile, warnOfFirstFile, warnOfInlineModule } from "../notices.ts";
 import { parsers } from "../parsers.ts";
 import { NOT_UTF8, type Rewriter } from "../rewriter.ts";
-import { isInPackage, moduleName } from "../selection.ts";
+import { dependencyOf, isInPackage, moduleName } from "../selection.ts";
 import { hasInlineMap, linkedMapPath, objectionOfMap, takeInMap } from "../source_maps.ts";
 import { isFromOtherHook, readAsDenoDoes } from "./common_js.ts";
 import { isEsModule } from "./missed.ts";
@@ -55,10 +56,21 @@ function compileBareEntry(source: string): string {
   throw new Error(`only Deno can compile it as ${extension}`);
 }
 
+function rewriteRemote(rewriter: Rewriter, url: string): string | undefined {
+  try {
+    return loadRemote(url, (code) => rewriteModule(rewriter, url, code));
+  } catch (error) {
+    const reason = (error as Error).message;
+    noteSkipped(url, reason);
+    warn(`${dependencyOf(url)} runs without checkpoints: ${reason}. EVINT_DEBUG=1 lists any others`, reason);
+  }
+}
+
 /** Throws the reason if the source cannot be had. */
 function rewriteWithoutSource(rewriter: Rewriter, url: string): string | undefined {
   const name = moduleName(url);
-  if (/^https?:/.test(url)) return loadRemote(url, (code) => rewriteModule(rewriter, name, code));
+  if (/^https?:/.test(url)) return rewriteRemote(rewriter, url);
+  if (/^(data|blob):/.test(url)) return void warnOfInlineModule(url);
   try {
     if (url.startsWith("file:")) readAsDenoDoes(name);
   } catch (error) {
@@ -89,6 +101,20 @@ export function rewriteImported(
   }
 }
 
+/** Many packages have a stub for require() that needs no checkpoints, and so no warning. */
+export function noteRequiredModule(rewriter: Rewriter, path: string, source: string): void {
+  const options = { dialect: dialectOf(path) ?? "js", hoistsReads: false };
+  const needsChecks = () => `${transform(source, options, parsers) !== source}`;
+  const isNeedy = attempt(() => rewriter.cached(["needs checks", options], source, needsChecks)) !== "false";
+  (isNeedy ? warnOfFirstFile : noteSkipped)(path, "it is an ES module that require() loads");
+}
+
+function isModuleBySyntax(rewriter: Rewriter, source: string): boolean {
+  // Nearly all CommonJS fails this test, which spares it a parse and an entry in the cache.
+  if (!/(?:^|[;}])(?:import[ {*"']|export[ {*])/m.test(source)) return false;
+  return rewriter.cached("is a module", source, () => `${isEsModule(source, "js")}`) === "true";
+}
+
 /** `format` is that of `Module.prototype._compile`. */
 export function rewriteRequired(
   rewriter: Rewriter,
@@ -96,10 +122,9 @@ export function rewriteRequired(
   source: string,
   format?: string,
 ): string | undefined {
-  // Deno ignores the source that it is given for an ES module, and reads the file again. Recognising one by
-  // its syntax takes a parse, which is worth it only for the list that EVINT_DEBUG prints.
-  if (format === "module" || (isDebugging() && isEsModule(source, "js"))) {
-    return void noteSkipped(path, "an ES module loaded by require()");
+  // Deno ignores the source that it is given for an ES module, and reads the file again.
+  if (format === "module" || (format !== "commonjs" && isModuleBySyntax(rewriter, source))) {
+    return void noteRequiredModule(rewriter, path, source);
   }
   if (wasExemptAsWritten(path, source)) return void noteSkipped(path, "nothing to add");
   // Deno applies an inline map, but takes it from the file on disk. It ignores any other.
