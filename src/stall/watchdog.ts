@@ -1,5 +1,5 @@
 // Turns what the context's watchdog has noticed into reports.
-import { clearInterval, setInterval } from "node:timers";
+import { clearImmediate, setImmediate } from "node:timers";
 import { runtime, WATCHDOG_DUE, WATCHDOG_LATE, WATCHDOG_MUTED, WATCHDOG_PAUSED } from "../../ffi/mod.ts";
 import { framesBelow } from "../common/frames.ts";
 import { keepingRegExpStatics } from "../common/regexp_statics.ts";
@@ -27,7 +27,7 @@ export interface WatchdogOptions extends WatchdogSettings {
 export class Watchdog {
   readonly #timer: WatchdogTimer;
   readonly #onStall: WatchdogOptions["onStall"];
-  readonly #heartbeat: NodeJS.Timeout | undefined;
+  #heartbeat: NodeJS.Immediate | undefined;
   #hasGoneOn = false;
   #isClosed = false;
   // A watch mode or a test runner may keep the thread, with no event loop, after the program has ended.
@@ -39,10 +39,22 @@ export class Watchdog {
     this.#timer = openContext().openWatchdog(settings);
     this.#onStall = onStall;
     wakeAt(this.#monitor, Infinity, now);
-    const interval = Math.min(Math.max(settings.threshold / 2, 20), 1000);
-    if (runtime.skipsPolls) this.#heartbeat = setInterval(announceTurn, interval).unref();
+    if (runtime.skipsPolls) this.#beat(Math.min(Math.max(settings.threshold / 4, 10), 250), now);
     excuseObservers.add(this.#onExcuse);
     this.#endingWatch.start();
+  }
+
+  /**
+   * An unref'ed immediate runs in each turn, and causes none. A timer would keep Deno from reporting a top-level
+   * `await` that never ends.
+   */
+  #beat(interval: number, last: number): void {
+    this.#heartbeat = setImmediate(() => {
+      const now = currentTime();
+      const isDue = now >= last + interval;
+      this.#beat(interval, isDue ? now : last);
+      if (isDue) announceTurn();
+    }).unref();
   }
 
   /** Transforming a module takes long only until it is cached, and is no stall of the program's. */
@@ -67,7 +79,7 @@ export class Watchdog {
 
   close(): void {
     if (this.#isClosed) return;
-    clearInterval(this.#heartbeat);
+    if (this.#heartbeat) clearImmediate(this.#heartbeat);
     this.#endingWatch.stop();
     excuseObservers.delete(this.#onExcuse);
     removeMonitor(this.#monitor, currentTime());

@@ -58,9 +58,10 @@ test("a top-level await that nothing can resolve is reported, wherever and whene
   }
 }, { slow: true });
 
-testNative("it is reported after scopes and loops have been used", async () => {
+testNative("it is reported after scopes and loops have been used, and under a watch for stalls", async () => {
   const app = project({
-    "main.js": `import { cancelScope, sleep, withTimeout } from ${EVINT};
+    "main.js": `import { cancelScope, sleep, watchStalls, withTimeout } from ${EVINT};
+      watchStalls();
       withTimeout(60_000, () => {});
       await cancelScope({ timeout: 60_000 }, () => sleep(1));
       ${NEVER}`,

@@ -79,12 +79,16 @@ export function loadForPause(url: string): LoadFnOutput | undefined {
 }
 
 async function pauseAfterActivity(): Promise<void> {
+  let importRoot: (() => Promise<void>) | undefined;
   for (let wait = FIRST_WAIT_MS;; wait = Math.min(2 * wait, LONGEST_WAIT_MS)) {
     await delay(wait);
     if (isOver) return;
     const request = new Promise<void>((resolve) => onRequest = resolve);
     // JSR accepts import() only of modules that exist.
-    await runAsFile(`import("${ROOT}").catch(() => {})`, import.meta.url);
+    importRoot ??= runAsFile(`() => import("${ROOT}").catch(() => {})`, import.meta.url) as () => Promise<
+      void
+    >;
+    await importRoot();
     // That import is activity too, until its turn is over.
     await delay(1);
     const activity = nextActivity();
