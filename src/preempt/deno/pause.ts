@@ -15,11 +15,12 @@
  */
 import type { LoadFnOutput } from "node:module";
 import { runAsFile } from "../generated/caller.ts";
-import { deno, mainModule, setImmediate, soon } from "../host.ts";
+import { clock, deno, mainModule, setImmediate, soon } from "../host.ts";
 
 /** The wait before a pause. It doubles each time, so a server seldom has one, and an idle program none. */
 const FIRST_WAIT_MS = 100;
-const LONGEST_WAIT_MS = 5000;
+/** Each pause costs the process a kilobyte or two for good, so the longest wait grows with its age. */
+const longestWait = (): number => Math.max(5000, clock() / 100);
 /** Deno needs three idle turns to be sure of a module that import() has loaded. */
 const TURNS_TO_HOLD = 4;
 /** Whatever becomes of our own import, no other waits for longer. */
@@ -80,7 +81,7 @@ export function loadForPause(url: string): LoadFnOutput | undefined {
 
 async function pauseAfterActivity(): Promise<void> {
   let importRoot: (() => Promise<void>) | undefined;
-  for (let wait = FIRST_WAIT_MS;; wait = Math.min(2 * wait, LONGEST_WAIT_MS)) {
+  for (let wait = FIRST_WAIT_MS;; wait = Math.min(2 * wait, longestWait())) {
     await delay(wait);
     if (isOver) return;
     const request = new Promise<void>((resolve) => onRequest = resolve);
