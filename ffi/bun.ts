@@ -66,6 +66,7 @@ export const bun: Runtime = {
   hoistsReads: true,
   skipsPolls: false,
   dispatchesErrorEvents: false,
+  forwardsWithoutContext: true,
   reportsListenerRemoval: false,
   endingEvents: [],
   signalsClaimedLate: [],

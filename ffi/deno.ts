@@ -99,6 +99,7 @@ export const deno: Runtime = {
   hoistsReads: false,
   skipsPolls: true,
   dispatchesErrorEvents: true,
+  forwardsWithoutContext: false,
   reportsListenerRemoval: true,
   // Deno.exit() gives `process` no "exit", and a program that ends by an uncaught error gets no "unload".
   endingEvents: ["unload", "error", "unhandledrejection"],

@@ -80,6 +80,8 @@ export interface Runtime {
   readonly skipsPolls: boolean;
   /** Whether uncaught errors and unhandled rejections go through `dispatchEvent` on the global object. */
   readonly dispatchesErrorEvents: boolean;
+  /** Whether a rejection that the engine passes on, as for Promise.all(), is reported in no async context. */
+  readonly forwardsWithoutContext: boolean;
   /** Whether `process` emits "removeListener". */
   readonly reportsListenerRemoval: boolean;
   /** The global events for the ways of ending that `process` does not report. */

@@ -9,6 +9,7 @@
  * Delivering until nothing is left would let a flood of raises stall the running code for good. So a delivery
  * collects once, and again only for what its own callbacks have raised. The rest sets the pending word again.
  */
+import { setImmediate } from "node:timers";
 import { JIT_HOISTS_READS, MORE_RAISED, native } from "../../ffi/mod.ts";
 import { Queue } from "../common/queue.ts";
 import { currentOwner, runDetached } from "./async_context.ts";
@@ -62,6 +63,7 @@ const ready = new Queue<Source>();
 const readyForTurn = new Queue<Source>();
 /** Passed over by the latest delivery. The next one looks at them first. */
 const held: Source[] = [];
+let turnForHeld: NodeJS.Immediate | undefined;
 let mayHaveDropped = false;
 
 /**
@@ -137,6 +139,8 @@ function serveInFull(place: Place): void {
     } else if (place.kind === "turn" || hasRoomForCallbacks()) {
       deliverDetached(filterAt(place));
       keepWaiting(place, held);
+      // The program may end before it reaches another checkpoint, and the wakeup does not keep it running.
+      if (held.length > 0) turnForHeld ??= setImmediate(serveHeld);
     }
     askMonitors(place);
     if (place.nativeDepth > 0) markPendingAfterNativeCall();
@@ -145,6 +149,11 @@ function serveInFull(place: Place): void {
     shared.word[0] = 1;
     throw error;
   }
+}
+
+function serveHeld(): void {
+  turnForHeld = undefined;
+  if (held.length > 0) serve("turn", serveHeld);
 }
 
 function deliverDetached(mayRun: Filter<Source>): void {

@@ -5,6 +5,7 @@ import { Interrupt } from "../interrupt/interrupt.ts";
 import type { ShieldOptions } from "../interrupt/shield.ts";
 import { type AsyncScope, currentScope } from "./async/async_scope.ts";
 import { finishAsyncScope, type Limits, openAsyncScope } from "./async/lifetime.ts";
+import { markCaller } from "./escaped_stops.ts";
 import { stopShield } from "./stop_shield.ts";
 
 /** What can cancel a `cancelScope`. The first to come gives the reason. */
@@ -81,6 +82,7 @@ export function cancelScope<T>(
     const cancelled = around?.cancelledBy;
     if (cancelled) throw cancelled.stopper!.reason;
     limits.signal?.throwIfAborted();
+    markCaller();
     const scope = openAsyncScope(around, limits);
     runIn(scope, fn);
     scope.isClaimed = true;

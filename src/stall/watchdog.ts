@@ -1,10 +1,10 @@
 // Turns what the context's watchdog has noticed into reports.
-import { clearImmediate, setImmediate } from "node:timers";
 import { runtime, WATCHDOG_DUE, WATCHDOG_LATE, WATCHDOG_MUTED, WATCHDOG_PAUSED } from "../../ffi/mod.ts";
 import { framesBelow } from "../common/frames.ts";
 import { keepingRegExpStatics } from "../common/regexp_statics.ts";
 import type { WatchdogSettings, WatchdogTimer } from "../context/context.ts";
 import { openContext } from "../interrupt/context.ts";
+import { onEachTurn } from "../interrupt/each_turn.ts";
 import { announceTurn, type Place, removeMonitor, wakeAt } from "../interrupt/monitors.ts";
 import { EndingWatch } from "../interrupt/signals/ending.ts";
 import { currentTime } from "../interrupt/thread_state.ts";
@@ -24,10 +24,20 @@ export interface WatchdogOptions extends WatchdogSettings {
   onStall(stall: Stall, isLate: boolean): void;
 }
 
+function startHeartbeat(threshold: number): () => void {
+  const interval = Math.min(Math.max(threshold / 4, 10), 250);
+  let due = 0;
+  return onEachTurn(() => {
+    if (currentTime() < due) return;
+    due = currentTime() + interval;
+    announceTurn();
+  });
+}
+
 export class Watchdog {
   readonly #timer: WatchdogTimer;
   readonly #onStall: WatchdogOptions["onStall"];
-  #heartbeat: NodeJS.Immediate | undefined;
+  readonly #stopHeartbeat: (() => void) | undefined;
   #hasGoneOn = false;
   #isClosed = false;
   // A watch mode or a test runner may keep the thread, with no event loop, after the program has ended.
@@ -39,22 +49,9 @@ export class Watchdog {
     this.#timer = openContext().openWatchdog(settings);
     this.#onStall = onStall;
     wakeAt(this.#monitor, Infinity, now);
-    if (runtime.skipsPolls) this.#beat(Math.min(Math.max(settings.threshold / 4, 10), 250), now);
+    if (runtime.skipsPolls) this.#stopHeartbeat = startHeartbeat(settings.threshold);
     excuseObservers.add(this.#onExcuse);
     this.#endingWatch.start();
-  }
-
-  /**
-   * An unref'ed immediate runs in each turn, and causes none. A timer would keep Deno from reporting a top-level
-   * `await` that never ends.
-   */
-  #beat(interval: number, last: number): void {
-    this.#heartbeat = setImmediate(() => {
-      const now = currentTime();
-      const isDue = now >= last + interval;
-      this.#beat(interval, isDue ? now : last);
-      if (isDue) announceTurn();
-    }).unref();
   }
 
   /** Transforming a module takes long only until it is cached, and is no stall of the program's. */
@@ -79,7 +76,7 @@ export class Watchdog {
 
   close(): void {
     if (this.#isClosed) return;
-    if (this.#heartbeat) clearImmediate(this.#heartbeat);
+    this.#stopHeartbeat?.();
     this.#endingWatch.stop();
     excuseObservers.delete(this.#onExcuse);
     removeMonitor(this.#monitor, currentTime());

@@ -1,6 +1,7 @@
 // Callbacks that spare dependencies.
 import assert from "node:assert/strict";
 import { Alarms, BackgroundLoop, checkpoint, Interrupt } from "../../mod.ts";
+import { EVINT, project } from "../preempt/project.js";
 import { stopwatch, thrownBy, until } from "../support/helpers.js";
 import { loadLibrary } from "../support/library.js";
 import { fixtures } from "../support/native.js";
@@ -103,4 +104,18 @@ test("an alarm throws into the program's own code, and not into a library's", ()
     });
     assert.deepEqual([error.name, library.depth], ["TimeoutError", 0]);
   }
+});
+
+test("a callback that is still waiting when the program has no more to do is not lost", async () => {
+  const main = `import { Interrupt } from ${EVINT};
+    import { work } from "slow";
+    const { token } = new Interrupt({ shield: Infinity, callback: () => console.log("heard") });
+    await new Promise((resolve) => setTimeout(resolve, 20));
+    work(Interrupt.signal.bind(Interrupt, token));`;
+  const { out } = await project({
+    "main.js": main,
+    "node_modules/slow/package.json": '{ "type": "module", "exports": "./index.js" }',
+    "node_modules/slow/index.js": "export function work(first) { first(); for (let i = 0; i < 9; i++); }",
+  }).run("main.js");
+  assert.deepEqual(out, ["heard"]);
 });

@@ -71,3 +71,10 @@ test.linux("nor for time that the process spends stopped", () => {
   onStart: (child) =>
     child.stdout.once("data", () => setTimeout(() => process.kill(child.pid, "SIGCONT"), 1000)),
 });
+
+test("code that yields by setImmediate() gets no notice, and times out", async () => {
+  const error = await rejectionOf(cancelScope({ timeout: 50 }, async (signal) => {
+    for (let i = 0; i < 40 && !signal.aborted; i++) await (compute(20), new Promise(setImmediate));
+  }));
+  assert.equal(error.name, "TimeoutError");
+}, silently);

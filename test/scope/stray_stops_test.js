@@ -102,13 +102,28 @@ test("they are still ignored after process.removeAllListeners()", async () => {
 test("one that ends code outside its scope gets a warning, and the status is 1", async () => {
   let shared;
   await rejectionOf(cancelScope({ timeout: 5 }, () => shared = new Promise(spin)));
-  for (let i = 0; i < 2; i++) shared.then(assert.fail);
+  for (let i = 0; i < 2; i++) (async () => await shared)();
   await delay(20);
 }, {
   preload: false,
   check: ({ code, stderr }) =>
     assert.deepEqual([code, stderr.match(/evint: warning: code outside/g)?.length], [1, 1]),
 });
+
+test("one that the engine passes on to other promises of its scope leaves the status 0", async () => {
+  const job = async () => await new Promise(spin);
+  for (const scope of Object.values(SCOPES)) {
+    await scope(() => void [Promise.all([job()]), new Promise((resolve) => resolve(job()))]);
+    await delay(20);
+  }
+});
+
+test("one that it passes on to a promise outside gets a warning", async () => {
+  let shared;
+  await rejectionOf(cancelScope({ timeout: 5 }, () => shared = new Promise(spin)));
+  shared.then(assert.fail);
+  await delay(20);
+}, { preload: false, check: ({ stderr }) => assert.match(stderr, /^evint: warning: code outside/) });
 
 const PRELUDE = `import { cancelScope, checkpoint, withTimeout } from ${EVINT};
   const spin = () => { for (;;) checkpoint(); };
@@ -152,15 +167,18 @@ test(
         "module.js": `${PRELUDE} ${leak} await shared;`,
         "later.js": `${PRELUDE} ${leak} await pause(); await shared;`,
         "function.js": `${PRELUDE} async function main() { ${leak} await shared; } main();`,
+        "twice.js":
+          `${PRELUDE} (async () => { ${leak} try { withTimeout(1, spin); } catch {} await shared; })();`,
         "harmless.js": `${PRELUDE} ${leak} await pause();`,
       });
       const attempt = async (file) => {
         const { code, stdout, stderr } = await app.attempt(`${file}.js`, { preload: false });
         return [code, stdout.includes("alive"), stderr.includes("TimeoutError: Timed out after 5 ms")];
       };
-      assert.deepEqual(await Promise.all(["module", "later", "function", "harmless"].map(attempt)), [
+      assert.deepEqual(await Promise.all(["module", "later", "function", "twice", "harmless"].map(attempt)), [
         [1, false, true],
         [1, false, true],
+        [1, true, true],
         [1, true, true],
         [0, true, false],
       ], leak);

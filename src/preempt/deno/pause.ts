@@ -14,7 +14,7 @@
  * and that would hang.
  */
 import type { LoadFnOutput } from "node:module";
-import { runAsFile } from "../generated/caller.ts";
+import { attempt } from "../files.ts";
 import { clock, deno, mainModule, setImmediate, soon } from "../host.ts";
 
 /** The wait before a pause. It doubles each time, so a server seldom has one, and an idle program none. */
@@ -79,16 +79,11 @@ export function loadForPause(url: string): LoadFnOutput | undefined {
   throw new Error("evint pauses the load hooks");
 }
 
-async function pauseAfterActivity(): Promise<void> {
-  let importRoot: (() => Promise<void>) | undefined;
+async function pauseAfterActivity(importRoot: () => Promise<void>): Promise<void> {
   for (let wait = FIRST_WAIT_MS;; wait = Math.min(2 * wait, longestWait())) {
     await delay(wait);
     if (isOver) return;
     const request = new Promise<void>((resolve) => onRequest = resolve);
-    // JSR accepts import() only of modules that exist.
-    importRoot ??= runAsFile(`() => import("${ROOT}").catch(() => {})`, import.meta.url) as () => Promise<
-      void
-    >;
     await importRoot();
     // That import is activity too, until its turn is over.
     await delay(1);
@@ -110,5 +105,7 @@ export function startPauses(): void {
   });
   // They would blame a test for a pause, and Deno sees a test that is stuck without one.
   deno!.test?.beforeAll?.(() => void (isOver = true));
-  pauseAfterActivity();
+  // JSR accepts import() only of modules that exist. A flag of V8's can forbid generated code.
+  const importRoot = attempt(() => Function(`return import("${ROOT}").catch(() => {})`));
+  if (importRoot) pauseAfterActivity(importRoot as () => Promise<void>);
 }
