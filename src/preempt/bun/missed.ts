@@ -41,7 +41,8 @@ export class MissedFiles {
 
   noteResolution({ path, importer, kind }: Resolution): void {
     if (isRoot(importer)) return this.#countEarly([]);
-    if (INLINE_CODE.test(path) && this.#rewriter.wants(path)) warnOfInlineModule(path);
+    // A Worker's entry of that kind has got its checkpoints from the parent.
+    if (INLINE_CODE.test(path) && path !== bun!.main && this.#rewriter.wants(path)) warnOfInlineModule(path);
     if (!this.#isUnseen(importer)) return;
     if (kind !== "import-statement") return this.#countEarly([importer]);
     this.#evidence.inspect(importer);
