@@ -142,8 +142,25 @@ test("an idle program has no more pauses", async () => {
       let pauses = 0;
       const resolve = (name, context, next) => (pauses += name === "evint-pause:", next(name, context));
       registerHooks({ resolve });
-      await new Promise((resolve) => setTimeout(resolve, 3000));
+      await new Promise((resolve) => setTimeout(resolve, 3000).unref());
       console.log(pauses > 0, pauses < 3);`,
   }).run("main.js");
   assert.deepEqual(out, ["true true"]);
+}, { slow: true });
+
+test("a program that waits for a timer or an operation gets no pause", async () => {
+  const waits = [
+    "await new Promise((resolve) => setTimeout(resolve, 900));",
+    `await new Deno.Command(Deno.execPath(), { args: ["eval", "setTimeout(() => {}, 900)"] }).output();`,
+  ];
+  for (const wait of waits) {
+    const { out } = await project({
+      "main.js": `import { registerHooks } from "node:module";
+        let pauses = 0;
+        registerHooks({ resolve: (name, context, next) => (pauses += name === "evint-pause:", next(name, context)) });
+        ${wait}
+        console.log(pauses);`,
+    }).run("main.js");
+    assert.deepEqual(out, ["0"]);
+  }
 }, { slow: true });

@@ -14,6 +14,7 @@
  * and that would hang.
  */
 import type { LoadFnOutput } from "node:module";
+import process from "node:process";
 import { attempt } from "../files.ts";
 import { clock, deno, mainModule, setImmediate, soon } from "../host.ts";
 
@@ -26,9 +27,16 @@ const TURNS_TO_HOLD = 4;
 /** Whatever becomes of our own import, no other waits for longer. */
 const LONGEST_HOLD_MS = 1000;
 
+/** Deno numbers its operations, and tells only whether a given one is pending. Those that last start early. */
+const EARLY_OPERATIONS = 8192;
+
 const ROOT = "evint-pause:";
 const FAILING = `${ROOT}failing`;
 const ABANDONED = `${ROOT}abandoned`;
+
+const { getActiveResourcesInfo } = process;
+const core = (): { hasPromise?(id: number): boolean; runMicrotasks(): void } =>
+  Reflect.get(deno!, Reflect.get(deno!, "internal")).core;
 
 const { waitAsync } = Atomics as unknown as {
   waitAsync(word: Int32Array, index: number, value: number, ms: number): { value: Promise<unknown> };
@@ -47,6 +55,7 @@ function nextActivity(): Promise<unknown> {
 let resume: (() => void) | undefined;
 /** A real request is activity that no immediate shows, and one can keep the loop from being held. */
 let onRequest: (() => void) | undefined;
+let hasLoaded = false;
 let isOver = false;
 
 function endPause(): void {
@@ -54,19 +63,22 @@ function endPause(): void {
   resume = undefined;
 }
 
-/** Deno takes the next request before any other code runs, and that removes the property again. */
+/**
+ * Deno takes the next request before any other code runs, and that removes the property again. On Array.prototype
+ * it would leave array code that was already optimised 1.4 times as slow for good.
+ */
 function holdNextRequest(): void {
-  const release = (): boolean => Reflect.deleteProperty(Array.prototype, "then");
-  function get(this: unknown[]): unknown {
+  const release = (): boolean => Reflect.deleteProperty(Object.prototype, "then");
+  function get(this: unknown): unknown {
     release();
-    if (this[1] !== ABANDONED) return undefined;
+    if (!Array.isArray(this) || this[1] !== ABANDONED) return undefined;
     return (proceed: (request: unknown[]) => void) => {
       resume = () => proceed(this);
       delay(LONGEST_HOLD_MS).then(resume);
     };
   }
   if ("then" in Array.prototype) return;
-  if (Reflect.defineProperty(Array.prototype, "then", { get, configurable: true })) soon(release);
+  if (Reflect.defineProperty(Object.prototype, "then", { get, configurable: true })) soon(release);
 }
 
 /** Undefined unless the request is part of a pause. */
@@ -79,10 +91,25 @@ export function loadForPause(url: string): LoadFnOutput | undefined {
   throw new Error("evint pauses the load hooks");
 }
 
+/** A pause has V8 compile hot code anew, and sometimes worse. So a program that plainly has work gets none. */
+function isKnownToWait(): boolean {
+  // Standard streams are listed too, whether they are in use or not.
+  if (getActiveResourcesInfo().some((kind) => kind === "Timeout" || kind === "TCPServerWrap")) return true;
+  const { hasPromise } = core();
+  let pending = 0;
+  for (let id = 0; id < EARLY_OPERATIONS && pending < 2; id++) if (hasPromise?.(id)) pending++;
+  // One is the hooks' own.
+  return pending > 1;
+}
+
 async function pauseAfterActivity(importRoot: () => Promise<void>): Promise<void> {
   for (let wait = FIRST_WAIT_MS;; wait = Math.min(2 * wait, longestWait())) {
     await delay(wait);
     if (isOver) return;
+    if (isKnownToWait()) {
+      await nextActivity();
+      continue;
+    }
     const request = new Promise<void>((resolve) => onRequest = resolve);
     await importRoot();
     // That import is activity too, until its turn is over.
@@ -90,7 +117,8 @@ async function pauseAfterActivity(importRoot: () => Promise<void>): Promise<void
     const activity = nextActivity();
     for (let turn = 0; turn < TURNS_TO_HOLD; turn++) await delay(1);
     endPause();
-    await Promise.race([activity, request]);
+    // Once the entry has ended, only another module can be stuck.
+    await (hasLoaded ? request : Promise.race([activity, request]));
   }
 }
 
@@ -99,9 +127,10 @@ export function startPauses(): void {
   if (!mainModule) return;
   // The sanitizers excuse the loop only if it is running right after a test file's "load" event.
   addEventListener("load", () => {
+    hasLoaded = true;
     if (!resume) return;
     endPause();
-    Reflect.get(deno!, Reflect.get(deno!, "internal")).core.runMicrotasks();
+    core().runMicrotasks();
   });
   // They would blame a test for a pause, and Deno sees a test that is stuck without one.
   deno!.test?.beforeAll?.(() => void (isOver = true));
