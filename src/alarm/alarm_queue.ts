@@ -3,7 +3,6 @@ import { DueHeap } from "../common/due_heap.ts";
 import { openNativeContext } from "../interrupt/context.ts";
 import { mayDeliver, schedule } from "../interrupt/dispatch.ts";
 import { Receiver } from "../interrupt/receiver.ts";
-import { makeRoomOnStack } from "../interrupt/stack_room.ts";
 import { afterCallback, thisThread } from "../interrupt/thread_state.ts";
 import { keepAlive } from "../interrupt/wakeup.ts";
 import { BackgroundLoop } from "../loop/background_loop.ts";
@@ -49,8 +48,8 @@ export class AlarmQueue {
   }
 
   add(ms: number, handler: Entry["handler"]): Entry {
+    // This also makes sure of room on the stack: an overflow below would leave the list half changed.
     openNativeContext();
-    makeRoomOnStack();
     const entry: Entry = { place: -1, handler, due: native.evint_now() + ms, serial: this.#serial++ };
     try {
       this.#receiver ??= new Receiver("checkpoint", () => this.#fireDue(), this.#recover).shieldLibraries(
