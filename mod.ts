@@ -3,7 +3,8 @@
  *
  * All times are milliseconds and may have fractions; nothing fires early. An argument of the wrong type
  * throws a TypeError and one with a wrong value a RangeError. A failed system call throws a SystemError,
- * and a use after `close()` a ClosedError. Importing loads no native code, and starts no thread.
+ * and a use after `close()` a ClosedError. Importing loads no native code, starts no thread and patches
+ * nothing.
  *
  * Checkpoints, timeouts and stall reports work on any platform. The rest needs Linux: see `capabilities`.
  *
@@ -18,8 +19,9 @@
  *
  * @module
  */
-import { surviveHotReloads } from "./src/common/hot_reload.ts";
-import { protectWorkersHooks } from "./src/interrupt/signals/worker_hooks.ts";
+import "./src/runtime/both.ts";
+import { isHooked } from "./src/interrupt/signal_hooks.ts";
+import { host, signals } from "./src/runtime/current.ts";
 import { recoverFromForeignTimeouts } from "./src/scope/force/foreign_timeouts.ts";
 
 export type { Pointer } from "./ffi/mod.ts";
@@ -29,15 +31,15 @@ export type { Refable } from "./src/common/refable.ts";
 export { type Signal, signalName, signalNumber } from "./src/common/signal_names.ts";
 export type { WaitOptions } from "./src/common/wait.ts";
 
-export { capabilities } from "./src/context/capabilities.ts";
+export { capabilities } from "./src/thread/context/capabilities.ts";
 
-export { critical } from "./src/interrupt/critical.ts";
-export { checkpoint } from "./src/interrupt/dispatch.ts";
+export { critical } from "./src/thread/critical.ts";
+export { checkpoint } from "./src/thread/dispatch.ts";
 export { EventPipe } from "./src/interrupt/event_pipe.ts";
 export { Interrupt } from "./src/interrupt/interrupt.ts";
 export type { InterruptOptions } from "./src/interrupt/interrupt_options.ts";
-export type { ShieldOptions } from "./src/interrupt/shield.ts";
-export { reclaimSignals } from "./src/interrupt/signals/hooks.ts";
+export type { ShieldOptions } from "./src/thread/shield.ts";
+export { reclaimSignals } from "./src/interrupt/signal_hooks.ts";
 
 export { type CancelOptions, cancelScope } from "./src/scope/cancel_scope.ts";
 export { interruptible } from "./src/scope/interruptible.ts";
@@ -74,5 +76,5 @@ export type { FileStat } from "./src/loop/watchers/stat.ts";
 export { type Alarm, type AlarmHandler, Alarms } from "./src/alarm/alarms.ts";
 
 recoverFromForeignTimeouts();
-protectWorkersHooks();
-surviveHotReloads();
+signals.start(isHooked);
+host.surviveReloads();

@@ -1,8 +1,6 @@
 import process from "node:process";
 import { isPassing } from "./load_error.ts";
-import type { Functions, Runtime, SymbolTable } from "./runtime.ts";
-
-declare const Bun: { isMainThread: boolean };
+import type { Binding, Functions, SymbolTable } from "./types.ts";
 
 interface BunFfi {
   dlopen(
@@ -15,13 +13,11 @@ interface BunFfi {
 
 // Deno cannot run a module that imports "bun:ffi".
 const ffi = (): BunFfi => process.getBuiltinModule("bun:ffi") as unknown as BunFfi;
-const jest = () => (process.getBuiltinModule("bun:test") as { jest: { isFakeTimers(): boolean } }).jest;
 
 // Bun may free the code behind a library's functions once nothing refers to the library.
 const opened: unknown[] = [];
 
 let isOnMusl: boolean | undefined;
-let isFakeTimers: (() => boolean) | undefined;
 
 function cLibraryHas(name: string): boolean {
   try {
@@ -36,10 +32,8 @@ function cLibraryHas(name: string): boolean {
 /** musl answers to glibc's file names. */
 const probeForMusl = (): boolean => cLibraryHas("dlopen") && !cLibraryHas("gnu_get_libc_version");
 
-export const bun: Runtime = {
-  isMainThread: () => Bun.isMainThread,
+export const bun: Binding = {
   mayUseFfi: () => true,
-  mayRead: () => true,
   isOnMusl: () => isOnMusl ??= probeForMusl(),
   // It has the variables of .env files too.
   ownVariable: (name) => process.env[name],
@@ -61,18 +55,5 @@ export const bun: Runtime = {
   },
   view: (pointer, bytes) => ffi().toArrayBuffer(pointer, 0, bytes),
   readString: (pointer) => String(new (ffi().CString)(pointer)),
-  hasFakeClock: () => (isFakeTimers ??= jest().isFakeTimers)(),
-
   hoistsReads: true,
-  skipsPolls: false,
-  dispatchesErrorEvents: false,
-  forwardsWithoutContext: true,
-  reportsListenerRemoval: false,
-  endingEvents: [],
-  signalsClaimedLate: [],
-  signalsClaimedTogether: [],
-  // Without pidfds, Bun needs a handler for its children, which a listener would take with it.
-  signalsNeverReleased: ["SIGCHLD"],
-  judgesSignalsLate: false,
-  releasesSignals: true,
 };

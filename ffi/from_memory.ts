@@ -1,5 +1,5 @@
 // Loads a library that exists only as bytes, and leaves no file behind.
-import { runtime } from "./current_runtime.ts";
+import { binding } from "./binding.ts";
 import { cString, environmentVariable, failure, libc, O_CLOEXEC } from "./libc.ts";
 import { type Attempt, loadError } from "./load_error.ts";
 import { currentCpu } from "./platform.ts";
@@ -22,7 +22,7 @@ function writeAll(fd: number, image: Uint8Array): void {
 function link(path: string): void {
   if (share(path)) return;
   const reason = libc().dlerror();
-  throw new Error(reason ? runtime.readString(reason) : "dlopen failed");
+  throw new Error(reason ? binding.readString(reason) : "dlopen failed");
 }
 
 /**
@@ -53,8 +53,8 @@ function throughFile(image: Uint8Array, folder: string): void {
   try {
     writeAll(fd, image);
     // musl finds a library again only by opening its path, which so has to outlast the file's name.
-    link(runtime.isOnMusl() ? pathOf(fd) : new TextDecoder().decode(path.subarray(0, -1)));
-    isInUse = runtime.isOnMusl();
+    link(binding.isOnMusl() ? pathOf(fd) : new TextDecoder().decode(path.subarray(0, -1)));
+    isInUse = binding.isOnMusl();
   } finally {
     libc().unlink(path);
     if (!isInUse) libc().close(fd);

@@ -1,5 +1,5 @@
 // Finds the library of a checkout or of an install from git, and builds it if it is not there.
-import { runtime } from "./current_runtime.ts";
+import { binding } from "./binding.ts";
 import { cString, exists, failure, libc, readAll } from "./libc.ts";
 import { loadError } from "./load_error.ts";
 
@@ -19,7 +19,7 @@ function runScript(path: string, argument: string): string {
 export function builtLibrary(): string {
   const root = import.meta.dirname?.replace(/[^/]*$/, "");
   // A node_modules folder may be shared with a container that has the other C library.
-  const folder = runtime.isOnMusl() ? "build/musl" : "build";
+  const folder = binding.isOnMusl() ? "build/musl" : "build";
   const library = `${root}${folder}/libevint.so`;
   if (root && exists(library)) return library;
 
@@ -28,7 +28,7 @@ export function builtLibrary(): string {
     throw loadError(
       [{ place: import.meta.url, error: "this copy of evint has neither the library nor its sources" }],
       "Use evint's npm or JSR package, or point EVINT_LIBRARY at a libevint.so. " +
-        "With an install from git, run the program once before you compile or bundle it with Bun.",
+        "With an install from git, run the program once before you compile or bundle it.",
     );
   }
   const complaint = runScript(script, folder);

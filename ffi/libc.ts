@@ -1,6 +1,6 @@
 // The loader asks the C library rather than the runtime, so that on Deno it needs no permission but FFI's.
-import { runtime } from "./current_runtime.ts";
-import type { Functions } from "./runtime.ts";
+import { binding } from "./binding.ts";
+import type { Functions } from "./types.ts";
 
 const LIBC = {
   __errno_location: { parameters: [], result: "pointer" },
@@ -37,8 +37,8 @@ export function libc(): Functions<typeof LIBC> {
   if (!functions) {
     // Before glibc 2.34, dlopen is only in libdl. The search goes on into libc, on which it depends.
     // musl answers to that name too.
-    functions = runtime.open("libdl.so.2", LIBC);
-    errnoView = new Int32Array(runtime.view(functions.__errno_location(), 4));
+    functions = binding.open("libdl.so.2", LIBC);
+    errnoView = new Int32Array(binding.view(functions.__errno_location(), 4));
   }
   return functions;
 }
@@ -56,7 +56,7 @@ export function errno(): number {
 /** The error for a call that has just failed. */
 export function failure(call: string): Error {
   const number = errno();
-  return new Error(`${call}: ${runtime.readString(libc().strerror(number))}`);
+  return new Error(`${call}: ${binding.readString(libc().strerror(number))}`);
 }
 
 export function cString(text: string): Uint8Array {
@@ -66,7 +66,7 @@ export function cString(text: string): Uint8Array {
 /** From the real environment: a .env file that Bun happens to find must not choose native code. */
 export function environmentVariable(name: string): string | undefined {
   const value = libc().getenv(cString(name));
-  return (value && runtime.readString(value)) || undefined;
+  return (value && binding.readString(value)) || undefined;
 }
 
 export function exists(path: string): boolean {

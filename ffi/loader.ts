@@ -1,14 +1,14 @@
+import { binding } from "./binding.ts";
 import { ABI } from "./constants.ts";
-import { runtime } from "./current_runtime.ts";
 import { embeddedLibrary } from "./embedded.ts";
 import { loadFromMemory } from "./from_memory.ts";
 import { builtLibrary } from "./from_source.ts";
 import { environmentVariable } from "./libc.ts";
 import { loadError } from "./load_error.ts";
 import { currentBuild } from "./platform.ts";
-import type { NativeLibrary } from "./runtime.ts";
 import { loadedCopy, loadOnce, share, SONAME } from "./shared_copy.ts";
 import { SYMBOLS } from "./symbols.ts";
+import type { NativeLibrary } from "./types.ts";
 
 export interface LoadedLibrary {
   /** What to pass to dlopen to get this copy again. */
@@ -18,9 +18,9 @@ export interface LoadedLibrary {
 
 function open(path: string, remedy: string): LoadedLibrary {
   try {
-    const abi = runtime.open(path, { evint_abi: SYMBOLS.evint_abi }).evint_abi();
+    const abi = binding.open(path, { evint_abi: SYMBOLS.evint_abi }).evint_abi();
     if (abi !== ABI) throw new Error(`it has ABI ${abi}, and this version of evint needs ABI ${ABI}`);
-    const functions = runtime.open(path, SYMBOLS);
+    const functions = binding.open(path, SYMBOLS);
     share(path);
     return { path, functions };
   } catch (error) {

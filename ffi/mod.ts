@@ -1,17 +1,17 @@
-import { runtime } from "./current_runtime.ts";
+import { binding } from "./binding.ts";
 import { loadLibrary } from "./loader.ts";
 import { reasonForNoLibrary } from "./platform.ts";
-import type { NativeLibrary } from "./runtime.ts";
 import { loadedCopy } from "./shared_copy.ts";
+import type { NativeLibrary } from "./types.ts";
 
 export * from "./constants.ts";
 export { cString, errnoCell } from "./libc.ts";
 export { isOutOfDescriptors } from "./load_error.ts";
 export { commandLine, realEnvironmentVariable, userId } from "./process_facts.ts";
-export type { NativeLibrary, Pointer, Trap } from "./runtime.ts";
-export { runtime };
+export type { NativeLibrary, Pointer } from "./types.ts";
+export { binding };
 
-export const JIT_HOISTS_READS: boolean = runtime.hoistsReads;
+export const JIT_HOISTS_READS: boolean = binding.hoistsReads;
 
 /**
  * The native functions, once `load()` has been called. Filling one constant object, rather than assigning
@@ -52,13 +52,17 @@ export function load(): NativeLibrary {
   return native;
 }
 
-/** The same, but only if some thread of the process has loaded the library. */
+export function isLoaded(): boolean {
+  return path !== undefined;
+}
+
+/** As `load`, but only if some thread of the process has loaded the library. */
 export function loadIfInUse(): NativeLibrary | undefined {
   return path !== undefined || (!reasonForPortableMode() && loadedCopy()) ? load() : undefined;
 }
 
 export function addressOf(name: keyof NativeLibrary): bigint {
   load();
-  if (!addresses.has(name)) addresses.set(name, runtime.addressOfSymbol(path!, name));
+  if (!addresses.has(name)) addresses.set(name, binding.addressOfSymbol(path!, name));
   return addresses.get(name)!;
 }

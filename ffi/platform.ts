@@ -1,6 +1,7 @@
 // Decides whether the native library can serve here, and which build of it.
 import process from "node:process";
-import { runtime } from "./current_runtime.ts";
+import { binding } from "./binding.ts";
+import { assertKnownRuntime } from "./detect.ts";
 import { environmentVariable, libc } from "./libc.ts";
 import { isPassing } from "./load_error.ts";
 
@@ -17,7 +18,7 @@ export function reasonForNoLibc(): string | undefined {
     return `The native library needs Linux on x64 or arm64, and this is ${platform} on ${arch}. ` +
       "Run the program in a Linux container or virtual machine.";
   }
-  if (!runtime.mayUseFfi()) {
+  if (!binding.mayUseFfi()) {
     return "The program has no permission to load native code. Run again with --allow-ffi, without a path.";
   }
   try {
@@ -32,17 +33,13 @@ export function reasonForNoLibc(): string | undefined {
 
 /** The same for evint's own library. It throws where portable mode could not serve either. */
 export function reasonForNoLibrary(): string | undefined {
-  if (!("Deno" in globalThis || "Bun" in globalThis)) {
-    throw new Error(
-      "evint needs the FFI of Deno or Bun. Run this program with one of them, not with Node.js.",
-    );
-  }
+  assertKnownRuntime();
   const reason = reasonForNoLibc();
   if (reason) return reason;
-  const value = runtime.ownVariable?.(FORCE) ?? environmentVariable(FORCE) ?? "";
+  const value = binding.ownVariable?.(FORCE) ?? environmentVariable(FORCE) ?? "";
   return ["", "0"].includes(value) ? undefined : `${FORCE} is set. Unset it to use the native library.`;
 }
 
 /** These two are for where there is no such reason. */
 export const currentCpu = (): Cpu => process.arch as Cpu;
-export const currentBuild = (): Build => runtime.isOnMusl() ? `${currentCpu()}-musl` : currentCpu();
+export const currentBuild = (): Build => binding.isOnMusl() ? `${currentCpu()}-musl` : currentCpu();

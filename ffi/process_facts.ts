@@ -1,10 +1,10 @@
 // What the runtimes do not tell about their own process, and the system's libraries do. Each gives undefined
 // where those cannot be asked.
 import process from "node:process";
-import { runtime } from "./current_runtime.ts";
+import { binding } from "./binding.ts";
 import { cString, environmentVariable, libc, O_CLOEXEC, readAll } from "./libc.ts";
 import { reasonForNoLibc } from "./platform.ts";
-import type { Pointer } from "./runtime.ts";
+import type { Pointer } from "./types.ts";
 
 /** It needs no permission but FFI's. */
 export function realEnvironmentVariable(name: string): string | undefined {
@@ -26,31 +26,31 @@ function commandOnLinux(): string[] | undefined {
 }
 
 function pointersAt(array: Pointer, count: number): Pointer[] {
-  return Array.from(new BigUint64Array(runtime.view(array, 8 * count)), runtime.toPointer);
+  return Array.from(new BigUint64Array(binding.view(array, 8 * count)), binding.toPointer);
 }
 
 function commandOnMacOs(): string[] {
   const getter = { parameters: [], result: "pointer" } as const;
-  const system = runtime.open("/usr/lib/libSystem.B.dylib", { _NSGetArgc: getter, _NSGetArgv: getter });
-  const [count] = new Int32Array(runtime.view(system._NSGetArgc(), 4));
+  const system = binding.open("/usr/lib/libSystem.B.dylib", { _NSGetArgc: getter, _NSGetArgv: getter });
+  const [count] = new Int32Array(binding.view(system._NSGetArgc(), 4));
   const [argv] = pointersAt(system._NSGetArgv(), 1);
-  return pointersAt(argv, count).map(runtime.readString);
+  return pointersAt(argv, count).map(binding.readString);
 }
 
 function commandOnWindows(): string[] {
-  const kernel = runtime.open("kernel32.dll", {
+  const kernel = binding.open("kernel32.dll", {
     GetCommandLineW: { parameters: [], result: "pointer" },
     lstrlenW: { parameters: ["pointer"], result: "i32" },
     LocalFree: { parameters: ["pointer"], result: "pointer" },
   });
-  const shell = runtime.open("shell32.dll", {
+  const shell = binding.open("shell32.dll", {
     CommandLineToArgvW: { parameters: ["pointer", "buffer"], result: "pointer" },
   });
   const count = new Int32Array(1);
   const argv = shell.CommandLineToArgvW(kernel.GetCommandLineW(), count);
   const words = pointersAt(argv, count[0]).map((word) => {
     const length = kernel.lstrlenW(word);
-    return length > 0 ? new TextDecoder("utf-16le").decode(runtime.view(word, 2 * length)) : "";
+    return length > 0 ? new TextDecoder("utf-16le").decode(binding.view(word, 2 * length)) : "";
   });
   kernel.LocalFree(argv);
   return words;
@@ -65,7 +65,7 @@ const READERS: Partial<Record<string, () => string[] | undefined>> = {
 /** The arguments that the process was started with, the runtime's own included. */
 export function commandLine(): string[] | undefined {
   try {
-    return runtime.mayUseFfi() ? READERS[process.platform]?.()?.slice(1) : undefined;
+    return binding.mayUseFfi() ? READERS[process.platform]?.()?.slice(1) : undefined;
   } catch {
     return undefined;
   }

@@ -1,8 +1,8 @@
 // The signal table and the tokens are process-wide, so all Workers must use one copy of the library. They
 // share no JavaScript state, but the dynamic linker answers to a SONAME with the first copy that was loaded.
 // musl's does not. There the library's symbols are made global, and one of them has the ABI in its name.
+import { binding } from "./binding.ts";
 import { ABI } from "./constants.ts";
-import { runtime } from "./current_runtime.ts";
 import { cString, errno, libc, O_CLOEXEC, RTLD_NOW } from "./libc.ts";
 
 export const SONAME = `libevint.so.${ABI}`;
@@ -19,18 +19,18 @@ const LOCK_PAUSE_MICROSECONDS = 1000;
 
 /** Lets loadedCopy() find the library at `path`, which it loads if need be. Returns whether that worked. */
 export function share(path: string): boolean {
-  return Boolean(libc().dlopen(cString(path), RTLD_NOW | (runtime.isOnMusl() ? RTLD_GLOBAL : 0)));
+  return Boolean(libc().dlopen(cString(path), RTLD_NOW | (binding.isOnMusl() ? RTLD_GLOBAL : 0)));
 }
 
 /** What to pass to dlopen to get the copy that has been loaded, if one has. */
 export function loadedCopy(): string | undefined {
   const { dlopen, dlsym, dladdr } = libc();
-  if (!runtime.isOnMusl()) return dlopen(cString(SONAME), RTLD_NOW | RTLD_NOLOAD) ? SONAME : undefined;
+  if (!binding.isOnMusl()) return dlopen(cString(SONAME), RTLD_NOW | RTLD_NOLOAD) ? SONAME : undefined;
   const mark = dlsym(null, cString(MARK));
   // A Dl_info, which begins with the path.
   const info = new BigUint64Array(4);
   if (!mark || !dladdr(mark, new Uint8Array(info.buffer))) return undefined;
-  return runtime.readString(runtime.toPointer(info[0]));
+  return binding.readString(binding.toPointer(info[0]));
 }
 
 /**

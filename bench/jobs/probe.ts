@@ -1,6 +1,6 @@
 // Binds native/probe.h.
 import process from "node:process";
-import { runtime } from "../../ffi/current_runtime.ts";
+import { binding } from "../../ffi/binding.ts";
 import { built } from "../harness/paths.ts";
 
 const SYMBOLS = {
@@ -16,7 +16,7 @@ const SYMBOLS = {
   sender_join: { parameters: [], result: "void" },
 } as const;
 
-export const probe = runtime.open(built("libprobe.so"), SYMBOLS);
+export const probe = binding.open(built("libprobe.so"), SYMBOLS);
 
 /** The reading and the writing end of each pair, in turn. */
 export function openPairs(count: number): Int32Array {

@@ -13,6 +13,7 @@ export interface Contents {
     license: string;
     keywords: string[];
     exports: Record<string, string>;
+    engines: Record<string, string>;
     dependencies: Record<string, string>;
   };
   /** TypeScript, with the native library inside. */

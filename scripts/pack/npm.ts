@@ -60,6 +60,7 @@ function packageJson(
     license: `${license} AND BSD-2-Clause`,
     type: "module",
     exports: Object.fromEntries(exports),
+    engines: rest.engines,
     dependencies: rest.dependencies,
   });
 }

@@ -1,10 +1,10 @@
 import { native } from "../../ffi/mod.ts";
 import { DueHeap } from "../common/due_heap.ts";
-import { openNativeContext } from "../interrupt/context.ts";
-import { mayDeliver, schedule } from "../interrupt/dispatch.ts";
+import { openNativeContext } from "../thread/open_context.ts";
+import { mayDeliver, schedule } from "../thread/dispatch.ts";
 import { Receiver } from "../interrupt/receiver.ts";
-import { afterCallback, thisThread } from "../interrupt/thread_state.ts";
-import { keepAlive } from "../interrupt/wakeup.ts";
+import { afterCallback, thisThread } from "../thread/thread_state.ts";
+import { keepAlive } from "../thread/wakeup.ts";
 import { BackgroundLoop } from "../loop/background_loop.ts";
 import { lazyLoop } from "../loop/shared_loops.ts";
 import type { TimerWatcher } from "../loop/loop.ts";

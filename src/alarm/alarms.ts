@@ -2,7 +2,7 @@ import { native } from "../../ffi/mod.ts";
 import { ClosedError, TimeoutError } from "../common/errors.ts";
 import type { Refable } from "../common/refable.ts";
 import { callable, duration, integer, knownOptions, oneOf, optionalCallable } from "../common/validate.ts";
-import { shieldOption, type ShieldOptions } from "../interrupt/shield.ts";
+import { shieldOption, type ShieldOptions } from "../thread/shield.ts";
 import { AlarmQueue, type Entry } from "./alarm_queue.ts";
 
 /** What an alarm calls. An error that it throws goes into the code that was interrupted. */

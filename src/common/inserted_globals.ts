@@ -1,5 +1,4 @@
-// The globals behind the checks that src/instrument writes into other people's code. Instrumented bundles
-// outlive any one version of evint, so these names and their meanings never change.
+// The globals behind the checks that src/instrument writes into other people's code.
 
 /**
  * An Int32Array: element 0 is not zero when there is something to serve, and element 1 is scratch. Its

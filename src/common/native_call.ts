@@ -1,4 +1,4 @@
-import { addressOf, type NativeLibrary, type Pointer, runtime } from "../../ffi/mod.ts";
+import { addressOf, binding, type NativeLibrary, type Pointer } from "../../ffi/mod.ts";
 
 /** A C function together with its `void *` argument. */
 export interface NativeCall {
@@ -15,8 +15,8 @@ export interface NativeCall {
 export function nativeCall(name: keyof NativeLibrary, token: bigint): NativeCall {
   const funcAddress = addressOf(name);
   return Object.freeze({
-    func: runtime.toPointer(funcAddress),
-    arg: runtime.toPointer(token),
+    func: binding.toPointer(funcAddress),
+    arg: binding.toPointer(token),
     funcAddress,
     argAddress: token,
   });

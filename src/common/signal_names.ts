@@ -1,5 +1,5 @@
 import process from "node:process";
-import { load, runtime } from "../../ffi/mod.ts";
+import { binding, load } from "../../ffi/mod.ts";
 import { wrongType, wrongValue } from "./validate.ts";
 
 /** A signal's number, or its name in any case and with or without "SIG": "SIGINT", "int", "SIGRTMIN+2". */
@@ -19,11 +19,11 @@ const REFUSED: ReadonlyArray<[names: string[], reason: string]> = [
     ["SIGILL", "SIGTRAP", "SIGABRT", "SIGBUS", "SIGFPE", "SIGSEGV", "SIGSYS"],
     "it reports a fault, which cannot wait",
   ],
-  [["SIGPWR"], "Bun's engine uses it to suspend its threads"],
+  [["SIGPWR"], "a JavaScript engine may use it to suspend its threads"],
 ];
 
 /** glibc keeps 32 and 33 to itself, and musl 34 too. */
-const sigrtmin = (): number => runtime.isOnMusl() ? 35 : 34;
+const sigrtmin = (): number => binding.isOnMusl() ? 35 : 34;
 
 function realtime(number: number): number | undefined {
   if (process.platform !== "linux" || !Number.isInteger(number)) return undefined;

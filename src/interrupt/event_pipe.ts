@@ -3,7 +3,7 @@ import { ClosedError } from "../common/errors.ts";
 import { type NativeCall, nativeCall } from "../common/native_call.ts";
 import { checked } from "../common/system_result.ts";
 import { knownOptions, oneOf } from "../common/validate.ts";
-import { openNativeContext } from "./context.ts";
+import { openNativeContext } from "../thread/open_context.ts";
 
 /** The native handle of an open pipe. */
 export let handleOfPipe: (pipe: EventPipe) => number;

@@ -1,4 +1,5 @@
 import {
+  binding,
   JIT_HOISTS_READS,
   load,
   native,
@@ -6,17 +7,16 @@ import {
   OPTION_KEEP_PIPE,
   OPTION_PIPE_OFF,
   type Pointer,
-  runtime,
   STATE_VALUE,
 } from "../../ffi/mod.ts";
 import { type NativeCall, nativeCall } from "../common/native_call.ts";
 import type { Refable } from "../common/refable.ts";
 import { flag, integer, wrongType, wrongValue } from "../common/validate.ts";
 import type { WaitOptions } from "../common/wait.ts";
+import { keepAlive } from "../thread/wakeup.ts";
 import { InterruptCore } from "./interrupt_core.ts";
 import { type InterruptOptions, readInterruptOptions } from "./interrupt_options.ts";
 import { iterateValues, waitForValue } from "./listeners.ts";
-import { keepAlive } from "./wakeup.ts";
 
 // Module constants, unlike imports, cost the JITs nothing in a polling loop.
 const VALUE = STATE_VALUE;
@@ -74,7 +74,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
   static signal(token: bigint, value: number = 1): void {
     if (typeof token !== "bigint") throw wrongType("token", "a bigint", token);
     if (BigInt.asUintN(47, token) !== token) throw wrongValue("token", "that of an Interrupt", token);
-    load().evint_interrupt_raise(runtime.toPointer(token), raisable(value));
+    load().evint_interrupt_raise(binding.toPointer(token), raisable(value));
   }
 
   #call(name: Parameters<typeof nativeCall>[0]): NativeCall {
@@ -121,7 +121,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
 
   /** `valuePointer` as a number. */
   get valueAddress(): bigint {
-    return runtime.toAddress(this.valuePointer)!;
+    return binding.toAddress(this.valuePointer)!;
   }
 
   /**

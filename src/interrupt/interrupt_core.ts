@@ -1,29 +1,28 @@
 import {
+  binding,
   native,
   OPTION_HYSTERESIS,
   OPTION_KEEP_PIPE,
   OPTION_PIPE_OFF,
-  runtime,
   STATE_SIGNALS,
   STATE_VALUE,
   STATE_WORDS,
 } from "../../ffi/mod.ts";
 import { reportError } from "../common/callback_errors.ts";
 import { ClosedError } from "../common/errors.ts";
+import { followUp, mayDeliver, schedule } from "../thread/dispatch.ts";
+import { makeRoomOnStack } from "../thread/stack_room.ts";
+import { afterCallback, canRunCallbacks, thisThread } from "../thread/thread_state.ts";
+import { keepAlive } from "../thread/wakeup.ts";
 import { Blocks } from "./blocks.ts";
-import { followUp, mayDeliver, schedule } from "./dispatch.ts";
 import { EventPipe } from "./event_pipe.ts";
 import type { InterruptSettings } from "./interrupt_options.ts";
 import { borrowPipe, eventPipeFor, type InterruptPipe } from "./interrupt_pipe.ts";
 import type { Listener } from "./listeners.ts";
 import { PipeShare, type PipeUser } from "./pipe_sharing.ts";
 import { Receiver } from "./receiver.ts";
-import { hookSignals, type Subscriber, unhookSignals } from "./signals/hooks.ts";
-import { type Sender, takeSender } from "./signals/sender.ts";
-import { settleSignal } from "./signals/unheard.ts";
-import { makeRoomOnStack } from "./stack_room.ts";
-import { afterCallback, canRunCallbacks, thisThread } from "./thread_state.ts";
-import { keepAlive } from "./wakeup.ts";
+import { hookSignals, settleSignal, type Subscriber, unhookSignals } from "./signal_hooks.ts";
+import { type Sender, takeSender } from "./signal_sender.ts";
 
 /** Whether `number` is among the signals that two words hold, from `start` on. */
 function hasSignal(words: Int32Array, start: number, number: number): boolean {
@@ -65,7 +64,7 @@ export class InterruptCore implements PipeUser {
       receiver = this.receiver = new Receiver("anywhere", () => {});
       if (this.hasCallback) receiver.shieldLibraries(settings.shield);
       const { handle } = receiver;
-      this.words = new Int32Array(runtime.view(native.evint_interrupt_state(handle), 4 * STATE_WORDS));
+      this.words = new Int32Array(binding.view(native.evint_interrupt_state(handle), 4 * STATE_WORDS));
       this.blocks = new Blocks(receiver, this.words);
       // A receiver can be delivered as soon as it exists, and #deliver needs `words` and `blocks`.
       receiver.deliver = this.#deliver;

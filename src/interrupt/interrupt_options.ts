@@ -1,4 +1,4 @@
-import { load, native, type Pointer, runtime } from "../../ffi/mod.ts";
+import { binding, load, native, type Pointer } from "../../ffi/mod.ts";
 import { catchableSignal, type Signal } from "../common/signal_names.ts";
 import {
   descriptor,
@@ -9,8 +9,8 @@ import {
   wrongType,
   wrongValue,
 } from "../common/validate.ts";
+import { shieldOption, type ShieldOptions } from "../thread/shield.ts";
 import { EventPipe } from "./event_pipe.ts";
-import { shieldOption, type ShieldOptions } from "./shield.ts";
 
 /** What an Interrupt listens for, and what it does when raised. */
 export interface InterruptOptions extends ShieldOptions {
@@ -54,10 +54,10 @@ const OPTIONS = ["callback", "nativeCallback", "on", "hysteresis", "pipe", "auto
 const CALL_KEYS = ["func", "arg", "funcAddress", "argAddress"];
 
 function pointer(name: string, value: unknown): Pointer {
-  const address = typeof value === "bigint" ? value : runtime.toAddress(value);
+  const address = typeof value === "bigint" ? value : binding.toAddress(value);
   if (address === undefined) throw wrongType(name, "a pointer or a bigint", value);
-  const result = BigInt.asUintN(64, address) === address ? runtime.toPointer(address) : undefined;
-  if (runtime.toAddress(result) !== address) throw wrongValue(name, "an address", value);
+  const result = BigInt.asUintN(64, address) === address ? binding.toPointer(address) : undefined;
+  if (binding.toAddress(result) !== address) throw wrongValue(name, "an address", value);
   return result;
 }
 
@@ -68,7 +68,7 @@ function bindNativeCallback(
   const func = pointer("nativeCallback.func", knownOptions(callback, CALL_KEYS, "nativeCallback").func);
   const arg = pointer("nativeCallback.arg", callback.arg ?? null);
   if (!func || !native.evint_may_be_function(func)) {
-    throw wrongValue("nativeCallback.func", "the address of a C function", runtime.toAddress(func));
+    throw wrongValue("nativeCallback.func", "the address of a C function", binding.toAddress(func));
   }
   return (value) => native.evint_call(func, arg, value);
 }

@@ -1,6 +1,6 @@
-import { native, type Pointer, runtime } from "../../ffi/mod.ts";
+import { binding, native, type Pointer } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
-import { openNativeContext } from "./context.ts";
+import { openNativeContext } from "../thread/open_context.ts";
 import { EventPipe, handleOfPipe } from "./event_pipe.ts";
 
 const EWOULDBLOCK = 11;
@@ -48,7 +48,7 @@ export function borrowPipe({ readFd, writeFd }: { readFd: number; writeFd: numbe
     );
   }
   const handle = checked(result, `read from descriptor ${readFd} and write to ${writeFd}`);
-  const token = runtime.toPointer(native.evint_token(handle));
+  const token = binding.toPointer(native.evint_token(handle));
   return {
     readFd,
     handle: () => handle,

@@ -1,8 +1,8 @@
 // Waiting for an Interrupt's values, once or in a `for await`.
 import { ClosedError } from "../common/errors.ts";
 import { waitFor, type WaitOptions } from "../common/wait.ts";
-import { deliverQuietly } from "./dispatch.ts";
-import { keepAlive } from "./wakeup.ts";
+import { deliverQuietly } from "../thread/dispatch.ts";
+import { keepAlive } from "../thread/wakeup.ts";
 
 /** Something that hears of an Interrupt's deliveries, beside its callback. */
 export interface Listener {

@@ -1,8 +1,8 @@
 import { native } from "../../ffi/mod.ts";
 import { checked } from "../common/system_result.ts";
-import { openNativeContext } from "./context.ts";
-import { type Source, sources, type Timing } from "./dispatch.ts";
-import { openWakeup } from "./wakeup.ts";
+import { openNativeContext } from "../thread/open_context.ts";
+import { type Source, sources, type Timing } from "../thread/dispatch.ts";
+import { openWakeup } from "../thread/wakeup.ts";
 
 /** A native interrupt that is delivered on this thread. Interrupts, scopes and alarms are built on these. */
 export class Receiver implements Source {

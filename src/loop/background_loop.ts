@@ -1,6 +1,6 @@
 import { knownOptions } from "../common/validate.ts";
 import type { Interrupt } from "../interrupt/interrupt.ts";
-import { shieldOption, type ShieldOptions } from "../interrupt/shield.ts";
+import { shieldOption, type ShieldOptions } from "../thread/shield.ts";
 import { LOOP_OPTIONS, type LoopOptions } from "./core/backends.ts";
 import { coreOfLoop } from "./core/loop_core.ts";
 import { Loop } from "./loop.ts";

@@ -1,7 +1,7 @@
 import { native } from "../../ffi/mod.ts";
 import { delay } from "../common/validate.ts";
-import { openNativeContext } from "../interrupt/context.ts";
-import { checkpoint } from "../interrupt/dispatch.ts";
+import { openNativeContext } from "../thread/open_context.ts";
+import { checkpoint } from "../thread/dispatch.ts";
 
 /** Blocks the thread for `ms`, which may have a fraction. Interrupts and scopes are served meanwhile. */
 export function sleepSync(ms: number): void {

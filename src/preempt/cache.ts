@@ -1,19 +1,18 @@
 // Keeps transformed sources on disk, under a hash of all that decides them. It is only an optimisation:
 // whatever goes wrong with it, the caller transforms the source again.
-import { excuse } from "../scope/force/allowance.ts";
-import { doBeforeForce, postponePastForce } from "../scope/force/fragile_work.ts";
-import { CacheFolder, warnOfCache } from "./cache_folder.ts";
-import { attempt, files } from "./files.ts";
+import { doBeforeForce } from "../common/fragile_work.ts";
 import {
   Buffer,
   environmentVariable,
-  isGranted,
+  files,
   mayRead,
   resolve,
-  setImmediate,
   sha256,
+  system,
   userCacheFolder,
-} from "./host.ts";
+} from "../runtime/system.ts";
+import { excuse } from "../thread/excused_time.ts";
+import { CacheFolder, warnOfCache } from "./cache_folder.ts";
 
 /** It goes into every name, so that versions of evint that share a folder never read each other's layout. */
 const FORMAT = 2;
@@ -37,7 +36,7 @@ export class Cache {
   constructor(path: string, sizeLimit?: number) {
     this.#folder = new CacheFolder(path, sizeLimit);
     // Deno would ask the user. A read-only file system just refuses.
-    this.#mayWrite = isGranted({ name: "write", path });
+    this.#mayWrite = system.mayWrite(path);
     // Deno loads its hashes on first use, and panics if a forced stop strikes meanwhile.
     doBeforeForce(() => sha256());
   }
@@ -81,14 +80,11 @@ export function openCache(): Cache | undefined {
   return path && mayRead(path) ? new Cache(resolve(path)) : undefined;
 }
 
-/** What the entry holds, or else what `compute` makes. Undefined if a timeout leaves no time for that. */
-export function readOrCompute<T>(entry: Entry<T> | undefined, compute: () => T): T | undefined {
+/** What the entry holds, or else what `compute` makes. */
+export function readOrCompute<T>(entry: Entry<T> | undefined, compute: () => T): T {
   const stored = entry?.read();
   if (stored !== undefined) return stored;
-  const write = entry?.write;
   const result = excuse(compute);
-  if (result !== undefined) write?.(result);
-  // So that the next start finds it.
-  else if (write) postponePastForce(() => setImmediate(() => attempt(() => write(compute()))));
+  entry?.write?.(result);
   return result;
 }

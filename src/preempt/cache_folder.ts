@@ -1,9 +1,10 @@
 // The cache's folder: whom it may belong to, and how much it may hold. Its files are code that will be run.
 import process from "node:process";
 import { userId } from "../../ffi/mod.ts";
-import { attempt, files, type FileStatus } from "./files.ts";
-import { isGranted, nanoseconds, wallClock } from "./host.ts";
-import { warn } from "./notices.ts";
+import { attempt } from "../common/attempt.ts";
+import type { FileStatus } from "../runtime/host.ts";
+import { warn } from "../runtime/shared/notices.ts";
+import { files, nanoseconds, system, wallClock } from "../runtime/system.ts";
 
 const SIZE_LIMIT = 256 * 1024 * 1024;
 const MAX_AGE_MS = 30 * 24 * 60 * 60 * 1000;
@@ -35,7 +36,7 @@ export class CacheFolder {
   constructor(path: string, sizeLimit: number = SIZE_LIMIT) {
     this.#path = path;
     this.#sizeLimit = sizeLimit;
-    if (HAS_OWNERS) this.#user = isGranted({ name: "sys", kind: "uid" }) ? process.geteuid!() : userId();
+    if (HAS_OWNERS) this.#user = system.permittedUserId() ?? userId();
   }
 
   /** What `read` makes of the file's path. Undefined if that fails, or if another user may have written it. */

@@ -3,13 +3,12 @@
  *
  * C cannot unwind, so an error in one reaches it as a made-up result; and a callback there may re-enter a library
  * that is in the middle of a call. So inserted checks hold both back. Nothing else tells that C is on the stack,
- * hence the wrappers around the runtimes' two classes.
+ * hence the wrapper around each such function.
  */
-import { type Callable, interceptCalls, interceptNew } from "../common/intercept.ts";
-import { markPending, pending, thisThread } from "../interrupt/thread_state.ts";
-import { builtIn, deno } from "./host.ts";
+import type { Callable } from "../common/patch.ts";
+import { markPending, pending, thisThread } from "../thread/thread_state.ts";
 
-function counted(fn: Callable): Callable {
+export function countingNativeCalls(fn: Callable): Callable {
   if (typeof fn !== "function") return fn;
   return function (this: unknown, ...args) {
     thisThread.nativeDepth++;
@@ -21,21 +20,4 @@ function counted(fn: Callable): Callable {
       if (pending.word[0] < 0) markPending();
     }
   };
-}
-
-function createOnDeno(proceed: (...args: unknown[]) => object, [definition, callback]: Callable[]): object {
-  return Object.assign(proceed(definition, counted(callback)), { callback });
-}
-
-export function countNativeCallbacks(): void {
-  if (deno) {
-    interceptNew(deno, "UnsafeCallback", createOnDeno);
-    interceptCalls(deno.UnsafeCallback, "threadSafe", createOnDeno);
-  } else {
-    interceptNew(
-      builtIn("bun:ffi")!,
-      "JSCallback",
-      (proceed, [fn, ...rest]) => proceed(counted(fn), ...rest),
-    );
-  }
 }

@@ -1,14 +1,15 @@
 // Switches on what goes beyond modules. Each part replaces some globals, for good.
+import type { WorkerChild } from "../runtime/loader.ts";
+import { loader } from "../runtime/own_loader.ts";
 import { hookEval } from "./generated/eval.ts";
 import { hookFunctionConstructors } from "./generated/functions.ts";
 import { hookVm } from "./generated/vm.ts";
-import { deno } from "./host.ts";
 import { chooseModules, type Installation } from "./installation.ts";
 import type { ModuleChoice, Reach } from "./selection.ts";
 import { hookWebAssembly } from "./wasm/api.ts";
-import { hookBunWorkers } from "./workers/bun.ts";
-import { hookDenoWorkers } from "./workers/deno_parent.ts";
+import { asChild, asParent } from "./workers.ts";
 
+const { hookWorkers } = await loader.loadWorkerHooks();
 const reached: Reach = {};
 
 const HOOKS: Record<keyof Reach, (installation: Installation) => void> = {
@@ -22,10 +23,7 @@ const HOOKS: Record<keyof Reach, (installation: Installation) => void> = {
     rewriter.expectsWasm = true;
     hookWebAssembly(rewriter.cache);
   },
-  workers(installation): void {
-    const hook = deno ? hookDenoWorkers : hookBunWorkers;
-    hook(() => ({ installer: import.meta.url, choice: installation.choice, reach: reached }), installation);
-  },
+  workers: (installation) => hookWorkers(asParent(installation, reached, import.meta.url)),
 };
 
 export function extendReach(installation: Installation, reach: Reach): void {
@@ -37,6 +35,8 @@ export function extendReach(installation: Installation, reach: Reach): void {
 }
 
 /** What a new Worker calls first. The text that starts it imports this module by its URL. */
-export function inherit(choice: ModuleChoice, reach: Reach): void {
-  extendReach(chooseModules(choice), reach);
+export function inherit(choice: ModuleChoice, reach: Reach): WorkerChild {
+  const installation = chooseModules(choice);
+  extendReach(installation, reach);
+  return asChild(installation);
 }

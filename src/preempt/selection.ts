@@ -1,8 +1,7 @@
 // Decides which modules get checkpoints. A module's name is its absolute path or, if it is remote, its URL.
 import { isOwnModule } from "../common/own_modules.ts";
-import { isAbsolutePath, withSlashes } from "../common/paths.ts";
+import { withSlashes } from "../common/paths.ts";
 import { wrongType } from "../common/validate.ts";
-import { fileURLToPath } from "./host.ts";
 
 /**
  * A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. That
@@ -26,36 +25,6 @@ export interface InstallOptions {
 
 export type ModuleChoice = Pick<InstallOptions, "include" | "exclude">;
 export type Reach = Omit<InstallOptions, keyof ModuleChoice>;
-
-export function moduleName(url: string): string {
-  return url.startsWith("file:") ? fileURLToPath(url) : url;
-}
-
-const IN_NODE_MODULES = /^(?:.*\/)?node_modules\/((?:@[^/]+\/)?[^/]+)/;
-// Without a node_modules folder, Deno keeps packages under npm/REGISTRY/NAME/VERSION in its cache.
-const IN_DENO_CACHE = /\/npm\/[^/]+\/((?:@[^/]+\/)?[^/]+)\/\d+\.\d+\.\d+[^/]*\//;
-const ON_JSR = /^https?:\/\/[^/]+\/(@[^/]+\/[^/]+)\/\d+\.\d+\.\d+[^/]*\//;
-
-function packageOf(name: string): string | undefined {
-  const path = withSlashes(name);
-  return (IN_NODE_MODULES.exec(path) ?? IN_DENO_CACHE.exec(path))?.[1];
-}
-
-export function isInNodeModules(path: string): boolean {
-  return withSlashes(path).includes("/node_modules/");
-}
-
-export function isInPackage(name: string): boolean {
-  return isAbsolutePath(name) && packageOf(name) !== undefined;
-}
-
-/** The name of the module's package, or its URL if it is remote and has none. Undefined for the program's. */
-export function dependencyOf(name: string): string | undefined {
-  if (!/^https?:/.test(name)) return packageOf(name);
-  // The name ends up in logs, where a password or a token does not belong.
-  const url = name.replace(/\/\/[^/]*@/, "//").replace(/[?#].*/, "");
-  return ON_JSR.exec(url)?.[1] ?? url;
-}
 
 function matcher(option: string, given: ModulePattern | readonly ModulePattern[]): (name: string) => boolean {
   const patterns: unknown[] = [given].flat();

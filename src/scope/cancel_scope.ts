@@ -1,12 +1,12 @@
 import { type Signal, signalOption } from "../common/signal_names.ts";
-import { isUnwinding } from "../common/stops.ts";
 import { callable, duration, knownOptions, optionalAbortSignal } from "../common/validate.ts";
 import { Interrupt } from "../interrupt/interrupt.ts";
-import type { ShieldOptions } from "../interrupt/shield.ts";
-import { type AsyncScope, currentScope } from "./async/async_scope.ts";
-import { finishAsyncScope, type Limits, openAsyncScope } from "./async/lifetime.ts";
-import { markCaller } from "./escaped_stops.ts";
-import { stopShield } from "./stop_shield.ts";
+import { host } from "../runtime/current.ts";
+import type { ShieldOptions } from "../thread/shield.ts";
+import { currentScope } from "./current.ts";
+import { stopShield } from "./policy.ts";
+import { supervisor } from "./supervisor.ts";
+import { Task, type TaskLimits } from "./task.ts";
 
 /** What can cancel a `cancelScope`. The first to come gives the reason. */
 export interface CancelOptions extends ShieldOptions {
@@ -20,7 +20,7 @@ export interface CancelOptions extends ShieldOptions {
 
 const OPTIONS = ["timeout", "on", "signal", "shield"];
 
-function limitsOf(options: CancelOptions): Limits {
+function limitsOf(options: CancelOptions): TaskLimits {
   const { timeout = Infinity, shield, on, signal } = knownOptions(options, OPTIONS);
   return {
     timeout: duration("timeout", timeout),
@@ -30,18 +30,18 @@ function limitsOf(options: CancelOptions): Limits {
   };
 }
 
-function runIn(scope: AsyncScope, fn: (signal: AbortSignal) => unknown): void {
-  const succeed = (value: unknown): unknown => finishAsyncScope(scope) && scope.outcome.resolve(value);
-  const fail = (error: unknown): unknown => finishAsyncScope(scope) && scope.outcome.reject(error);
+function runIn(task: Task, fn: (signal: AbortSignal) => unknown): void {
+  const finish = (): boolean => (supervisor.cancelIfNoticed(task.scope), task.finish());
+  const succeed = (value: unknown): unknown => finish() && task.outcome.resolve(value);
+  const fail = (error: unknown): unknown => finish() && task.outcome.reject(error);
   try {
-    const result = scope.run(fn);
+    const result = task.run(fn);
     if (result instanceof Promise) result.then(succeed, fail);
     else if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") succeed(result);
     // A query builder, say, starts its work only in `then`.
-    else scope.run(() => Promise.resolve(result)).then(succeed, fail);
+    else task.run(() => Promise.resolve(result)).then(succeed, fail);
   } catch (error) {
-    // The scope around this one is on its way out, and takes this one along.
-    if (!isUnwinding(error)) fail(error);
+    fail(error);
   }
 }
 
@@ -82,11 +82,11 @@ export function cancelScope<T>(
     const cancelled = around?.cancelledBy;
     if (cancelled) throw cancelled.stopper!.reason;
     limits.signal?.throwIfAborted();
-    markCaller();
-    const scope = openAsyncScope(around, limits);
-    runIn(scope, fn);
-    scope.isClaimed = true;
-    return scope.outcome.promise as Promise<T>;
+    host.traceRejections();
+    const task = new Task(around, limits);
+    runIn(task, fn);
+    task.isClaimed = true;
+    return task.outcome.promise as Promise<T>;
   } catch (error) {
     return Promise.reject(error);
   }

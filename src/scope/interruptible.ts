@@ -1,13 +1,10 @@
 import { catchableSignal, type Signal } from "../common/signal_names.ts";
-import { isUnwinding } from "../common/stops.ts";
 import { callable, knownOptions } from "../common/validate.ts";
 import { Interrupt } from "../interrupt/interrupt.ts";
-import type { ShieldOptions } from "../interrupt/shield.ts";
-import { attempt, conclude } from "./outcome.ts";
-import { closeScopes, openScope } from "./scope_stack.ts";
-import { stopShield } from "./stop_shield.ts";
-import { CLEAN_UP_TIME } from "./stopper.ts";
-import { interruptTrigger, openTriggers, signalTrigger } from "./triggers.ts";
+import { openNativeContext } from "../thread/open_context.ts";
+import type { ShieldOptions } from "../thread/shield.ts";
+import { stopShield } from "./policy.ts";
+import { runInSyncScope } from "./sync.ts";
 
 /**
  * Runs the synchronous `fn`, and returns what it returns. Once `source` arrives, checkpoints throw an
@@ -36,24 +33,7 @@ import { interruptTrigger, openTriggers, signalTrigger } from "./triggers.ts";
 export function interruptible<T>(source: Signal | Interrupt, fn: () => T, options: ShieldOptions = {}): T {
   callable("fn", fn);
   const shield = stopShield(knownOptions(options, ["shield"]).shield);
-  const trigger = source instanceof Interrupt
-    ? interruptTrigger(source)
-    : signalTrigger(catchableSignal(source));
-  const outer = openTriggers.push(trigger) - 1;
-  try {
-    trigger.open();
-    const { reservation, poll } = trigger;
-    const wakeAt = (now: number): number => reservation?.watchTerminal(now) ?? Infinity;
-    const open = openScope({ wakeAt, poll, cleanUpTime: CLEAN_UP_TIME, shield, limit: Infinity });
-    const outcome = attempt(fn);
-    closeScopes(open.depth);
-    reservation?.unhook();
-    // An outer scope's error is not replaced. The signal then stays unused, and closing gives it its usual
-    // effect.
-    if (open.stopper || ("error" in outcome && isUnwinding(outcome.error))) return conclude(outcome, open);
-    return conclude(outcome, open, trigger.leftOver("error" in outcome ? { cause: outcome.error } : {}));
-  } finally {
-    trigger.close();
-    openTriggers.length = outer;
-  }
+  const on = source instanceof Interrupt ? source : catchableSignal(source);
+  openNativeContext();
+  return runInSyncScope(interruptible, { timeout: Infinity, shield }, on, fn);
 }

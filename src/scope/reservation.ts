@@ -6,10 +6,10 @@
  * unless it turns out at the end that the scope has had no use for it.
  */
 import { native } from "../../ffi/mod.ts";
-import { markPending } from "../interrupt/thread_state.ts";
+import { markPending } from "../thread/thread_state.ts";
 import { Receiver } from "../interrupt/receiver.ts";
-import { hookSignals, type Subscriber, unhookSignals } from "../interrupt/signals/hooks.ts";
-import { takeSender } from "../interrupt/signals/sender.ts";
+import { hookSignals, type Subscriber, unhookSignals } from "../interrupt/signal_hooks.ts";
+import { takeSender } from "../interrupt/signal_sender.ts";
 
 const SIGINT = 2;
 
@@ -72,8 +72,7 @@ export class Reservation implements Subscriber {
     return this.#terminalDue = native.evint_terminal_update() ? now + TERMINAL_INTERVAL : Infinity;
   }
 
-  /** Stops catching the signals. What has arrived is kept, for `has()` and `close()`. */
-  unhook(): void {
+  #unhook(): void {
     if (!this.#isHooked) return;
     this.#collect();
     const left = this.#copyDue - native.evint_now();
@@ -84,7 +83,7 @@ export class Reservation implements Subscriber {
   }
 
   close(): void {
-    this.unhook();
+    this.#unhook();
     this.#collect();
     for (const number of this.#arrived) {
       if (this.#arrived.delete(number) && number !== this.used) native.evint_signal_give_back(number);

@@ -7,11 +7,8 @@
  */
 import { InterruptedError, TimeoutError } from "../common/errors.ts";
 import { type StopOwner, stops } from "../common/stops.ts";
-import type { Place } from "../interrupt/monitors.ts";
+import type { Place } from "../thread/monitors.ts";
 import { ignoreStrayStops } from "./stray_stops.ts";
-
-/** How long code that has been stopped may go on, for its `finally` blocks, before it is stopped again. */
-export const CLEAN_UP_TIME = 100;
 
 function errorFor(reason: unknown): Error {
   if (reason instanceof TimeoutError) return new TimeoutError(reason.message, { timeout: reason.timeout });
@@ -23,10 +20,12 @@ function errorFor(reason: unknown): Error {
 
 export class Stopper implements StopOwner {
   /** What the scope's caller gets. */
-  readonly reason: unknown;
+  reason: unknown;
   readonly kind: StopOwner["kind"];
   readonly isAround: () => boolean;
   hasThrown = false;
+  /** The dependency in which the latest checkpoint has spared the code. */
+  sparedIn: string | undefined;
   #inside: string | undefined;
 
   constructor(reason: unknown, kind: StopOwner["kind"], isAround: () => boolean) {
@@ -36,7 +35,7 @@ export class Stopper implements StopOwner {
   }
 
   /** The error to throw at `place`. The reason, if it is evint's, learns where that is too. */
-  stopAt({ entry, dependency }: Place): Error {
+  stopAt({ entry, dependency }: Pick<Place, "entry" | "dependency">): Error {
     ignoreStrayStops();
     const { reason } = this;
     const inside = this.#inside ??= dependency;
@@ -48,6 +47,7 @@ export class Stopper implements StopOwner {
     Error.captureStackTrace(stop, entry);
     stops.set(stop, this);
     this.hasThrown = true;
+    this.sparedIn = undefined;
     return stop;
   }
 }

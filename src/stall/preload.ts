@@ -11,7 +11,7 @@
  */
 import { realEnvironmentVariable } from "../../ffi/mod.ts";
 import { wrongValue } from "../common/validate.ts";
-import { environmentVariable } from "../preempt/host.ts";
+import { environmentVariable } from "../runtime/system.ts";
 import { installUnlessChosen } from "../preempt/installation.ts";
 import { watchStalls } from "./watch_stalls.ts";
 

@@ -1,7 +1,7 @@
 import { reportError } from "../common/callback_errors.ts";
 import { type Signal, signalOption } from "../common/signal_names.ts";
 import { knownOptions, optionalCallable, positiveDuration } from "../common/validate.ts";
-import { DeferredCall } from "../interrupt/deferred_call.ts";
+import { DeferredCall } from "../thread/deferred_call.ts";
 import { coreOfInterrupt, Interrupt } from "../interrupt/interrupt.ts";
 import { type Stall, Watchdog } from "./watchdog.ts";
 

@@ -1,15 +1,15 @@
 // Turns what the context's watchdog has noticed into reports.
-import { runtime, WATCHDOG_DUE, WATCHDOG_LATE, WATCHDOG_MUTED, WATCHDOG_PAUSED } from "../../ffi/mod.ts";
+import { WATCHDOG_DUE, WATCHDOG_LATE, WATCHDOG_MUTED, WATCHDOG_PAUSED } from "../../ffi/mod.ts";
 import { framesBelow } from "../common/frames.ts";
 import { keepingRegExpStatics } from "../common/regexp_statics.ts";
-import type { WatchdogSettings, WatchdogTimer } from "../context/context.ts";
-import { openContext } from "../interrupt/context.ts";
-import { onEachTurn } from "../interrupt/each_turn.ts";
-import { announceTurn, type Place, removeMonitor, wakeAt } from "../interrupt/monitors.ts";
-import { EndingWatch } from "../interrupt/signals/ending.ts";
-import { currentTime } from "../interrupt/thread_state.ts";
-import { openWakeup } from "../interrupt/wakeup.ts";
-import { excuseObservers } from "../scope/force/allowance.ts";
+import type { WatchdogSettings, WatchdogTimer } from "../thread/context/context.ts";
+import { EndingWatch } from "../thread/ending.ts";
+import { excuseObservers } from "../thread/excused_time.ts";
+import { Monitor } from "../thread/monitors.ts";
+import { openContext } from "../thread/open_context.ts";
+import { currentTime } from "../thread/thread_state.ts";
+import { watchTurns } from "../thread/turns.ts";
+import { openWakeup } from "../thread/wakeup.ts";
 
 /** A report that the event loop is stuck. */
 export interface Stall {
@@ -24,20 +24,9 @@ export interface WatchdogOptions extends WatchdogSettings {
   onStall(stall: Stall, isLate: boolean): void;
 }
 
-function startHeartbeat(threshold: number): () => void {
-  const interval = Math.min(Math.max(threshold / 4, 10), 250);
-  let due = 0;
-  return onEachTurn(() => {
-    if (currentTime() < due) return;
-    due = currentTime() + interval;
-    announceTurn();
-  });
-}
-
 export class Watchdog {
   readonly #timer: WatchdogTimer;
   readonly #onStall: WatchdogOptions["onStall"];
-  readonly #stopHeartbeat: (() => void) | undefined;
   #hasGoneOn = false;
   #isClosed = false;
   // A watch mode or a test runner may keep the thread, with no event loop, after the program has ended.
@@ -48,8 +37,8 @@ export class Watchdog {
     const now = currentTime();
     this.#timer = openContext().openWatchdog(settings);
     this.#onStall = onStall;
-    wakeAt(this.#monitor, Infinity, now);
-    if (runtime.skipsPolls) this.#stopHeartbeat = startHeartbeat(settings.threshold);
+    this.#monitor.wakeAt(Infinity, now);
+    watchTurns(this, true);
     excuseObservers.add(this.#onExcuse);
     this.#endingWatch.start();
   }
@@ -59,7 +48,7 @@ export class Watchdog {
     this.#timer.hold(isExcused ? WATCHDOG_PAUSED : 0);
   };
 
-  readonly #monitor = ({ kind, entry }: Place): void => {
+  readonly #monitor = new Monitor("observes", ({ kind, entry }) => {
     const isTurn = kind === "turn";
     const found = this.#timer.take(isTurn);
     const isLate = (found & WATCHDOG_LATE) !== 0;
@@ -72,14 +61,14 @@ export class Watchdog {
     keepingRegExpStatics(() => {
       this.#onStall({ duration, stack: isCulprit ? framesBelow(entry) : undefined }, isLate);
     });
-  };
+  });
 
   close(): void {
     if (this.#isClosed) return;
-    this.#stopHeartbeat?.();
+    watchTurns(this, false);
     this.#endingWatch.stop();
     excuseObservers.delete(this.#onExcuse);
-    removeMonitor(this.#monitor, currentTime());
+    this.#monitor.remove(currentTime());
     this.#timer.close();
     this.#isClosed = true;
   }

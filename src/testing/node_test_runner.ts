@@ -1,7 +1,16 @@
 // Time limits for node:test: a stand-in for the module, whose functions give tests and hooks their limits.
-import { builtIn } from "../preempt/host.ts";
-import { intercept, isFunction, optionsIn, replaceFunction } from "./intercept.ts";
-import { awaitCleanUp, type Body, disguisedAs, limited, limitIn, TimeLimit } from "./time_limit.ts";
+import { replace } from "../common/patch.ts";
+import type { Body } from "../runtime/loader.ts";
+import {
+  disguisedAs,
+  isFunction,
+  limitIn,
+  optionsIn,
+  replaceFunction,
+  withArguments,
+} from "../runtime/shared/registrars.ts";
+import { builtIn } from "../runtime/system.ts";
+import { awaitCleanUp, limited, TimeLimit } from "./time_limit.ts";
 
 type Api = Body & Record<string, Body>;
 
@@ -10,8 +19,8 @@ const HOOKS = ["before", "beforeEach", "afterEach", "after"];
 /** A test or a hook is given its context, and then perhaps a callback. */
 const DONE_INDEX = 1;
 
-/** The limit of the suite whose function is running. Its tests and hooks inherit that. */
-let ofSuite: number | undefined;
+/** The limit of the suite whose function is running, also after an `await`. Its tests and hooks inherit that. */
+const suiteLimit = new (builtIn("node:async_hooks").AsyncLocalStorage<number | undefined>)();
 let standIn: Api | undefined;
 const limitedContexts = new WeakSet<object>();
 
@@ -21,7 +30,7 @@ function limitContext(context: unknown): void {
   if (!prototype || limitedContexts.has(prototype)) return;
   limitedContexts.add(prototype);
   for (const [name, prepare] of Object.entries(PREPARATIONS)) {
-    if (isFunction(prototype[name])) prototype[name] = intercept(prototype[name], prepare);
+    if (isFunction(prototype[name])) replace(prototype, name, (original) => withArguments(original, prepare));
   }
 }
 
@@ -35,29 +44,24 @@ function waitingForCleanUp(fn: Body): Body {
 }
 
 function prepareBody(kind: "test" | "hook", args: unknown[]): unknown[] {
-  const timeout = limitIn(optionsIn(args)) ?? ofSuite;
+  const timeout = limitIn(optionsIn(args)) ?? suiteLimit.getStore();
   return replaceFunction(args, (fn) => {
     const waiting = kind === "test" ? waitingForCleanUp(fn) : fn;
     // With no limit of its own, it is covered by that of the test around it.
     const body = timeout === undefined ? fn : limited(waiting, timeout, kind, DONE_INDEX);
     return disguisedAs(fn, function (...args) {
       limitContext(args[0]);
-      return body.apply(this, args);
+      // A subtest is covered by its test's limit, and gets none from the suite.
+      return suiteLimit.run(undefined, () => body.apply(this, args));
     });
   });
 }
 
 function prepareSuite(args: unknown[]): unknown[] {
-  const timeout = limitIn(optionsIn(args)) ?? ofSuite;
+  const timeout = limitIn(optionsIn(args)) ?? suiteLimit.getStore();
   return replaceFunction(args, (fn) =>
     disguisedAs(fn, function (...args) {
-      const outer = ofSuite;
-      ofSuite = timeout;
-      try {
-        return fn.apply(this, args);
-      } finally {
-        ofSuite = outer;
-      }
+      return suiteLimit.run(timeout, () => fn.apply(this, args));
     }));
 }
 
@@ -73,13 +77,13 @@ const PREPARATIONS = {
 };
 
 function withVariants(original: Api, prepare: (args: unknown[]) => unknown[]): Api {
-  const result = intercept(original, prepare) as Api;
-  for (const name of VARIANTS) if (original[name]) result[name] = intercept(original[name], prepare);
+  const result = withArguments(original, prepare) as Api;
+  for (const name of VARIANTS) if (original[name]) result[name] = withArguments(original[name], prepare);
   return result;
 }
 
 /** It is made only when a file asks for it, since loading node:test takes time. */
-export function nodeTestWithLimits(): Api {
+function nodeTestWithLimits(): Api {
   if (standIn) return standIn;
   const original = builtIn("node:test") as unknown as Api;
   standIn = withVariants(original, prepareTest);
@@ -87,4 +91,12 @@ export function nodeTestWithLimits(): Api {
     standIn[name] = prepare === prepareTest ? standIn : withVariants(original[name] as Api, prepare);
   }
   return standIn;
+}
+
+export function replaceNodeTest(): () => Api {
+  replace(builtIn("node:module").prototype, "require", (require) =>
+    function (this: unknown, ...args) {
+      return args[0] === "node:test" ? nodeTestWithLimits() : require.apply(this, args);
+    });
+  return nodeTestWithLimits;
 }

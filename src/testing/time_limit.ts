@@ -1,49 +1,46 @@
 // A test's time limit, as an async scope. The runner still fails a test that waits for too long: this only
 // stops one that is busy, so that the runner gets the thread back.
-import { currentTime } from "../interrupt/thread_state.ts";
-import { setImmediate } from "../preempt/host.ts";
-import { adopters, type AsyncScope, currentScope } from "../scope/async/async_scope.ts";
-import { openAsyncScope } from "../scope/async/lifetime.ts";
-import { setDeadline } from "../scope/async/supervisor.ts";
-import { stopShield } from "../scope/stop_shield.ts";
-
-export type Body = (this: unknown, ...args: unknown[]) => unknown;
+import type { Body } from "../runtime/loader.ts";
+import { disguisedAs } from "../runtime/shared/registrars.ts";
+import { setImmediate } from "../runtime/system.ts";
+import { adopters, currentScope, scopeOfContext } from "../scope/current.ts";
+import { stopShield } from "../scope/policy.ts";
+import type { Scope } from "../scope/scope.ts";
+import { supervisor } from "../scope/supervisor.ts";
+import { Task } from "../scope/task.ts";
+import { currentTime } from "../thread/thread_state.ts";
 
 const CLEAN_UP_WAIT = 250;
 
-const limits = new WeakMap<AsyncScope, TimeLimit>();
-
-/** The runners take 0, or no number at all, for no limit. */
-export function limitIn(value: unknown): number | undefined {
-  const timeout = typeof value === "object" ? (value as { timeout?: unknown } | null)?.timeout : value;
-  return typeof timeout === "number" ? (timeout > 0 ? timeout : Infinity) : undefined;
-}
+const limits = new WeakMap<Scope, TimeLimit>();
 
 export class TimeLimit {
   /** Rejects when the code is stopped. The error's stack shows where. */
   readonly stopped: Promise<never>;
   /** Rejects when the time is up. */
   readonly expired: Promise<unknown>;
-  readonly #scope: AsyncScope;
+  readonly #task: Task;
+  readonly #scope: Scope;
   readonly #timeout: number;
 
   /** How many stops all limits have thrown. */
   static stops = 0;
 
   static get current(): TimeLimit | undefined {
-    return limits.get(currentScope()!);
+    return limits.get(scopeOfContext()!);
   }
 
   /** A hook stands alone: it has to run even for a test that has been stopped. */
   constructor(timeout: number, kind: "test" | "hook") {
     const around = kind === "test" && !currentScope()?.cancelledBy ? currentScope() : undefined;
-    const scope = this.#scope = openAsyncScope(around, { timeout, shield: stopShield(undefined, timeout) });
+    this.#task = new Task(around, { timeout, shield: stopShield(undefined, timeout) });
+    const scope = this.#scope = this.#task.scope;
     this.#timeout = timeout;
     this.stopped = new Promise((_, reject) => {
       scope.onStop = () => (TimeLimit.stops++, reject(scope.stopper!.reason));
     });
     this.stopped.catch(() => {});
-    this.expired = scope.outcome.promise;
+    this.expired = this.#task.outcome.promise;
     // If the test still hogs the thread, it is stopped before there is a turn.
     this.expired.catch(() => setImmediate(() => this.end()));
     limits.set(scope, this);
@@ -65,24 +62,24 @@ export class TimeLimit {
   }
 
   run<T>(fn: () => T): T {
-    return this.#scope.run(fn);
+    return this.#task.run(fn);
   }
 
   pause(): void {
-    setDeadline(this.#scope, Infinity);
+    supervisor.setDeadline(this.#scope, Infinity, currentTime());
   }
 
   restart(): void {
-    if (this.#scope.state === "open") setDeadline(this.#scope, this.#timeout);
+    if (this.#scope.state === "open") supervisor.setDeadline(this.#scope, this.#timeout, currentTime());
   }
 
   /** What the test has left running, such as a server, is then nobody's any more. */
   end(): void {
-    if (this.#scope.state === "open") this.#scope.finish();
+    this.#task.finish();
     if (adopters.includes(this.#scope)) adopters.splice(adopters.indexOf(this.#scope), 1);
   }
 
-  /** Catching the stop does not make a test pass. */
+  /** Catching the stop does not make a test pass. And any later error is its doing, as every checkpoint throws. */
   throwIfStopped(): void {
     if (this.wasStopped) throw this.#scope.stopper!.reason;
   }
@@ -91,9 +88,9 @@ export class TimeLimit {
 /** Gives the `finally` blocks of a stopped test some time, before the next test starts. */
 export async function awaitCleanUp(result: unknown = new Promise(() => {})): Promise<void> {
   // Unlike setTimeout(), this works while the test's timers are fake.
-  const timer = openAsyncScope(undefined, { timeout: CLEAN_UP_WAIT, shield: stopShield(undefined) });
+  const timer = new Task(undefined, { timeout: CLEAN_UP_WAIT, shield: stopShield(undefined) });
   await Promise.race([result, timer.outcome.promise]).catch(() => {});
-  if (timer.state === "open") timer.finish();
+  timer.finish();
 }
 
 function callUntilSettled(limit: TimeLimit, call: () => unknown, end: () => void): unknown {
@@ -102,6 +99,7 @@ function callUntilSettled(limit: TimeLimit, call: () => unknown, end: () => void
     result = limit.run(call);
   } catch (error) {
     end();
+    limit.throwIfStopped();
     throw error;
   }
   if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
@@ -125,6 +123,7 @@ function callUntilDone(
   } catch (error) {
     isDone = true;
     end();
+    limit.throwIfStopped();
     throw error;
   }
 }
@@ -149,13 +148,4 @@ export function limited(fn: Body, timeout: number, kind: "test" | "hook", doneIn
     );
   };
   return disguisedAs(fn, standIn);
-}
-
-/** The runners go by a function's name and by how many parameters it has. */
-export function disguisedAs(original: Body, standIn: Body): Body {
-  const { name, length } = original;
-  return Object.defineProperties(Object.assign(standIn, original), {
-    name: { value: name },
-    length: { value: length },
-  });
 }

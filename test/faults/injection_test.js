@@ -1,6 +1,6 @@
 // Runs against a build of the library in which the nth system call or allocation fails (test/native/faults.c).
 import assert from "node:assert/strict";
-import { runtime } from "../../ffi/current_runtime.ts";
+import { binding } from "../../ffi/binding.ts";
 import {
   Alarms,
   BackgroundLoop,
@@ -52,7 +52,7 @@ function runWithFault(nth, scenario) {
     thrown.push(error);
   }
   faults.evint_fault_arm(0);
-  const call = runtime.readString(faults.evint_fault_name());
+  const call = binding.readString(faults.evint_fault_name());
   return { call, errors: [...reported.map(({ error }) => error), ...thrown] };
 }
 

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { runtime } from "../../ffi/current_runtime.ts";
+import { binding } from "../../ffi/binding.ts";
 import { checkpoint, ClosedError, critical, Interrupt, setErrorHandler, TimeoutError } from "../../mod.ts";
 import { collectErrors, collectGarbage, delay, spinUntil, startWorker, until } from "../support/helpers.js";
 import { fixtures, fixturesPath } from "../support/native.js";
@@ -39,7 +39,7 @@ test("without a callback the value stays pending until handle()", async () => {
   checkpoint();
   await delay(20);
   assert.equal(fixtures.read_int(interrupt.valuePointer), 7);
-  assert.equal(fixtures.read_int(runtime.toPointer(interrupt.valueAddress)), 7);
+  assert.equal(fixtures.read_int(binding.toPointer(interrupt.valueAddress)), 7);
   assert.deepEqual([interrupt.handle(), interrupt.handle(), interrupt.value], [7, 0, 0]);
 });
 
@@ -118,11 +118,11 @@ test("critical() holds everything back until the outermost ends, even by a throw
 test("a native callback runs just before the other", () => {
   const total = fixtures.new_int();
   const seen = [];
-  const func = runtime.addressOfSymbol(fixturesPath, "add_to");
+  const func = binding.addressOfSymbol(fixturesPath, "add_to");
   const callback = () => seen.push(fixtures.read_int(total));
   new Interrupt({ nativeCallback: { func, arg: total }, callback }).signal(3);
   new Interrupt({
-    nativeCallback: { func: runtime.toPointer(func), arg: runtime.toAddress(total) },
+    nativeCallback: { func: binding.toPointer(func), arg: binding.toAddress(total) },
     callback,
   }).signal(4);
   assert.deepEqual(seen, [3, 7]);

@@ -1,6 +1,6 @@
 import assert from "node:assert/strict";
 import { readdirSync, readlinkSync, writeFileSync } from "node:fs";
-import { runtime } from "../../ffi/current_runtime.ts";
+import { binding } from "../../ffi/binding.ts";
 import { BackgroundLoop, Events, Loop, readable, SystemError } from "../../mod.ts";
 import {
   collectErrors,
@@ -56,7 +56,7 @@ test(
   onEveryLoop(async (loop, wait) => {
     const master = libc.posix_openpt(O_RDWR | O_NOCTTY);
     libc.unlockpt(master);
-    const line = libc.open(cString(runtime.readString(libc.ptsname(master))), O_RDWR | O_NOCTTY);
+    const line = libc.open(cString(binding.readString(libc.ptsname(master))), O_RDWR | O_NOCTTY);
     assert.equal(await assertWatchable(loop, wait, line, () => write(master, "AT\n")), "AT\n");
 
     const folder = temporaryFolder();

@@ -4,7 +4,7 @@ import { once } from "node:events";
 import process from "node:process";
 import threads from "node:worker_threads";
 import { cancelScope, capabilities, checkpoint, critical, watchStalls, withTimeout } from "../../mod.ts";
-import { openContext } from "../../src/interrupt/context.ts";
+import { openContext } from "../../src/thread/open_context.ts";
 import { install } from "../../src/preempt/mod.ts";
 import { EVINT, project, specifierOf } from "../preempt/project.js";
 import {

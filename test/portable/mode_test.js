@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { spawnSync } from "node:child_process";
 import { readFileSync } from "node:fs";
 import process from "node:process";
-import { runtime as binding } from "../../ffi/mod.ts";
+import { binding } from "../../ffi/mod.ts";
 import * as evint from "../../mod.ts";
 import { EVINT, project } from "../preempt/project.js";
 import { never, rejectionOf, spinUntil, thrownBy } from "../support/helpers.js";

@@ -4,10 +4,11 @@ import { execFileSync } from "node:child_process";
 import { cpSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import process from "node:process";
+import { dependencyOf, isInNodeModules, isInPackage } from "../../src/common/modules.ts";
 import { isAbsolutePath, withSlashes } from "../../src/common/paths.ts";
-import { userCacheFolder } from "../../src/preempt/host.ts";
+import { userCacheFolder } from "../../src/runtime/system.ts";
 import { instrument } from "../../src/preempt/mod.ts";
-import { dependencyOf, isInNodeModules, isInPackage, selection } from "../../src/preempt/selection.ts";
+import { selection } from "../../src/preempt/selection.ts";
 import { project, specifierOf } from "../preempt/project.js";
 import { filesIn, temporaryFolder } from "../support/helpers.js";
 import { root, runtime } from "../support/processes.js";
@@ -105,11 +106,11 @@ test("a checkout with CRLF line ends works", async () => {
 });
 
 const PRINT_COMMAND_LINE = `
-  import { commandLine, runtime } from ${specifierOf(`${root}ffi/mod.ts`)};
-  const { PRETEND, LIBRARY } = process.env, { open } = runtime;
+  import { binding, commandLine } from ${specifierOf(`${root}ffi/mod.ts`)};
+  const { PRETEND, LIBRARY } = process.env, { open } = binding;
   if (PRETEND) {
     Object.defineProperty(process, "platform", { value: PRETEND });
-    runtime.open = (_, symbols) => open(LIBRARY, symbols);
+    binding.open = (_, symbols) => open(LIBRARY, symbols);
   }
   console.log(JSON.stringify(commandLine() ?? null));`;
 

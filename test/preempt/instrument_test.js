@@ -4,9 +4,9 @@ import { readFileSync } from "node:fs";
 import { runInNewContext } from "node:vm";
 import { TimeoutError, withTimeout } from "../../mod.ts";
 import * as exported from "../../src/preempt/mod.ts";
-import { MAX_SOURCE_LENGTH } from "../../src/instrument/javascript/parse.ts";
+import { MAX_SOURCE_LENGTH } from "../../src/common/sources.ts";
 import { transform, TRANSFORM_VERSION } from "../../src/instrument/javascript/transform.ts";
-import { parsers } from "../../src/preempt/parsers.ts";
+import { parsers } from "../../src/instrument/parsers.ts";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 
@@ -126,7 +126,7 @@ test("a comment exempts what follows it, or the whole file", () => {
 });
 
 test("a bundler may pass evint's own files, which stay as they are", () => {
-  assert.equal(countChecks("for (;;);", `${root}src/interrupt/dispatch.ts`), 0);
+  assert.equal(countChecks("for (;;);", `${root}src/thread/dispatch.ts`), 0);
   assert.equal(countChecks("for (;;);", "/app/src/interrupt/dispatch.ts"), 1);
 });
 

@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { transform } from "../../src/instrument/javascript/transform.ts";
-import { parsers } from "../../src/preempt/parsers.ts";
+import { parsers } from "../../src/instrument/parsers.ts";
 import { filesIn } from "../support/helpers.js";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";

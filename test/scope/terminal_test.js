@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import { spawn } from "node:child_process";
 import process from "node:process";
-import { runtime } from "../../ffi/current_runtime.ts";
+import { binding } from "../../ffi/binding.ts";
 import { delay, until } from "../support/helpers.js";
 import { cString, fixtures, libc, O_NONBLOCK, read, terminalMode, write } from "../support/native.js";
 import { root, scriptCommand } from "../support/processes.js";
@@ -15,7 +15,7 @@ const CTRL_C = "\x03";
 function onTerminal(scenario, { raw } = {}) {
   const master = libc.posix_openpt(O_RDWR | O_NONBLOCK | O_NOCTTY);
   libc.unlockpt(master);
-  const device = runtime.readString(libc.ptsname(master));
+  const device = binding.readString(libc.ptsname(master));
   const line = libc.open(cString(device), O_RDWR | O_NOCTTY);
   if (raw) fixtures.make_raw(line);
   const initialMode = terminalMode(line);

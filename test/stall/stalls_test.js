@@ -2,7 +2,7 @@ import assert from "node:assert/strict";
 import { execFileSync, spawn } from "node:child_process";
 import process from "node:process";
 import { cancelScope, checkpoint, critical, Interrupt, watchStalls, withTimeout } from "../../mod.ts";
-import { excuse } from "../../src/scope/force/allowance.ts";
+import { excuse } from "../../src/thread/excused_time.ts";
 import { EVINT, project } from "../preempt/project.js";
 import {
   assertIdle,

@@ -1,7 +1,7 @@
 // The C library, and test/native/fixtures.c, as the tests call them.
 import assert from "node:assert/strict";
 import process from "node:process";
-import { runtime } from "../../ffi/current_runtime.ts";
+import { binding } from "../../ffi/binding.ts";
 import { built } from "./processes.js";
 
 export { cString } from "../../ffi/libc.ts";
@@ -19,7 +19,7 @@ export function bind(path, signatures) {
   let functions;
   // A call into C is no checkpoint, and tests rely on that under the preload too.
   // evint-no-preempt
-  return new Proxy({}, { get: (_, name) => (functions ??= runtime.open(path, symbols))[name] });
+  return new Proxy({}, { get: (_, name) => (functions ??= binding.open(path, symbols))[name] });
 }
 
 export const fixturesPath = `${built}libevint_fixtures.so`;

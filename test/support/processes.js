@@ -3,7 +3,7 @@ import { spawn, spawnSync } from "node:child_process";
 import { existsSync } from "node:fs";
 import process from "node:process";
 import { fileURLToPath } from "node:url";
-import { runtime as binding } from "../../ffi/current_runtime.ts";
+import { binding } from "../../ffi/binding.ts";
 import { withSlashes } from "../../src/common/paths.ts";
 
 export const runtime = globalThis.Bun ? "bun" : "deno";

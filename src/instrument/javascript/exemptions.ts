@@ -1,8 +1,8 @@
 // The comments that keep checkpoints out of a piece of code.
+import { EXEMPT_FILE } from "../../common/sources.ts";
 import type { Comment } from "./tree.ts";
 
 export const EXEMPT_NEXT = "evint-no-preempt";
-export const EXEMPT_FILE = "evint-no-preempt-file";
 
 export interface Exemptions {
   wholeFile: boolean;

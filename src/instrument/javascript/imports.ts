@@ -1,21 +1,7 @@
 // Finds out what a module imports as data, such as text, and what as code.
-import { type Dialect, type Parsers, parseSource } from "./parse.ts";
+import { DATA_TYPE, type Dialect, type Imports } from "../../common/sources.ts";
+import { type Parsers, parseSource } from "./parse.ts";
 import { forEachChild, type Node, stringOf } from "./tree.ts";
-
-/** Specifiers. `null` stands for any that are computed. */
-export interface Imports {
-  asData: Array<string | null>;
-  asCode: Array<string | null>;
-}
-
-const DATA_TYPE = /["'`](?:text|file|bytes|base64|dataurl)["'`]/;
-const ATTRIBUTES = /\b(?:with|assert)["']?\s*:?\s*\{[^{}]*\btype\b|\brequire\s*\([^()]*,\s*\{\s*type\b/;
-const OPTIONS_BY_NAME = /\bimport\s*\([^()'"`{}]*(?:["'][^"']*["']\s*)?,\s*[\w$.]+\s*\)/;
-
-/** A test that is much quicker than parsing, and that most modules fail. */
-export function mayImportData(source: string): boolean {
-  return (DATA_TYPE.test(source) && ATTRIBUTES.test(source)) || OPTIONS_BY_NAME.test(source);
-}
 
 /** If the node imports something: its specifier, and the attributes or options. */
 function requestOf(

@@ -6,6 +6,7 @@
  * deeply makes them throw, where a native one would overflow the process's stack.
  */
 import type { ParseError, ParserPlugin } from "@babel/parser";
+import { type Dialect, MAX_SOURCE_LENGTH } from "../../common/sources.ts";
 import { EXEMPT_NEXT } from "./exemptions.ts";
 import type { Comment, Node } from "./tree.ts";
 
@@ -13,24 +14,18 @@ import type { Comment, Node } from "./tree.ts";
 export interface Parsers {
   babel(): Pick<typeof import("@babel/parser"), "parse">;
   meriyah(): Pick<typeof import("meriyah"), "parse">;
+  /** Of source maps. */
+  mappings(): Pick<typeof import("@jridgewell/sourcemap-codec"), "decode" | "encode">;
 }
 
 export interface Parsed {
-  parser: keyof Parsers;
+  parser: "babel" | "meriyah";
   program: Node;
   /** Only Babel collects them. */
   comments: Comment[];
   /** Those that the parser has forgiven. */
   errors: ParseError[];
 }
-
-/**
- * The longest source that is transformed, in UTF-16 code units: nearly twice the TypeScript compiler. The
- * syntax tree of dense code that is much longer would not fit into V8's heap.
- */
-export const MAX_SOURCE_LENGTH = 16 * 1024 * 1024;
-
-export type Dialect = "js" | "ts" | "tsx";
 
 const COMMON: ParserPlugin[] = [
   ["estree", { classFeatures: true }],
@@ -45,19 +40,6 @@ const PLUGINS: Record<Dialect, ParserPlugin[]> = {
   ts: ["typescript", ...COMMON],
   tsx: ["typescript", "jsx", ...COMMON],
 };
-
-/** The dialect that a file's name announces, if it is the name of a script. */
-export function dialectOf(filename: string): Dialect | undefined {
-  // Bundlers and URLs may put a query after the extension.
-  const extension = /\.([cm]?[jt]s|[jt]sx)(?:[?#][^/]*)?$/i.exec(filename)?.[1].toLowerCase();
-  if (!extension) return undefined;
-  return extension === "tsx" ? "tsx" : extension.endsWith("ts") ? "ts" : "js";
-}
-
-/** The runtimes drop the mark only from what they read themselves, and a shebang cannot follow one. */
-export function withoutByteOrderMark(source: string): string {
-  return source.startsWith("\uFEFF") ? source.slice(1) : source;
-}
 
 export function assertWithinLimit({ length }: string): void {
   if (length > MAX_SOURCE_LENGTH) {

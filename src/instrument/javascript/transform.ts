@@ -1,9 +1,10 @@
 // Writes the checkpoints into a source. It only ever inserts text into the code, and never a line break.
+import type { Dialect } from "../../common/sources.ts";
 import { asDeclaration, checkPrefix, entryCheck, loopCheck, type Target, WITH_BINDINGS } from "./check.ts";
 import { EvalSites } from "./eval_sites.ts";
 import { findExemptions } from "./exemptions.ts";
 import { isMisread } from "./misreadings.ts";
-import { type Dialect, type Parsed, type Parsers, parseSource, parseWithBabel } from "./parse.ts";
+import { type Parsed, type Parsers, parseSource, parseWithBabel } from "./parse.ts";
 import { findSites } from "./sites.ts";
 import { type Insertion, withShiftedMap } from "./source_map.ts";
 import { endOfDirectives, isDirective, type Node } from "./tree.ts";
@@ -87,5 +88,10 @@ export function transform(source: string, options: TransformOptions, parsers: Pa
   const pieces = insertions.map(({ offset, text }, i) =>
     source.slice(insertions[i - 1]?.offset, offset) + text
   );
-  return withShiftedMap(pieces.join("") + source.slice(insertions.at(-1)!.offset), source, insertions);
+  return withShiftedMap(
+    pieces.join("") + source.slice(insertions.at(-1)!.offset),
+    source,
+    insertions,
+    parsers,
+  );
 }

@@ -2,7 +2,7 @@ import { FACT_COUNT, MAX_WATCHERS, native } from "../../../ffi/mod.ts";
 import { ClosedError } from "../../common/errors.ts";
 import { checked, failure } from "../../common/system_result.ts";
 import { wrongType } from "../../common/validate.ts";
-import { openNativeContext } from "../../interrupt/context.ts";
+import { openNativeContext } from "../../thread/open_context.ts";
 import { readBatch } from "./batch.ts";
 import type { CoreWatcher, PhaseWatcher } from "./core_watcher.ts";
 import { Events } from "./events.ts";

@@ -4,8 +4,8 @@
  * events, and this file repeats the steps and calls the watchers in between.
  */
 import { native, STEP_BLOCK, STEP_INTERRUPTED, STEP_PREPARED } from "../../../ffi/mod.ts";
-import { checkpoint } from "../../interrupt/dispatch.ts";
-import { thisThread } from "../../interrupt/thread_state.ts";
+import { checkpoint } from "../../thread/dispatch.ts";
+import { thisThread } from "../../thread/thread_state.ts";
 import { pollAgain } from "./late_poll.ts";
 import type { LoopCore } from "./loop_core.ts";
 

@@ -1,7 +1,7 @@
-import { native, runtime } from "../../../ffi/mod.ts";
+import { binding, native } from "../../../ffi/mod.ts";
 import { type NativeCall, nativeCall } from "../../common/native_call.ts";
-import type { LoopCore } from "../core/loop_core.ts";
 import { Events } from "../core/events.ts";
+import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
 
 const NO_HANDLE = -1;
@@ -56,7 +56,7 @@ export class Async extends BaseWatcher {
   get sent(): boolean {
     if (this.#handle === NO_HANDLE || this.core.closed) return false;
     // The loop's thread moves a send from the handle to the batch. Looking in the other order could miss it.
-    const isRaised = new Int32Array(runtime.view(native.evint_interrupt_state(this.#handle), 4))[0] !== 0;
+    const isRaised = new Int32Array(binding.view(native.evint_interrupt_state(this.#handle), 4))[0] !== 0;
     return isRaised || (this.pending && (this.pendingEvents! & Events.ASYNC) !== 0);
   }
 

@@ -2,7 +2,7 @@ import { native } from "../../../ffi/mod.ts";
 import { reportError } from "../../common/callback_errors.ts";
 import { isUnwinding } from "../../common/stops.ts";
 import { flag, optionalCallable } from "../../common/validate.ts";
-import { makeRoomOnStack } from "../../interrupt/stack_room.ts";
+import { makeRoomOnStack } from "../../thread/stack_room.ts";
 import type { CoreWatcher } from "../core/core_watcher.ts";
 import { eventMask } from "../core/events.ts";
 import type { Facade, LoopCore } from "../core/loop_core.ts";

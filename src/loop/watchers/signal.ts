@@ -1,11 +1,10 @@
 import { native } from "../../../ffi/mod.ts";
 import { catchableSignal, type Signal, signalName } from "../../common/signal_names.ts";
-import { canRunCallbacks } from "../../interrupt/thread_state.ts";
-import { hookSignals, type Subscriber, unhookSignals } from "../../interrupt/signals/hooks.ts";
-import { type Sender, takeSender } from "../../interrupt/signals/sender.ts";
-import { settleSignal } from "../../interrupt/signals/unheard.ts";
-import type { LoopCore } from "../core/loop_core.ts";
+import { hookSignals, settleSignal, type Subscriber, unhookSignals } from "../../interrupt/signal_hooks.ts";
+import { type Sender, takeSender } from "../../interrupt/signal_sender.ts";
+import { canRunCallbacks } from "../../thread/thread_state.ts";
 import { Events } from "../core/events.ts";
+import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
 
 const activeOn = new WeakMap<LoopCore, Set<PosixSignal>>();

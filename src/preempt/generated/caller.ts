@@ -8,10 +8,9 @@
  */
 import { withStackTraceLimit } from "../../common/frames.ts";
 import { isOwnModule } from "../../common/own_modules.ts";
+import { type Callable, originalOf } from "../../common/patch.ts";
 import { isAbsolutePath } from "../../common/paths.ts";
-import { builtIn } from "../host.ts";
-import { type Callable, originalOf } from "../../common/intercept.ts";
-import { moduleName } from "../selection.ts";
+import { builtIn, moduleName } from "../../runtime/system.ts";
 import { Memo } from "./memo.ts";
 
 type Invoke = (fn: Callable, ...args: unknown[]) => unknown;

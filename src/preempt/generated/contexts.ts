@@ -9,11 +9,11 @@
  * The names are lexical bindings, so the sandbox object stays as it is.
  */
 import type { Context } from "node:vm";
+import { attempt } from "../../common/attempt.ts";
 import { EVAL_GLOBAL, POLL_GLOBAL, WORD_GLOBAL } from "../../common/inserted_globals.ts";
+import { originalOf } from "../../common/patch.ts";
 import { stops } from "../../common/stops.ts";
-import { attempt } from "../files.ts";
-import { builtIn } from "../host.ts";
-import { originalOf } from "../../common/intercept.ts";
+import { builtIn } from "../../runtime/system.ts";
 import { rewriteFunction, rewriteScript } from "./rewrite.ts";
 
 // It names no global and calls no method, since the sandbox or its code may have replaced any.

@@ -1,5 +1,6 @@
 // The hook that the transform leads calls of `eval` through: see src/instrument/javascript/eval_sites.ts.
 import { EVAL_GLOBAL } from "../../common/inserted_globals.ts";
+import { addConstant } from "../../common/patch.ts";
 import { invokeAsCaller } from "./caller.ts";
 import { rewriteScript } from "./rewrite.ts";
 
@@ -15,5 +16,5 @@ export function hookEval(): void {
     if (value === globalThis && globalThis.eval === original) return standIn;
     return value === original ? standIn.eval : value;
   }
-  Object.defineProperty(globalThis, EVAL_GLOBAL, { value: hook });
+  addConstant(EVAL_GLOBAL, hook);
 }

@@ -1,5 +1,5 @@
 // Steps in front of the four Function constructors, wherever a program can find them.
-import { type Callable, intercept } from "../../common/intercept.ts";
+import { type Callable, intercept } from "../../common/patch.ts";
 import { invokeAsCaller } from "./caller.ts";
 import { compileOrFallBack, rewriteFunction } from "./rewrite.ts";
 

@@ -13,11 +13,8 @@ export class Memo<T> {
     this.#sizeOf = (key, value) => OVERHEAD + key.length + sizeOf(value);
   }
 
-  /** A result of undefined is not kept. */
-  get<R extends T | undefined>(key: string, compute: () => R): T | R {
-    const known = this.#entries.get(key);
-    const value = known ?? compute();
-    if (value === undefined) return value;
+  get(key: string, compute: () => T): T {
+    const value = this.#entries.get(key) ?? compute();
     if (!this.#entries.delete(key)) this.#room -= this.#sizeOf(key, value);
     this.#entries.set(key, value);
     if (this.#room < 0) this.#forget();

@@ -1,11 +1,11 @@
 // Puts checkpoints into text that a program is about to compile. Such text may hold its users' data, and there
 // may be no end of it, so the results stay in memory and never reach the cache on disk.
 import { JIT_HOISTS_READS } from "../../../ffi/mod.ts";
+import { attempt } from "../../common/attempt.ts";
 import { transform } from "../../instrument/javascript/transform.ts";
-import { excuse } from "../../scope/force/allowance.ts";
-import { attempt } from "../files.ts";
-import { NO_TIME, noteTransformed, warnOfFirstFile } from "../notices.ts";
-import { parsers } from "../parsers.ts";
+import { parsers } from "../../instrument/parsers.ts";
+import { noteTransformed, warnOfFirstFile } from "../../runtime/shared/notices.ts";
+import { excuse } from "../../thread/excused_time.ts";
 import { Memo } from "./memo.ts";
 
 /** Where the code will run: in this realm, or in any that node:vm may make. */
@@ -45,14 +45,12 @@ function transformOrLeave(text: string, realm: Realm, isScript: boolean): string
 function rewrite(text: string, realm: Realm, isScript: boolean): string {
   if (!MAY_NEED_CHECKS.test(text)) return text;
   try {
-    const result = memo.get(
+    return memo.get(
       `${realm} ${isScript} ${text}`,
       () => excuse(() => transformOrLeave(text, realm, isScript)),
     );
-    if (result === undefined) throw new Error(NO_TIME);
-    return result;
   } catch (error) {
-    // This is not remembered, since there may be more time or stack on the next try.
+    // This is not remembered, since there may be more stack on the next try.
     warnOfGenerated((error as Error).message);
     return text;
   }

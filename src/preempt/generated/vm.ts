@@ -1,10 +1,10 @@
 // Steps in front of every function of node:vm that compiles or runs text.
 import type { CompileFunctionOptions, Context, RunningScriptInNewContextOptions, Script } from "node:vm";
-import { interceptCalls, interceptNew } from "../../common/intercept.ts";
-import { foreignTimeouts } from "../../scope/force/fragile_work.ts";
-import { standIns } from "../deno/virtual_modules.ts";
-import { builtIn, deno } from "../host.ts";
-import { warn } from "../notices.ts";
+import { foreignTimeouts } from "../../common/fragile_work.ts";
+import { interceptCalls, interceptNew } from "../../common/patch.ts";
+import { loader } from "../../runtime/own_loader.ts";
+import { warn } from "../../runtime/shared/notices.ts";
+import { builtIn } from "../../runtime/system.ts";
 import { prepareContext, withRealErrors } from "./contexts.ts";
 import { compileOrFallBack, rewriteFunction, rewriteModule, rewriteScript } from "./rewrite.ts";
 
@@ -43,10 +43,7 @@ function run(proceed: Proceed, ...args: unknown[]): unknown {
 /** The context that `runInNewContext` would make. */
 function newContext(sandbox: Context = {}, options?: RunningScriptInNewContextOptions): Context {
   const { contextName: name, contextOrigin: origin, contextCodeGeneration, microtaskMode } = options ?? {};
-  // Bun makes a fresh one even for a sandbox that has one. An instance of a class may not bear a Proxy.
-  const needsTwin = !deno && isContext(sandbox) &&
-    (Object.getPrototypeOf(sandbox)?.constructor ?? Object) === Object;
-  const object = needsTwin ? new Proxy(sandbox, {}) : sandbox;
+  const object = isContext(sandbox) ? loader.reusedSandbox(sandbox) : sandbox;
   return vm.createContext(object, { name, origin, codeGeneration: contextCodeGeneration, microtaskMode });
 }
 
@@ -97,18 +94,18 @@ function hookShorthands(): void {
 
 function compileFunction(proceed: Proceed, [code, parameters, options]: unknown[]): unknown {
   const asWritten = () => proceed(code, parameters, options);
-  // The parameters are plain names, and only Deno allows a shebang.
-  const text = deno && typeof code === "string" ? code.replace(/^#!/, "//") : code;
-  const body = typeof text === "string" ? rewriteFunction("function", "", text, "vm")[1] : text;
+  if (typeof code !== "string") return asWritten();
+  // The parameters are plain names.
+  const text = code.replace(/^#!/, "//");
+  const body = rewriteFunction("function", "", text, "vm")[1];
   if (body === text) return asWritten();
-  const { parsingContext, contextExtensions = [] } = (options ?? {}) as CompileFunctionOptions;
-  const bindings = prepare(parsingContext);
-  return compileOrFallBack(() => {
-    if (deno || !bindings) return proceed(body, parameters, options);
-    // On Bun such a function does not see the context's lexical bindings.
-    const extended = { ...options as object, contextExtensions: [bindings, ...contextExtensions] };
-    return proceed(body, parameters, extended);
-  }, asWritten);
+  // Not every runtime allows a shebang.
+  if (text !== code) asWritten();
+  const given = (options ?? {}) as CompileFunctionOptions;
+  const bindings = prepare(given.parsingContext);
+  const withChecks = () =>
+    proceed(body, parameters, bindings ? loader.withContextBindings(given, bindings) : options);
+  return compileOrFallBack(withChecks, asWritten);
 }
 
 function compileModule(proceed: Proceed<object>, [code, options]: unknown[]): object {
@@ -118,16 +115,6 @@ function compileModule(proceed: Proceed<object>, [code, options]: unknown[]): ob
   return compileOrFallBack(() => proceed(rewritten, options), () => proceed(code, options));
 }
 
-function updateNamedImports(): void {
-  if (!deno) return builtIn("node:module").syncBuiltinESMExports();
-  // Deno's function of that name does nothing.
-  standIns.set("node:vm", () =>
-    `import process from "node:process";
-    const vm = process.getBuiltinModule("node:vm");
-    export default vm;
-    export const { ${Object.keys(vm)} } = vm;`);
-}
-
 export function hookVm(isWasmOn: () => boolean): void {
   expectsWasm = isWasmOn;
   vm = builtIn("node:vm");
@@ -135,5 +122,5 @@ export function hookVm(isWasmOn: () => boolean): void {
   hookShorthands();
   interceptCalls(vm, "compileFunction", compileFunction);
   if (vm.SourceTextModule) interceptNew(vm, "SourceTextModule", compileModule);
-  updateNamedImports();
+  loader.refreshImports("node:vm");
 }

@@ -2,9 +2,9 @@
 import { POLL_EXPORT, START_EXPORT, withoutStart } from "../../instrument/wasm/transform.ts";
 import { HEADER } from "../../instrument/wasm/sections.ts";
 import type { Bytes, Cache } from "../cache.ts";
-import { interceptCalls, interceptNew } from "../../common/intercept.ts";
-import { clearTimeout, setTimeout } from "../host.ts";
-import { warn } from "../notices.ts";
+import { interceptCalls, interceptNew } from "../../common/patch.ts";
+import { clearTimeout, setTimeout } from "../../runtime/system.ts";
+import { warn } from "../../runtime/shared/notices.ts";
 import { hideAdditions, realExportsOf, reallyExports } from "./disguise.ts";
 import { createPoll } from "./poll.ts";
 import { rewriteWasm } from "./rewrite.ts";

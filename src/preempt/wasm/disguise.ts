@@ -1,7 +1,7 @@
 // Hides from JavaScript what the pass has added to a module. It goes by names alone, so it also works for a
 // module that has come from another thread.
+import { interceptCalls, patch } from "../../common/patch.ts";
 import { HINTS, ORIGINAL_HINTS, POLL_EXPORT, START_EXPORT } from "../../instrument/wasm/transform.ts";
-import { interceptCalls } from "../../common/intercept.ts";
 
 const { Instance, Module } = WebAssembly;
 const { exports: listExports } = Module;
@@ -30,7 +30,7 @@ export function hideAdditions(): void {
       return visible.get(real)!;
     },
   });
-  Object.defineProperty(Instance.prototype, "exports", { get });
+  patch(Instance.prototype, "exports", { get });
 
   interceptCalls<WebAssembly.ModuleExportDescriptor[]>(
     Module,

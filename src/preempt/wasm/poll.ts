@@ -5,7 +5,7 @@
  */
 import { POLL_GLOBAL } from "../../common/inserted_globals.ts";
 import { pollAdapter } from "../../instrument/wasm/transform.ts";
-import { clock } from "../host.ts";
+import { clock } from "../../runtime/system.ts";
 
 /** What `error.inside` says. */
 const DEPENDENCY = "WebAssembly";

@@ -1,17 +1,17 @@
 // Turns the bytes that a program is about to compile into bytes with checkpoints.
-import process from "node:process";
+import { RUNTIME_RELEASE } from "../../../ffi/detect.ts";
+import { attempt } from "../../common/attempt.ts";
+import { throwIfForceIsOverdue } from "../../common/fragile_work.ts";
 import { transformWasm, WASM_TRANSFORM_VERSION } from "../../instrument/wasm/transform.ts";
-import { throwIfForceIsOverdue } from "../../scope/force/fragile_work.ts";
+import { noteSkipped, noteTransformed, warnOfFile } from "../../runtime/shared/notices.ts";
 import { type Bytes, type Cache, readOrCompute } from "../cache.ts";
-import { attempt } from "../files.ts";
-import { NO_TIME, noteSkipped, noteTransformed, warnOfFile } from "../notices.ts";
 
 /** A smaller module is transformed in a moment, and a program that generates code makes thousands of them. */
 const MIN_CACHED_SIZE = 32 * 1024;
 
 const { validate } = WebAssembly;
 /** Only what has proved valid is cached, and that depends on the engine. */
-const RECIPE = `wasm ${WASM_TRANSFORM_VERSION} ${process.versions.deno} ${process.versions.bun}`;
+const RECIPE = `wasm ${WASM_TRANSFORM_VERSION} ${RUNTIME_RELEASE}`;
 
 /** A copy, since the program may change its buffer at any time. Throws if the engine takes no such thing. */
 function copyOf(source: BufferSource): Bytes {
@@ -39,7 +39,6 @@ export function rewriteWasm(source: BufferSource, cache: Cache | undefined): Byt
   try {
     const entry = bytes.length < MIN_CACHED_SIZE ? undefined : cache?.entry(RECIPE, bytes);
     const result = readOrCompute(entry, () => (isCached = false, transformChecked(bytes)));
-    if (!result) throw new Error(NO_TIME);
     if (result === bytes) return void noteSkipped(name, "nothing to add");
     noteTransformed(name, isCached);
     return result;

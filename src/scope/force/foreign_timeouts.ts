@@ -1,12 +1,11 @@
 // Others terminate code just as a forced stop does, and then go on: a test runner with the next test, and a
 // program that has given node:vm a timeout.
-import { runtime } from "../../../ffi/mod.ts";
-import { disown } from "../../interrupt/async_context.ts";
-import { canRunCallbacks } from "../../interrupt/thread_state.ts";
+import { foreignTimeouts } from "../../common/fragile_work.ts";
 import { isInsideRun } from "../../loop/core/run.ts";
-import { currentScope } from "../async/async_scope.ts";
-import { closeScopes, openScopes } from "../scope_stack.ts";
-import { foreignTimeouts } from "./fragile_work.ts";
+import { host } from "../../runtime/current.ts";
+import { disown } from "../../thread/async_context.ts";
+import { canRunCallbacks } from "../../thread/thread_state.ts";
+import { scopeOfContext, syncScopes } from "../current.ts";
 import { saveAttempts } from "./mod.ts";
 import { saveCalls } from "./savepoint.ts";
 
@@ -16,12 +15,10 @@ let isRegistered = false;
 
 /** The result ends all of evint's calls and scopes that have begun since. */
 function saveAll(): () => void {
-  const depth = openScopes().length;
   const endAttempts = saveAttempts();
   const endCalls = saveCalls();
   return () => {
     endAttempts();
-    if (openScopes().length > depth) closeScopes(depth);
     endCalls();
   };
 }
@@ -42,11 +39,11 @@ export function recoverFromForeignTimeouts(): void {
   isRegistered = true;
   foreignTimeouts.survive = survive;
   const recover = saveAll();
-  runtime.afterEachTest?.(() => {
+  host.afterEachTest(() => {
     // The callers of the scopes that it struck in are gone, and would never handle a rejection.
-    for (let scope = currentScope(); scope; scope = scope.parent) scope.excuseRejection();
+    for (let scope = scopeOfContext(); scope; scope = scope.parent) scope.waiter?.excuse();
     disown();
     // Nor is any between two tests, so one that seems to be was cut short.
-    if (!canRunCallbacks() || openScopes().length > 0 || isInsideRun()) recover();
+    if (!canRunCallbacks() || syncScopes.length > 0 || isInsideRun()) recover();
   });
 }

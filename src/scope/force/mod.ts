@@ -1,17 +1,18 @@
 /*
  * The forced stop: the engine terminates code that overstays its time and reaches no checkpoint.
  *
- * withTimeout() uses the functions here. engine_timeout.ts gets the engine to terminate, and savepoint.ts
- * cleans up after it. allowance.ts and fragile_work.ts are shared with the module hooks.
+ * It is a wrapper around a scope's function. The host gets the engine to terminate, and savepoint.ts cleans up
+ * after that.
  */
 import process from "node:process";
 import { TimeoutError } from "../../common/errors.ts";
-import { currentTime } from "../../interrupt/thread_state.ts";
-import { openWakeup } from "../../interrupt/wakeup.ts";
-import { attempt, type Outcome } from "../outcome.ts";
-import { limitAllowance } from "./allowance.ts";
-import { callWithin, prepareEngineTimeout } from "./engine_timeout.ts";
-import { doBeforeForce, doEarlyWork, enterForcible } from "./fragile_work.ts";
+import { doBeforeForce, doEarlyWork, enterForcible } from "../../common/fragile_work.ts";
+import { host } from "../../runtime/current.ts";
+import { makeRoomOnStack } from "../../thread/stack_room.ts";
+import { currentTime } from "../../thread/thread_state.ts";
+import { openWakeup } from "../../thread/wakeup.ts";
+import { syncScopes } from "../current.ts";
+import { supervisor } from "../supervisor.ts";
 import { trackRequires } from "./requires.ts";
 import { savepoint } from "./savepoint.ts";
 
@@ -40,26 +41,14 @@ function keepingAsyncContext<T>(fn: () => T): T {
   }
 }
 
-/** Call it before `attemptWithin(ms)`, and before starting the clock: the first time takes milliseconds. */
-export function prepareToTerminate(ms: number): void {
-  if (ms >= LONGEST_LIMIT) return;
-  prepareEngineTimeout();
-  doEarlyWork();
-}
-
-/**
- * Runs `fn`. The result is `undefined` if it was terminated, after no less than `ms`. Of that time, evint's
- * own work may take `allowance`.
- */
-export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcome<T> | undefined {
-  if (ms >= LONGEST_LIMIT) return attempt(fn);
+/** Returns whether `fn`, which must not throw, was terminated. That takes no less than `ms`. */
+function isTerminatedWithin(ms: number, fn: () => void): boolean {
   const timeout = Math.floor(ms) + 1;
   const now = currentTime();
   const outerLimit = nearestLimit;
   // If an outer scope's termination comes first, or at about the same time, that one serves.
-  if (now < outerLimit && outerLimit < now + timeout + SAME_LIMIT) return attempt(fn);
+  if (now < outerLimit && outerLimit < now + timeout + SAME_LIMIT) return fn(), false;
 
-  let outcome: Outcome<T> | undefined;
   let stopped = false;
   const finish = savepoint();
   const leave = enterForcible(() => {
@@ -68,16 +57,14 @@ export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcom
     throw new TimeoutError("The scope's time is up", { forced: true });
   });
   const body = (): void => {
-    outcome = attempt(fn);
+    fn();
     // A native call can turn the termination into an error of its own, as Bun's readFileSync does with ENOMEM.
     if (currentTime() >= now + timeout) stopped = true;
   };
-  const liftLimit = limitAllowance(allowance, attemptWithin);
   const depth = endings.length;
   const end = (terminated: boolean): void => {
     endings.length = depth;
     nearestLimit = outerLimit;
-    liftLimit();
     try {
       finish(terminated);
     } finally {
@@ -87,12 +74,42 @@ export function attemptWithin<T>(ms: number, fn: () => T, allowance = 0): Outcom
   try {
     endings.push(end);
     nearestLimit = now + timeout;
-    if (keepingAsyncContext(() => callWithin(timeout, body))) stopped = true;
-  } catch (error) {
-    outcome = { error };
+    // Withdrawing a termination takes some stack.
+    makeRoomOnStack();
+    if (keepingAsyncContext(() => host.callWithin(timeout, body, currentTime))) stopped = true;
+  } finally {
+    end(stopped);
   }
-  end(stopped);
-  return stopped ? undefined : outcome;
+  return stopped;
+}
+
+/** The result is to be the function of a synchronous scope. The first call takes milliseconds. */
+export function withForce<T>(fn: () => T, ms: number, grace: number): () => T {
+  if (ms + grace >= LONGEST_LIMIT) return fn;
+  host.prepareTimeLimits();
+  doEarlyWork();
+  return () => {
+    const scope = syncScopes.at(-1)!;
+    let value: T | undefined;
+    let failure: { error: unknown } | undefined;
+    const isTerminated = isTerminatedWithin(ms + grace, () => {
+      try {
+        value = fn();
+      } catch (error) {
+        failure = { error };
+      }
+    });
+    if (!isTerminated && !failure) return value as T;
+    if (!isTerminated) throw failure!.error;
+
+    const { stopper } = scope;
+    const message = `Timed out after ${ms} ms, and was terminated ${grace} ms later`;
+    const inside = (stopper?.reason as TimeoutError | undefined)?.inside ?? stopper?.sparedIn;
+    const error = Object.assign(new TimeoutError(message, { forced: true, timeout: ms }), { inside });
+    if (stopper) stopper.reason = error;
+    supervisor.cancel(scope, error, true);
+    throw error;
+  };
 }
 
 /** The result ends the attempts that have begun since, once someone else has terminated them. */

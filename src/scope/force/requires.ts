@@ -6,6 +6,7 @@
  * such a module on Bun, so the calls have to be followed.
  */
 import process from "node:process";
+import { replace } from "../../common/patch.ts";
 
 interface Loader {
   prototype: { require(id: string, ...rest: unknown[]): unknown };
@@ -30,17 +31,17 @@ function fileToLoad(id: string, parent: unknown): string | undefined {
 /** Call it once, before the first code that may be terminated. */
 export function trackRequires(): void {
   loader = process.getBuiltinModule("node:module") as unknown as Loader;
-  const { require } = loader.prototype;
-  loader.prototype.require = function (id, ...rest) {
-    const file = loading && fileToLoad(id, this);
-    if (!file) return require.call(this, id, ...rest);
-    const outer = loading!.push(file) - 1;
-    try {
-      return require.call(this, id, ...rest);
-    } finally {
-      loading!.length = outer;
-    }
-  };
+  replace(loader.prototype, "require", (require) =>
+    function (this: unknown, id, ...rest) {
+      const file = loading && fileToLoad(id, this);
+      if (!file) return require.call(this, id, ...rest);
+      const outer = loading!.push(file) - 1;
+      try {
+        return require.call(this, id, ...rest);
+      } finally {
+        loading!.length = outer;
+      }
+    });
 }
 
 /** Call the result in any case, saying whether the code in between was terminated. */

@@ -7,20 +7,21 @@
  */
 import { saveStackTraceLimit } from "../../common/frames.ts";
 import { saveBlocks } from "../../interrupt/blocks.ts";
-import { requeueAll, sources } from "../../interrupt/dispatch.ts";
-import { thisThread } from "../../interrupt/thread_state.ts";
-import { applyKeepAlive } from "../../interrupt/wakeup.ts";
 import { finishReadingBatch } from "../../loop/core/batch.ts";
 import { saveRuns } from "../../loop/core/run.ts";
 import { saveWatchers } from "../../loop/watchers/base.ts";
-import { saveTriggers } from "../triggers.ts";
+import { requeueAll, sources } from "../../thread/dispatch.ts";
+import { thisThread } from "../../thread/thread_state.ts";
+import { applyKeepAlive } from "../../thread/wakeup.ts";
+import { syncScopes } from "../current.ts";
+import { endSyncScopes } from "../sync.ts";
 import { saveRequires } from "./requires.ts";
 
 /** The result ends those of evint's calls that have begun since, and have been terminated. */
 export function saveCalls(): () => void {
   const { criticalDepth, callbackDepth, nativeDepth } = thisThread;
   const restoreStackTraceLimit = saveStackTraceLimit();
-  const closeTriggers = saveTriggers();
+  const scopeDepth = syncScopes.length;
   const endRuns = saveRuns();
   const recoverWatchers = saveWatchers();
   return () => {
@@ -29,7 +30,7 @@ export function saveCalls(): () => void {
     restoreStackTraceLimit();
     // critical() alone does not open the context.
     if (!thisThread.context) return;
-    closeTriggers();
+    endSyncScopes(scopeDepth);
     endRuns();
     // Whatever evint itself was in the middle of.
     finishReadingBatch();

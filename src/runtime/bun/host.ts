@@ -1,0 +1,82 @@
+import type { AsyncLocalStorage } from "node:async_hooks";
+import process from "node:process";
+import type { Files, Host, System } from "../host.ts";
+import { prepareScript, timesOut } from "../shared/timed_script.ts";
+import { bun } from "./api.ts";
+import { surviveReloads } from "./hot_reload.ts";
+import { filterOnProcess } from "./uncaught.ts";
+
+let isFakeTimers: (() => boolean) | undefined;
+let traced: AsyncLocalStorage<true> | undefined;
+
+const nothing = (): void => {};
+
+function takeFiles(): Files {
+  const fs = process.getBuiltinModule("node:fs");
+  const { readFileSync, writeFileSync, mkdirSync, renameSync, unlinkSync, readdirSync, statSync } = fs;
+  return {
+    read: (path) => readFileSync(path, "utf8"),
+    readBytes: (path) => readFileSync(path),
+    create: (path, content) => writeFileSync(path, content, { flag: "wx", mode: 0o600 }),
+    createFolder: (path) => mkdirSync(path, { recursive: true, mode: 0o700 }),
+    rename: renameSync,
+    remove: unlinkSync,
+    list: readdirSync,
+    stat: statSync,
+  };
+}
+
+function takeSystem(): System {
+  const files = takeFiles();
+  // These spare Bun node:url and node:crypto, which would be a fifth of the preload's start-up.
+  const { CryptoHasher, fileURLToPath, pathToFileURL } = bun ?? {};
+  return {
+    files,
+    mayWrite: () => true,
+    readPackageFile: files.read,
+    environmentVariable: (name) => process.env[name],
+    permittedUserId: () => process.geteuid!(),
+    ownArguments: (all) => [
+      ...process.env.BUN_OPTIONS?.split(/\s+/) ?? [],
+      ...all.slice(0, Math.max(all.length - Math.max(process.argv.length - 2, 0), 0)),
+    ],
+    createHash: (algorithm) => new CryptoHasher(algorithm),
+    fileURLToPath,
+    pathToFileURL,
+  };
+}
+
+export const own: Host = {
+  mayRead: () => true,
+  takeSystem,
+
+  // Before Bun 1.5, `new Socket({ fd })` reads nothing.
+  readSocket: (fd, onData) =>
+    process.getBuiltinModule("node:net").connect({ fd } as never).on("data", onData).unref(),
+  onUnpolledTurns: () => nothing,
+  hasFakeClock: () =>
+    (isFakeTimers ??= Reflect.get(process.getBuiltinModule("bun:test")!, "jest").isFakeTimers)!(),
+
+  prepareTimeLimits: prepareScript,
+  callWithin(timeout, fn) {
+    let hasEnded = false;
+    return timesOut(() => (fn(), hasEnded = true), timeout) && !hasEnded;
+  },
+  afterEachTest: nothing,
+
+  // A rejection that the engine passes on, as for Promise.all(), is reported in no async context. The mark tells
+  // that from one in code that is in no scope.
+  filterUncaught: (filter) =>
+    filterOnProcess({
+      ...filter,
+      onRejection: (error) => void (traced?.getStore() && filter.onRejection(error)),
+    }),
+  traceRejections() {
+    traced ??= new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)();
+    if (!traced.getStore()) traced.enterWith(true);
+  },
+
+  watchEnding: () => nothing,
+  isNewProgram: () => false,
+  surviveReloads,
+};

@@ -1,0 +1,81 @@
+/*
+ * Registers the hook's callbacks so that they get along with other plugins.
+ *
+ * Bun offers a file to each plugin in the order of registration, until one returns contents; no plugin sees
+ * another's. So ours has to come last, and a file that another takes has to do without checkpoints.
+ *
+ * Bun neither announces a new plugin nor lets one be removed. So whenever code has run that may have added
+ * one, our callback is registered once more, and its earlier registrations pass. Each of those slows every
+ * later load, so this begins only once a module has been seen to call onLoad.
+ */
+import { replace } from "../../../common/patch.ts";
+import { bun, type OnLoad, type PluginBuilder, type Resolution } from "../api.ts";
+import { isRoot, SCRIPT } from "./paths.ts";
+
+interface Callbacks {
+  onLoad: OnLoad;
+  onResolve(resolution: Resolution): void;
+  /** Bun may be about to load a file, and there may be other plugins. */
+  onContest(): void;
+}
+
+export class Plugin {
+  readonly #callbacks: Callbacks;
+  /** The files that are on their way through the plugins, each with the registration that is to act on it. */
+  readonly #offered = new Map<string, number>();
+  readonly #requests = new Set<string>();
+  #build!: PluginBuilder;
+  #latest = 0;
+  #expectsOthers = false;
+
+  constructor(callbacks: Callbacks) {
+    this.#callbacks = callbacks;
+    this.#register();
+    // A test may call this to get rid of a plugin of its own.
+    replace(bun.plugin, "clearAll", (clearAll) => () => (clearAll(), this.#register()));
+  }
+
+  /** Call it with the source of each module, before that runs. Returns whether it may add a plugin. */
+  lookForOthers(source: string): boolean {
+    const found = source.includes("onLoad") && /\bonLoad\s*\(/.test(source);
+    this.#expectsOthers ||= found;
+    return found;
+  }
+
+  /** Whether the file has gone past our first registration, and has not reached our last. */
+  hasPassedOn(path: string): boolean {
+    return this.#offered.has(path);
+  }
+
+  #register(): void {
+    const setup = (build: PluginBuilder): void => {
+      this.#build = build;
+      // Bun takes a copy of the list when a load begins, so what counts is the latest registration by then.
+      build.onLoad({ filter: SCRIPT }, ({ path }) => void this.#offered.set(path, this.#latest));
+      build.onResolve({ filter: /./ }, (resolution) => this.#onResolve(resolution));
+      this.#moveLast();
+    };
+    bun.plugin({ name: "evint", setup });
+  }
+
+  #onResolve(resolution: Resolution): void {
+    this.#callbacks.onResolve(resolution);
+    if (!this.#expectsOthers) return;
+    const { path, importer, kind } = resolution;
+    const isStatic = kind === "import-statement";
+    // A request that is repeated loads nothing, and may come a million times.
+    if (!isStatic && this.#requests.size === this.#requests.add(`${importer}\0${path}`).size) return;
+    // No code runs while a module's static imports are loaded.
+    if (!isStatic || isRoot(importer)) this.#moveLast();
+    this.#callbacks.onContest();
+  }
+
+  #moveLast(): void {
+    const own = ++this.#latest;
+    this.#build.onLoad({ filter: SCRIPT }, (module) => {
+      if (this.#offered.get(module.path) !== own) return undefined;
+      this.#offered.delete(module.path);
+      return this.#callbacks.onLoad(module);
+    });
+  }
+}

@@ -1,0 +1,79 @@
+/*
+ * Time limits for bun:test.
+ *
+ * One aroundEach() hook covers every test, however it was declared, and Bun tells it the limit. Nothing tells
+ * the limits of other hooks, so the functions that register those and set their default are replaced.
+ */
+import { replace } from "../../common/patch.ts";
+import type { Body, TestLimits } from "../loader.ts";
+import { runtimeArguments } from "../shared/command_line.ts";
+import { limitIn, replaceFunction, withArguments } from "../shared/registrars.ts";
+import { builtIn } from "../system.ts";
+import { bun } from "./api.ts";
+import { isBunTest } from "./loader/settings.ts";
+
+interface Context {
+  task: { timeout: number; result?: { errors?: Array<{ stack?: string }> } };
+}
+
+type BunTestApi = Record<string, Body> & {
+  aroundEach(hook: (runTest: () => Promise<void>, context: Context) => Promise<void>, timeout: number): void;
+  jest: Record<string, Body>;
+  vi: Record<string, Body>;
+  mock: { module(name: string, load: () => object): void };
+};
+
+const HOOKS = ["beforeAll", "beforeEach", "afterEach", "afterAll", "onTestFinished"];
+const AROUND_HOOKS = ["aroundAll", "aroundEach"];
+const BUNS_DEFAULT = 5000;
+
+/** A limit that is too short would fail a sound hook. So where the default is in doubt, it is the longest. */
+const defaults = { file: "", ofFile: 0, longest: 0 };
+
+function noteDefault(timeout: number | undefined): void {
+  if (timeout === undefined) return;
+  Object.assign(defaults, { file: bun.main, ofFile: timeout, longest: Math.max(defaults.longest, timeout) });
+}
+
+function defaultLimit(): number {
+  if (defaults.file === bun.main) return defaults.ofFile;
+  const flag = /(?:^| )--timeout[= ](\d+)/.exec(runtimeArguments().join(" "))?.[1];
+  return Math.max(defaults.longest, limitIn(Number(flag ?? BUNS_DEFAULT))!);
+}
+
+function limitHooks(api: Record<string, Body>, limits: TestLimits, doneIndex?: number): void {
+  for (const name of [...HOOKS, ...AROUND_HOOKS]) {
+    const limit = AROUND_HOOKS.includes(name) ? limits.aroundHook : limits.hook;
+    replace(
+      api,
+      name,
+      (register) =>
+        withArguments(
+          register,
+          (args) => replaceFunction(args, (fn) => limit(fn, limitIn(args[1]) ?? defaultLimit(), doneIndex)),
+        ),
+    );
+  }
+}
+
+function watchDefault(owner: Record<string, Body>, name: string, pick = (value: unknown) => value): void {
+  replace(owner, name, (set) => withArguments(set, (args) => (noteDefault(limitIn(pick(args[0]))), args)));
+}
+
+export function limitTests(limits: TestLimits): void {
+  if (!isBunTest() || !bun.isMainThread) return;
+  const api = bun.jest(bun.main) as unknown as BunTestApi;
+  api.aroundEach((run, { task }) => {
+    const hasSeenStop = () =>
+      task.result?.errors?.some(({ stack }) => stack?.startsWith("TimeoutError")) ?? false;
+    return limits.runTest(run, limitIn(task.timeout) ?? Infinity, hasSeenStop);
+  }, BUNS_DEFAULT);
+  watchDefault(api, "setDefaultTimeout");
+  watchDefault(api.jest, "setTimeout");
+  watchDefault(api.vi, "setConfig", (config) => (config as { hookTimeout?: number })?.hookTimeout);
+  limitHooks(api, limits, 0);
+  // Bun's stand-in for Vitest gives its hooks a context in place of a callback.
+  limitHooks(builtIn("vitest") as unknown as Record<string, Body>, limits);
+  const nodeTest = limits.replaceNodeTest();
+  api.mock.module("node:test", () => ({ ...nodeTest(), default: nodeTest() }));
+}

@@ -1,0 +1,69 @@
+// Deno gives a load hook no source for a remote module (jsr: included), although it has just downloaded
+// it. This reads it back from Deno's cache. The layout is Deno's own business, so anything unexpected means
+// "not available", and Deno then loads the module itself.
+import { dialectOf, withoutByteOrderMark } from "../../../common/sources.ts";
+import type { Rewriter } from "../../loader.ts";
+import {
+  dirname,
+  environmentVariable,
+  exists,
+  files,
+  foldersFrom,
+  join,
+  mayRead,
+  moduleName,
+  parseJson,
+  sha256,
+  userCacheFolder,
+} from "../../system.ts";
+import { mainModule } from "./common_js.ts";
+import { withGuard } from "./guard.ts";
+import { compileTypeScript } from "./typescript.ts";
+
+const workingFolder = Deno.cwd;
+
+const METADATA = "\n// denoCacheMetadata=";
+
+/** A vendored module may have been edited, and Deno's cache would then hold another version of it. */
+function isVendored({ hostname, port }: URL): boolean {
+  const starts = mainModule.startsWith("file:") ? [dirname(moduleName(mainModule))] : [];
+  if (mayRead(".")) starts.push(workingFolder!());
+  return starts.flatMap(foldersFrom).some((folder) => {
+    const vendored = join(folder, "vendor", port ? `http_${hostname}_${port}` : hostname);
+    return mayRead(vendored) && exists(vendored);
+  });
+}
+
+function readCacheEntry(url: URL): { written: string; headers: Record<string, string> } {
+  const denoDir = environmentVariable("DENO_DIR") || `${userCacheFolder()}/deno`;
+  const server = url.port ? `${url.hostname}_PORT${url.port}` : url.hostname;
+  const path = `${denoDir}/remote/${url.protocol.slice(0, -1)}/${server}/${sha256(url.pathname, url.search)}`;
+  if (!mayRead(path)) throw new Error("no permission to read Deno's cache");
+  if (Deno.build.standalone || !exists(path)) throw new Error("not in Deno's cache");
+  if (isVendored(url)) throw new Error("vendored");
+  const entry = files.read(path);
+  const end = entry.lastIndexOf(METADATA);
+  if (end < 0) throw new Error("Deno's cache has an unknown format");
+  const { headers } = parseJson(entry.slice(end + METADATA.length));
+  return { written: withoutByteOrderMark(entry.slice(0, end)), headers };
+}
+
+/** The module as `rewrite` leaves its JavaScript. Throws the reason if its source cannot be had. */
+export function loadRemote(
+  rewriter: Rewriter,
+  url: string,
+  rewrite: (code: string) => string | undefined,
+): string | undefined {
+  const parsed = new URL(url);
+  const { written, headers } = readCacheEntry(parsed);
+  if (headers.location) throw new Error("redirected");
+  const contentType = headers["content-type"] ?? "";
+  // Compiling JSX takes the project's settings, which only Deno knows.
+  if (/\.[jt]sx$/.test(parsed.pathname) || /\/[jt]sx/.test(contentType)) throw new Error("remote JSX");
+  if (/\.c[jt]s$/.test(parsed.pathname)) throw new Error("remote CommonJS");
+  const dialect = contentType.includes("typescript") ? "ts" : dialectOf(parsed.pathname);
+  if (!dialect && !contentType.includes("javascript")) throw new Error("not a script");
+  const compiled = dialect === "ts" ? compileTypeScript(written, url) : written;
+  const code = rewrite(compiled);
+  return code === undefined || code === compiled ? undefined : withGuard(rewriter, code, url, written);
+}

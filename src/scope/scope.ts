@@ -1,0 +1,178 @@
+/*
+ * The one Scope behind withTimeout, interruptible, cancelScope and evint/test.
+ *
+ *               fn returns or settles
+ *     open ───────────────────────────────────────► finished
+ *      │ ▲
+ *      │ │ another scope's runaway is stopped,
+ *      │ │ and its time is refunded
+ *      │ └───────────────────────┐
+ *      ├── the deadline passes ► overdue (still open; deadlines.ts)
+ *      │                         │ its own code is seen, or the event loop turns
+ *      │ a trigger fires, or a   ▼
+ *      └─ scope around it is ──► cancelled ──► its code is thrown into while that hogs the thread (policy.ts)
+ *         cancelled
+ *
+ * supervisor.ts makes all these moves. The two kinds of scope differ in how their code is found (current.ts),
+ * and in when their caller hears: a synchronous one's once `fn` has returned (sync.ts), and an async one's at
+ * once (task.ts).
+ *
+ * Scopes form a tree, in which a cancellation spreads downwards. Code that a finished scope has left running
+ * counts as that of the scope around it.
+ */
+import type { Place } from "../thread/monitors.ts";
+import { currentTime, thisThread } from "../thread/thread_state.ts";
+import type { Deadline } from "./deadlines.ts";
+import type { Stopper } from "./stopper.ts";
+
+export interface Limits {
+  readonly timeout: number;
+  /** How long after the deadline force comes, if it does. */
+  readonly grace?: number;
+  readonly shield: StopShield;
+}
+
+/** When a stop may be thrown in a dependency: it ends with whichever of the two comes first. */
+export interface StopShield {
+  /** The time since the stop fell due. */
+  readonly wait: number;
+  /** The time for which one call has run, and that makes it the runaway. */
+  readonly runaway: number;
+}
+
+/** An async scope's promise and signal. */
+export interface Waiter {
+  /** Closes the scope too. With `isCutShort`, the code that has the promise may never get to handle it. */
+  reject(reason: unknown, isCutShort: boolean): void;
+  abort(): void;
+  /** Its rejection will not count as unhandled. */
+  excuse(): void;
+}
+
+export class Scope {
+  readonly kind: "sync" | "async";
+  readonly limits: Limits;
+  readonly openedAt: number;
+  state: "open" | "finished" | "cancelled" = "open";
+  /** It has the reason. Only the scope where a cancellation began has one, and not those that it took along. */
+  stopper: Stopper | undefined;
+
+  // `close` lets go of these three.
+  deadline: Deadline<Scope> | undefined;
+  triggers: Array<{ unsubscribe(scope: Scope): void }> | undefined;
+  waiter: Waiter | undefined;
+
+  /** Whether the call of `fn` lasts. The depths are the thread's as of that call, and 0 afterwards. */
+  isOnStack = false;
+  callbackDepth = 0;
+  nativeDepth = 0;
+  /** For a synchronous scope: the async one in whose context it was opened. */
+  context: Scope | undefined;
+
+  onStop: (() => void) | undefined;
+
+  parent: Scope | undefined;
+  /** Those that are open, or that lead to some. */
+  #children: Set<Scope> | undefined;
+
+  /** `around` must not be in a cancelled scope. */
+  constructor(kind: Scope["kind"], around: Scope | undefined, limits: Limits) {
+    this.kind = kind;
+    this.limits = limits;
+    this.openedAt = currentTime();
+    this.#moveTo(around?.find(({ state }) => state === "open"));
+  }
+
+  #moveTo(parent: Scope | undefined): void {
+    this.parent = parent;
+    if (parent) (parent.#children ??= new Set()).add(this);
+  }
+
+  /** The first that matches of this scope and those around it. */
+  find(matches: (scope: Scope) => boolean): Scope | undefined {
+    // deno-lint-ignore no-this-alias
+    let scope: Scope | undefined = this;
+    while (scope && !matches(scope)) scope = scope.parent;
+    return scope;
+  }
+
+  isWithin(outer: Scope | undefined): boolean {
+    return this.find((scope) => scope === outer) !== undefined;
+  }
+
+  /** The outermost scope whose cancellation covers this one's code. */
+  get cancelledBy(): Scope | undefined {
+    // Nothing around an open scope has been cancelled.
+    if (this.state === "open") return undefined;
+    let outermost: Scope | undefined;
+    this.find((scope) => {
+      if (scope.stopper) outermost = scope;
+      return scope.state === "open";
+    });
+    return outermost;
+  }
+
+  /** Whether a cancellation would reach an async scope. */
+  get hasWaiters(): boolean {
+    return this.kind === "async" || Boolean(this.#children?.size);
+  }
+
+  /** False inside critical(), in a callback that has interrupted the scope's code, and under its C calls. */
+  isExposedAt({ nativeDepth }: Place): boolean {
+    return thisThread.criticalDepth === 0 && thisThread.callbackDepth === this.callbackDepth &&
+      nativeDepth <= this.nativeDepth;
+  }
+
+  /** Call it just before `fn`. */
+  enter(): void {
+    this.isOnStack = true;
+    this.callbackDepth = thisThread.callbackDepth;
+    this.nativeDepth = thisThread.nativeDepth;
+  }
+
+  /** Cancels it, which must be open, and all scopes inside it. Returns their waiters, which are yet to abort. */
+  cancel(stopper: Stopper, wasRunning: boolean): Waiter[] {
+    const tree: Scope[] = [this];
+    for (const scope of tree) for (const child of scope.#children ?? []) tree.push(child);
+    const waiters = tree.flatMap((scope) => scope.waiter ?? []);
+    this.stopper = stopper;
+    // From the inside out, so that this one is still open if a forced stop strikes halfway.
+    for (const scope of tree.reverse()) {
+      scope.#children = undefined;
+      if (scope.state !== "open") continue;
+      scope.deadline = scope.deadline?.close();
+      scope.waiter?.reject(stopper.reason, wasRunning && scope !== this);
+      scope.state = "cancelled";
+    }
+    this.#leaveTree();
+    return waiters;
+  }
+
+  /** For when its caller gets the outcome. It may be repeated, also after a call that did not finish. */
+  close(): void {
+    this.deadline = this.deadline?.close();
+    for (const { triggers } = this; triggers?.length; triggers.pop()) triggers.at(-1)!.unsubscribe(this);
+    this.waiter = undefined;
+  }
+
+  /** Closes it, be it cancelled or not. */
+  finish(): void {
+    this.close();
+    if (this.state !== "open") return;
+    this.state = "finished";
+    this.#leaveTree();
+  }
+
+  /**
+   * A finished scope stays in the tree while it has two children or more. Handing all to its parent would be
+   * quadratic, and staying for a single one would let a chain of short scopes pile up.
+   */
+  #leaveTree(): void {
+    const { parent } = this;
+    const children = this.#children;
+    if (children && children.size > 1) return;
+    if (children) { for (const child of children) child.#moveTo(parent); }
+    this.#children = undefined;
+    if (parent && parent.#children?.delete(this) && parent.state === "finished") parent.#leaveTree();
+  }
+}

@@ -1,0 +1,229 @@
+/*
+ * The one monitor of all scopes: it cancels them, and throws into their code. `#look` is the whole course.
+ *
+ * A deadline that passes while other code is running is not acted on there and then. That code may turn out
+ * to be a runaway, whose time is refunded. So such a scope is only overdue, until the next turn or until its own
+ * code is seen.
+ */
+import { TimeoutError } from "../common/errors.ts";
+import { withStackTraceLimit } from "../common/frames.ts";
+import { Monitor, type Place } from "../thread/monitors.ts";
+import { DEFAULT_SHIELD } from "../thread/shield.ts";
+import { makeRoomOnStack } from "../thread/stack_room.ts";
+import { canRunCallbacks, currentTime, markPending, thisThread } from "../thread/thread_state.ts";
+import { awaitTurn, lastTurnAt } from "../thread/turns.ts";
+import { Running, syncScopes } from "./current.ts";
+import { Deadline, Deadlines } from "./deadlines.ts";
+import { HOG_TIME, nextLookBefore, Policy, SAMPLE_INTERVAL } from "./policy.ts";
+import type { Scope, Waiter } from "./scope.ts";
+import { Stopper } from "./stopper.ts";
+import { Triggers, type TriggerSource } from "./triggers.ts";
+
+/** How often a busy thread looks whether a cancelled scope's code has come back to life. */
+const PATROL_INTERVAL = 100;
+/** How often to note a turn while deadlines are open. A refund is too large by this much at most. */
+const TURN_INTERVAL = 250;
+/** Code that is found this long after a deadline may have begun since, behind code that has no checkpoints. */
+const TOO_LATE_TO_TELL = 25;
+
+class Supervisor {
+  readonly #monitor = new Monitor("throws", (place, now) => this.#look(place, now));
+  readonly #deadlines = new Deadlines<Scope>();
+  readonly #triggers = new Triggers((scopes, reason) => {
+    this.#cancelAll(scopes, reason, new Running());
+    this.#abortAll();
+  });
+  readonly #policy = new Policy();
+  /** Their scopes are cancelled, and their signals' listeners wait for a place where they may run. */
+  #unaborted: Waiter[] = [];
+  /** The cancelled scopes that may have code left. Nothing announces that one has none, but it is then collected. */
+  #cancelledCount = 0;
+  readonly #collected = new FinalizationRegistry(() => this.#cancelledCount--);
+  #nextLook = Infinity;
+  #refundedUpTo = 0;
+  #expectedCheckpoint = Infinity;
+
+  /** Starts the scope's time, or starts it anew. */
+  setDeadline(scope: Scope, timeout: number, now: number): void {
+    scope.deadline = scope.deadline?.close();
+    if (timeout < Infinity) {
+      // The engine's limit cannot be moved, so what is added to the deadline comes out of the grace.
+      scope.deadline = new Deadline(
+        this.#deadlines,
+        scope,
+        timeout,
+        now,
+        (scope.limits.grace ?? Infinity) / 2,
+      );
+      this.#lookBy(nextLookAt(scope.deadline, now), now);
+    }
+    this.#expectCheckpoint();
+  }
+
+  cancelOn(scope: Scope, source: TriggerSource): void {
+    this.#triggers.subscribe(scope, source);
+    if (!(source instanceof AbortSignal)) this.#schedule(scope.openedAt, false);
+  }
+
+  /** For a scope that is about to finish: a signal must not be lost, nor a deadline that is known to have passed. */
+  cancelIfNoticed(scope: Scope, options?: ErrorOptions): void {
+    if (scope.triggers) this.#triggers.pollSignalOf(scope, options);
+    const { overdue } = this.#deadlines;
+    if (overdue.size > 0 && overdue.has(scope.deadline!)) this.#timeOut(scope, scope.kind === "sync");
+  }
+
+  finish(scope: Scope): void {
+    if (scope.stopper) this.#policy.acquit(scope);
+    if (scope.state === "cancelled" && thisThread.nativeDepth === 0) this.#abortAll();
+    scope.finish();
+    this.#expectCheckpoint();
+  }
+
+  /** It does not call the listeners of any signal yet. */
+  cancel(scope: Scope, reason: unknown, wasRunning: boolean): void {
+    if (scope.state !== "open") return;
+    const now = currentTime();
+    // What the scope has been waiting for fails now, so this is when its code is most likely to run.
+    this.#lookBy(now + SAMPLE_INTERVAL, now);
+    if (scope.hasWaiters) {
+      this.#collected.register(scope, undefined);
+      this.#cancelledCount++;
+      if (wasRunning) awaitTurn();
+      // Before the rejections, so that no handler of one finds its signal still unaborted.
+      queueMicrotask(this.#abortAll);
+    }
+    if (wasRunning) this.#policy.catchRunning(scope, now);
+    const stopper = new Stopper(reason, scope.kind, () => new Running().isIn(scope));
+    for (const waiter of scope.cancel(stopper, wasRunning)) this.#unaborted.push(waiter);
+    this.#expectCheckpoint();
+  }
+
+  #cancelAll(scopes: Iterable<Scope>, reason: unknown, running: Running): void {
+    for (const scope of scopes) this.cancel(scope, reason, running.isIn(scope));
+  }
+
+  readonly #abortAll = (): void => {
+    for (const waiter of this.#unaborted.splice(0)) waiter.abort();
+  };
+
+  #timeOut(scope: Scope, wasRunning: boolean): void {
+    const { timeout } = scope.deadline!;
+    // The frames here say nothing. If there is code to stop, the error gets that code's.
+    const reason = withStackTraceLimit(
+      0,
+      () => new TimeoutError(`Timed out after ${timeout} ms`, { timeout }),
+    );
+    this.cancel(scope, reason, wasRunning);
+  }
+
+  #look(place: Place, now: number): void {
+    // An abort listener may spin before this returns, so new looks must not wait behind the one that is over.
+    if (this.#nextLook < now + 0.001) this.#nextLook = Infinity;
+    try {
+      const running = new Running(place.kind === "turn");
+      this.#policy.notePlace(place, running, now);
+      this.#deadlines.noteOverdue(
+        now,
+        ({ owner, endsAt }) => owner!.isOnStack || (now - endsAt < TOO_LATE_TO_TELL && running.isIn(owner!)),
+      );
+      if (thisThread.criticalDepth === 0) this.#cancelWhatIsDue(place, running, now);
+      if (this.#unaborted.length > 0 && this.#mayAbort(place, running, now)) this.#abortAll();
+
+      const { cancelledBy } = running;
+      // What is known of the running code holds only until the next turn.
+      if (running.asyncScope && (cancelledBy || place.dependency)) awaitTurn();
+      if (this.#policy.judge(cancelledBy, place, currentTime())) this.#stop(cancelledBy!, place, now);
+    } finally {
+      this.#schedule(now, place.kind === "turn");
+    }
+  }
+
+  #cancelWhatIsDue(place: Place, running: Running, now: number): void {
+    const { overdue } = this.#deadlines;
+    if (overdue.size === 0 && this.#triggers.polled.size === 0) return;
+    if (place.kind !== "turn") makeRoomOnStack();
+    for (const deadline of overdue) {
+      const scope = deadline.owner!;
+      if (running.isIn(scope)) {
+        if (scope.isExposedAt(place)) this.#timeOut(scope, deadline.wasRunning);
+      } else if (canRunCallbacks() && (place.kind === "turn" || isStarved(scope, running, now))) {
+        this.#timeOut(scope, false);
+      } else awaitTurn();
+    }
+    // These come second, since a signal is not used up by a scope that an outer one's deadline has ended.
+    this.#triggers.poll((scopes, reason) => this.#cancelAll(scopes, reason, running));
+  }
+
+  /**
+   * Only an explicit checkpoint or a scope makes code expect that others may run in the middle of it. And the
+   * listeners wait for a library, as a callback does.
+   */
+  #mayAbort({ kind, dependency, nativeDepth }: Place, { scope }: Running, now: number): boolean {
+    if (thisThread.criticalDepth > 0 || nativeDepth > 0 || (kind === "inserted" && !scope)) return false;
+    return !dependency ||
+      now >= this.#policy.call.since + Math.min(scope!.limits.shield.wait, DEFAULT_SHIELD);
+  }
+
+  /** Throws, and gives all scopes but those around the runaway the time for which it has held the thread. */
+  #stop(runaway: Scope, place: Place, now: number): never {
+    if (place.nativeDepth === 0) this.#abortAll();
+    const stop = runaway.stopper!.stopAt(place);
+    const ms = now - Math.max(lastTurnAt(), runaway.openedAt, this.#refundedUpTo);
+    this.#refundedUpTo = now;
+    for (let outer = runaway.parent; outer; outer = outer.parent) outer.deadline?.charge(ms);
+    this.#deadlines.refund(ms);
+    runaway.onStop?.();
+    throw stop;
+  }
+
+  #lookBy(at: number, now: number): void {
+    if (at >= this.#nextLook) return;
+    this.#monitor.wakeAt(at, now);
+    this.#nextLook = at;
+  }
+
+  #schedule(now: number, isTurn: boolean): void {
+    const { earliest, overdue } = this.#deadlines;
+    // Force cannot end a thread that sleeps in a call of ours, so one that is overdue there is woken often too.
+    const samples = this.#policy.hasSuspects || this.#unaborted.length > 0 ||
+      (overdue.size > 0 && syncScopes.some(({ deadline }) => overdue.has(deadline!)));
+    const patrols = overdue.size > 0 || (this.#cancelledCount > 0 && !isTurn);
+    const terminalDue = this.#triggers.watchTerminal(now);
+    const next = this.#nextLook = Math.min(
+      this.#nextLook,
+      now + (samples ? SAMPLE_INTERVAL : patrols ? PATROL_INTERVAL : Infinity),
+      earliest ? nextLookAt(earliest, now) : Infinity,
+      isTurn ? Math.max(terminalDue, now + PATROL_INTERVAL) : terminalDue,
+    );
+    const hasCancelled = this.#cancelledCount > 0;
+    // An idle thread is left asleep. Its next checkpoint takes the patrol up again.
+    if (isTurn && hasCancelled && next > now + PATROL_INTERVAL) markPending();
+    if (next < Infinity || hasCancelled || this.#triggers.polled.size > 0) this.#monitor.wakeAt(next, now);
+    else this.#monitor.remove(now);
+    this.#expectCheckpoint();
+  }
+
+  /**
+   * Without the preload, a limit does nothing to code that has no checkpoint. Only another thread can say so
+   * while that code hangs, and so the context is told of the earliest limit that has not been seen to.
+   */
+  #expectCheckpoint(): void {
+    const first = thisThread.hasPreload ? undefined : this.#deadlines.earliest;
+    const at = first && (first.owner!.limits.grace ?? Infinity) === Infinity ? first.endsAt : Infinity;
+    if (at !== this.#expectedCheckpoint) thisThread.context!.setLimit(this.#expectedCheckpoint = at);
+  }
+}
+
+function nextLookAt({ due, timeout }: Deadline<Scope>, now: number): number {
+  return Math.min(nextLookBefore(due, timeout, now), now + TURN_INTERVAL);
+}
+
+/** Code with no limit of its own may never let a turn come, so the overdue do not wait long for that. */
+function isStarved(scope: Scope, running: Running, now: number): boolean {
+  const limited = running.scope?.find(({ deadline, stopper }) =>
+    deadline !== undefined || stopper !== undefined
+  );
+  return now - scope.deadline!.endsAt >= HOG_TIME && (!limited || scope.isWithin(limited));
+}
+
+export const supervisor: Supervisor = new Supervisor();

@@ -1,0 +1,49 @@
+/*
+ * Which async scope the running code belongs to. The runtime carries that across `await`, timers and promises.
+ *
+ * A callback at a checkpoint merely borrows the thread. If it took on the scope of the code that it interrupts,
+ * the timers and scopes that it starts would be cancelled with a stranger's request.
+ */
+import type { AsyncLocalStorage } from "node:async_hooks";
+import process from "node:process";
+import { thisThread } from "./thread_state.ts";
+
+let storage: AsyncLocalStorage<object | undefined> | undefined;
+let interrupted: object | undefined;
+
+export function currentOwner(): object | undefined {
+  return storage?.getStore();
+}
+
+/** The same, but inside a callback it is the owner of the code that has been interrupted. */
+export function busyOwner(): object | undefined {
+  return currentOwner() ?? (thisThread.callbackDepth > 0 ? interrupted : undefined);
+}
+
+/** Call it before `runAs`, and before starting a clock: the first time takes milliseconds. */
+export function openStorage(): void {
+  storage ??= new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)();
+  thisThread.isWatched = true;
+}
+
+export function runAs<A, T>(owner: object | undefined, fn: (argument: A) => T, argument: A): T {
+  return storage!.run(owner, fn, argument);
+}
+
+export function outsideScopes<A, T>(fn: (argument: A) => T, argument: A): T {
+  return currentOwner() ? runAs(undefined, fn, argument) : fn(argument);
+}
+
+/** For after a termination, which leaves the thread in whatever scope it struck. */
+export function disown(): void {
+  if (currentOwner()) storage!.enterWith(undefined);
+}
+
+export function runDetached<A>(fn: (argument: A) => void, argument: A): void {
+  interrupted = currentOwner();
+  try {
+    runAs(undefined, fn, argument);
+  } finally {
+    interrupted = undefined;
+  }
+}

@@ -1,0 +1,49 @@
+// Gives this thread its context, and is the one place that chooses between the two kinds.
+import { isOutOfDescriptors, load, settleOnPortableMode } from "../../ffi/mod.ts";
+import { SystemError } from "../common/errors.ts";
+import { isFirstNotice } from "../common/first_notice.ts";
+import type { Context } from "./context/context.ts";
+import { NativeContext } from "./context/native.ts";
+import { PortableContext } from "./context/portable.ts";
+import { serveInserted } from "./dispatch.ts";
+import { publishInsertedCheck } from "./inserted_check.ts";
+import { makeRoomOnStack } from "./stack_room.ts";
+import { pending, thisThread } from "./thread_state.ts";
+
+const SECOND_COPY =
+  `evint: warning: evint is loaded twice, and the inserted checkpoints serve only the first copy, ` +
+  `not the one with ${import.meta.url}. Preload the copy that the program imports`;
+
+/** Running out of descriptors would otherwise be reported as a library that is missing or broken. */
+function explainingFailure<T>(open: () => T): T {
+  try {
+    return open();
+  } catch (cause) {
+    if (cause instanceof SystemError || !isOutOfDescriptors(cause)) throw cause;
+    const message = "Cannot load evint's native library: open: Too many open files (EMFILE)";
+    throw new SystemError(message, { code: "EMFILE", syscall: "open", cause });
+  }
+}
+
+const createContext = (): Context => settleOnPortableMode() ? new PortableContext() : new NativeContext();
+
+export function openContext(): Context {
+  if (thisThread.context) return thisThread.context;
+  const context = thisThread.context = explainingFailure(createContext);
+  pending.word = context.word;
+  if (!publishInsertedCheck(pending.word, serveInserted) && isFirstNotice(SECOND_COPY)) {
+    console.error(SECOND_COPY);
+  }
+  return context;
+}
+
+/** For all that needs the native library: the handle of this thread's context. In portable mode it throws. */
+export function openNativeContext(): number {
+  if (thisThread.handle < 0) {
+    explainingFailure(load);
+    thisThread.handle = (openContext() as NativeContext).handle;
+  }
+  // Whatever is about to be opened must not be left half made.
+  makeRoomOnStack();
+  return thisThread.handle;
+}
