@@ -26,7 +26,7 @@ import { recoverFromForeignTimeouts } from "./src/scope/force/foreign_timeouts.t
 
 export type { Pointer } from "./ffi/mod.ts";
 export { ClosedError, InterruptedError, SystemError, TimeoutError } from "./src/common/errors.ts";
-export type { NativeCall } from "./src/common/native_call.ts";
+export type { NativeCall } from "./ffi/native_call.ts";
 export type { Refable } from "./src/common/refable.ts";
 export { type Signal, signalName, signalNumber } from "./src/common/signal_names.ts";
 export type { WaitOptions } from "./src/common/wait.ts";

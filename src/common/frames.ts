@@ -5,31 +5,15 @@ const FRAMES_SHOWN = 30;
 /** Enough to leave that many once evint's are gone. */
 const FRAMES_TAKEN = 60;
 
-/** The changes to `Error.stackTraceLimit` that are in force, innermost last. */
-const overrides: Array<{ before: number; limit: number }> = [];
-
-function undoOverrides(from: number): void {
-  for (; overrides.length > from; overrides.pop()) {
-    const { before, limit } = overrides.at(-1)!;
-    // A limit that the program has set meanwhile stays.
-    if (Error.stackTraceLimit === limit) Reflect.set(Error, "stackTraceLimit", before);
-  }
-}
-
 export function withStackTraceLimit<T>(limit: number, fn: () => T): T {
-  const outer = overrides.push({ before: Error.stackTraceLimit, limit }) - 1;
+  const before = Error.stackTraceLimit;
   try {
     Reflect.set(Error, "stackTraceLimit", limit);
     return fn();
   } finally {
-    undoOverrides(outer);
+    // A limit that the program has set meanwhile stays.
+    if (Error.stackTraceLimit === limit) Reflect.set(Error, "stackTraceLimit", before);
   }
-}
-
-/** For a forced stop, which skips that `finally`. */
-export function saveStackTraceLimit(): () => void {
-  const { length } = overrides;
-  return () => undoOverrides(length);
 }
 
 /** The frames below `entry`, innermost first, one on each line, and with none of evint's. */

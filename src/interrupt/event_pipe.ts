@@ -1,6 +1,6 @@
 import { native } from "../../ffi/mod.ts";
 import { ClosedError } from "../common/errors.ts";
-import { type NativeCall, nativeCall } from "../common/native_call.ts";
+import { type NativeCall, nativeCall } from "../../ffi/native_call.ts";
 import { checked } from "../common/system_result.ts";
 import { knownOptions, oneOf } from "../common/validate.ts";
 import { openNativeContext } from "../thread/open_context.ts";

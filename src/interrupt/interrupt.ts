@@ -9,7 +9,7 @@ import {
   type Pointer,
   STATE_VALUE,
 } from "../../ffi/mod.ts";
-import { type NativeCall, nativeCall } from "../common/native_call.ts";
+import { type NativeCall, nativeCall } from "../../ffi/native_call.ts";
 import type { Refable } from "../common/refable.ts";
 import { flag, integer, wrongType, wrongValue } from "../common/validate.ts";
 import type { WaitOptions } from "../common/wait.ts";

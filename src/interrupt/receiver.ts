@@ -8,7 +8,6 @@ import { openWakeup } from "../thread/wakeup.ts";
 export class Receiver implements Source {
   /** -1 once closed, which every native call refuses. */
   handle: number;
-  queued = false;
   timing: Timing;
   shield = 0;
   waitsForC = false;

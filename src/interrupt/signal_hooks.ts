@@ -6,7 +6,7 @@ import { checked } from "../common/system_result.ts";
 import { signals } from "../runtime/current.ts";
 import type { SignalHook } from "../runtime/signals.ts";
 import { deliverQuietly } from "../thread/dispatch.ts";
-import { type Ending, EndingWatch } from "../thread/ending.ts";
+import { type Ending, watchEnding } from "../thread/ending.ts";
 import { Receiver } from "./receiver.ts";
 
 export interface Subscriber {
@@ -26,7 +26,6 @@ interface Hook {
 
 const hooks = new Map<string, Hook>();
 const events = process as NodeJS.EventEmitter;
-const endingWatch = new EndingWatch(beforeEnding);
 
 const onNewListener = (name: string, added: unknown) => hooks.get(name)?.inRuntime.beforeListenerComes(added);
 const onRemoveListener = (name: string, gone: unknown) => hooks.get(name)?.inRuntime.afterListenerGoes(gone);
@@ -37,14 +36,10 @@ function beforeEnding(ending: Ending): void {
   if (ending !== "idle") { for (const { inRuntime } of hooks.values()) inRuntime.prepareForEnd(); }
 }
 
-function watchProcess(): void {
-  events.on("newListener", onNewListener).on("removeListener", onRemoveListener);
-  endingWatch.start();
-}
-
-function stopWatchingProcess(): void {
-  events.off("newListener", onNewListener).off("removeListener", onRemoveListener);
-  endingWatch.stop();
+function watchProcess(wanted: boolean): void {
+  const change = wanted ? "on" : "off";
+  events[change]("newListener", onNewListener)[change]("removeListener", onRemoveListener);
+  watchEnding(beforeEnding, wanted);
 }
 
 /** Whether this thread has hooked it. */
@@ -86,13 +81,13 @@ export function unhookSignals(subscriber: Subscriber): void {
   }
   native.evint_signal_unsubscribe(subscriber.handle);
   for (const { inRuntime } of left) inRuntime.afterUnsubscribe();
-  if (hooks.size === 0) stopWatchingProcess();
+  if (hooks.size === 0) watchProcess(false);
 }
 
 /** Makes the signals raise a native interrupt. On failure nothing is left hooked. */
 export function hookSignals(subscriber: Subscriber, numbers: readonly number[]): void {
   try {
-    if (hooks.size === 0) watchProcess();
+    if (hooks.size === 0) watchProcess(true);
     for (const number of numbers) {
       const hook = hookOf(number);
       hook.subscribers.add(subscriber);

@@ -16,7 +16,7 @@ import {
   FACT_NOW,
   native,
 } from "../../ffi/mod.ts";
-import type { NativeCall } from "../common/native_call.ts";
+import type { NativeCall } from "../../ffi/native_call.ts";
 import type { Refable } from "../common/refable.ts";
 import type { Signal } from "../common/signal_names.ts";
 import { descriptor, finiteDuration, oneOf, wrongValue } from "../common/validate.ts";

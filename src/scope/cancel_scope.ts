@@ -1,5 +1,5 @@
 import { type Signal, signalOption } from "../common/signal_names.ts";
-import { callable, duration, knownOptions, optionalAbortSignal } from "../common/validate.ts";
+import { callable, duration, isThenable, knownOptions, optionalAbortSignal } from "../common/validate.ts";
 import { Interrupt } from "../interrupt/interrupt.ts";
 import { host } from "../runtime/current.ts";
 import type { ShieldOptions } from "../thread/shield.ts";
@@ -37,12 +37,19 @@ function runIn(task: Task, fn: (signal: AbortSignal) => unknown): void {
   try {
     const result = task.run(fn);
     if (result instanceof Promise) result.then(succeed, fail);
-    else if (typeof (result as PromiseLike<unknown> | undefined)?.then !== "function") succeed(result);
+    else if (!isThenable(result)) succeed(result);
     // A query builder, say, starts its work only in `then`.
     else task.run(() => Promise.resolve(result)).then(succeed, fail);
   } catch (error) {
     fail(error);
   }
+}
+
+/** The code that asks may be stopped before it gets to handle this. */
+function refusal(reason: unknown): Promise<never> {
+  const promise = Promise.reject(reason);
+  promise.catch(() => {});
+  return promise;
 }
 
 /**
@@ -80,7 +87,7 @@ export function cancelScope<T>(
     callable("fn", fn);
     const around = currentScope();
     const cancelled = around?.cancelledBy;
-    if (cancelled) throw cancelled.stopper!.reason;
+    if (cancelled) return refusal(cancelled.stopper!.reason);
     limits.signal?.throwIfAborted();
     host.traceRejections();
     const task = new Task(around, limits);

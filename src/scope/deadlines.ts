@@ -92,12 +92,13 @@ export class Deadlines<T> {
   }
 
   /** Moves those that have passed to `overdue`, earliest first. */
-  noteOverdue(now: number, wasRunning: (deadline: Deadline<T>) => boolean): void {
+  noteOverdue(now: number, wasRunning: (owner: T, late: number) => boolean): void {
     for (let deadline; (deadline = this.earliest) && deadline.due <= now;) {
-      const hasPassed = deadline.endsAt <= now;
-      if (hasPassed) this.overdue.add(deadline), deadline.wasRunning = wasRunning(deadline);
+      const late = now - deadline.endsAt;
+      deadline.wasRunning = late >= 0 && wasRunning(deadline.owner!, late);
+      if (late >= 0) this.overdue.add(deadline);
       this.#heap.dropTop();
-      if (!hasPassed) this.#requeue(deadline);
+      if (late < 0) this.#requeue(deadline);
     }
   }
 

@@ -35,5 +35,5 @@ export function interruptible<T>(source: Signal | Interrupt, fn: () => T, option
   const shield = stopShield(knownOptions(options, ["shield"]).shield);
   const on = source instanceof Interrupt ? source : catchableSignal(source);
   openNativeContext();
-  return runInSyncScope(interruptible, { timeout: Infinity, shield }, on, fn);
+  return runInSyncScope(interruptible, { timeout: Infinity, grace: Infinity, shield }, on, fn);
 }

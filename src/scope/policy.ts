@@ -83,6 +83,17 @@ export class Policy {
     markPending();
   }
 
+  /** For listeners that run in the middle of a hog. They belong to its scope, but are not the code to be stopped. */
+  sparing(listeners: () => void): void {
+    const { since } = this.call;
+    const due = Array.from(this.#suspects.values(), (suspect) => ({ suspect, from: suspect.stopsFrom }));
+    for (const { suspect } of due) suspect.stopsFrom = Infinity;
+    listeners();
+    for (const { suspect, from } of due) suspect.stopsFrom = from;
+    this.call.since = since;
+    markPending();
+  }
+
   /** For a synchronous scope that has ended. */
   acquit(scope: Scope): void {
     this.#suspects.delete(scope);
@@ -107,7 +118,7 @@ export class Policy {
     }
     if (!suspect.wasStopped) {
       makeRoomOnStack();
-      const { grace = Infinity } = scope.limits;
+      const { grace } = scope.limits;
       Object.assign(suspect, {
         allowance: grace < Infinity ? grace / 2 : HOG_TIME,
         stopsFrom: Infinity,

@@ -27,8 +27,8 @@ import type { Stopper } from "./stopper.ts";
 
 export interface Limits {
   readonly timeout: number;
-  /** How long after the deadline force comes, if it does. */
-  readonly grace?: number;
+  /** How long after the deadline force comes, or Infinity. */
+  readonly grace: number;
   readonly shield: StopShield;
 }
 
@@ -59,7 +59,8 @@ export class Scope {
 
   // `close` lets go of these three.
   deadline: Deadline<Scope> | undefined;
-  triggers: Array<{ unsubscribe(scope: Scope): void }> | undefined;
+  /** One for each of its triggers. */
+  unsubscribers: Array<() => void> | undefined;
   waiter: Waiter | undefined;
 
   /** Whether the call of `fn` lasts. The depths are the thread's as of that call, and 0 afterwards. */
@@ -151,7 +152,7 @@ export class Scope {
   /** For when its caller gets the outcome. It may be repeated, also after a call that did not finish. */
   close(): void {
     this.deadline = this.deadline?.close();
-    for (const { triggers } = this; triggers?.length; triggers.pop()) triggers.at(-1)!.unsubscribe(this);
+    for (const left = this.unsubscribers; left?.length; left.pop()) left.at(-1)!();
     this.waiter = undefined;
   }
 

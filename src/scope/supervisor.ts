@@ -24,15 +24,12 @@ const PATROL_INTERVAL = 100;
 /** How often to note a turn while deadlines are open. A refund is too large by this much at most. */
 const TURN_INTERVAL = 250;
 /** Code that is found this long after a deadline may have begun since, behind code that has no checkpoints. */
-const TOO_LATE_TO_TELL = 25;
+const TOO_LATE = 25;
 
 class Supervisor {
   readonly #monitor = new Monitor("throws", (place, now) => this.#look(place, now));
   readonly #deadlines = new Deadlines<Scope>();
-  readonly #triggers = new Triggers((scopes, reason) => {
-    this.#cancelAll(scopes, reason, new Running());
-    this.#abortAll();
-  });
+  readonly #triggers = new Triggers();
   readonly #policy = new Policy();
   /** Their scopes are cancelled, and their signals' listeners wait for a place where they may run. */
   #unaborted: Waiter[] = [];
@@ -48,26 +45,20 @@ class Supervisor {
     scope.deadline = scope.deadline?.close();
     if (timeout < Infinity) {
       // The engine's limit cannot be moved, so what is added to the deadline comes out of the grace.
-      scope.deadline = new Deadline(
-        this.#deadlines,
-        scope,
-        timeout,
-        now,
-        (scope.limits.grace ?? Infinity) / 2,
-      );
+      scope.deadline = new Deadline(this.#deadlines, scope, timeout, now, scope.limits.grace / 2);
       this.#lookBy(nextLookAt(scope.deadline, now), now);
     }
     this.#expectCheckpoint();
   }
 
   cancelOn(scope: Scope, source: TriggerSource): void {
-    this.#triggers.subscribe(scope, source);
+    this.#triggers.subscribe(scope, source, this.#cancelAndAbort);
     if (!(source instanceof AbortSignal)) this.#schedule(scope.openedAt, false);
   }
 
   /** For a scope that is about to finish: a signal must not be lost, nor a deadline that is known to have passed. */
   cancelIfNoticed(scope: Scope, options?: ErrorOptions): void {
-    if (scope.triggers) this.#triggers.pollSignalOf(scope, options);
+    if (scope.unsubscribers) this.#triggers.pollSignalOf(scope, this.#cancelAndAbort, options);
     const { overdue } = this.#deadlines;
     if (overdue.size > 0 && overdue.has(scope.deadline!)) this.#timeOut(scope, scope.kind === "sync");
   }
@@ -102,17 +93,21 @@ class Supervisor {
     for (const scope of scopes) this.cancel(scope, reason, running.isIn(scope));
   }
 
+  readonly #cancelAndAbort = (scopes: Iterable<Scope>, reason: unknown): void => {
+    this.#cancelAll(scopes, reason, new Running());
+    this.#abortAll();
+  };
+
   readonly #abortAll = (): void => {
-    for (const waiter of this.#unaborted.splice(0)) waiter.abort();
+    const waiters = this.#unaborted.splice(0);
+    if (waiters.length > 0) this.#policy.sparing(() => waiters.forEach((waiter) => waiter.abort()));
   };
 
   #timeOut(scope: Scope, wasRunning: boolean): void {
     const { timeout } = scope.deadline!;
     // The frames here say nothing. If there is code to stop, the error gets that code's.
-    const reason = withStackTraceLimit(
-      0,
-      () => new TimeoutError(`Timed out after ${timeout} ms`, { timeout }),
-    );
+    const message = `Timed out after ${timeout} ms`;
+    const reason = withStackTraceLimit(0, () => new TimeoutError(message, { timeout }));
     this.cancel(scope, reason, wasRunning);
   }
 
@@ -124,7 +119,7 @@ class Supervisor {
       this.#policy.notePlace(place, running, now);
       this.#deadlines.noteOverdue(
         now,
-        ({ owner, endsAt }) => owner!.isOnStack || (now - endsAt < TOO_LATE_TO_TELL && running.isIn(owner!)),
+        (scope, late) => scope.isOnStack || (late < TOO_LATE && running.isIn(scope)),
       );
       if (thisThread.criticalDepth === 0) this.#cancelWhatIsDue(place, running, now);
       if (this.#unaborted.length > 0 && this.#mayAbort(place, running, now)) this.#abortAll();
@@ -151,7 +146,9 @@ class Supervisor {
       } else awaitTurn();
     }
     // These come second, since a signal is not used up by a scope that an outer one's deadline has ended.
-    this.#triggers.poll((scopes, reason) => this.#cancelAll(scopes, reason, running));
+    for (const trigger of this.#triggers.polled) {
+      trigger.poll((scopes, reason) => this.#cancelAll(scopes, reason, running));
+    }
   }
 
   /**
@@ -209,7 +206,7 @@ class Supervisor {
    */
   #expectCheckpoint(): void {
     const first = thisThread.hasPreload ? undefined : this.#deadlines.earliest;
-    const at = first && (first.owner!.limits.grace ?? Infinity) === Infinity ? first.endsAt : Infinity;
+    const at = first?.owner!.limits.grace === Infinity ? first.endsAt : Infinity;
     if (at !== this.#expectedCheckpoint) thisThread.context!.setLimit(this.#expectedCheckpoint = at);
   }
 }
@@ -220,9 +217,7 @@ function nextLookAt({ due, timeout }: Deadline<Scope>, now: number): number {
 
 /** Code with no limit of its own may never let a turn come, so the overdue do not wait long for that. */
 function isStarved(scope: Scope, running: Running, now: number): boolean {
-  const limited = running.scope?.find(({ deadline, stopper }) =>
-    deadline !== undefined || stopper !== undefined
-  );
+  const limited = running.scope?.find(({ deadline, stopper }) => Boolean(deadline ?? stopper));
   return now - scope.deadline!.endsAt >= HOG_TIME && (!limited || scope.isWithin(limited));
 }
 

@@ -1,5 +1,6 @@
 // Runs a function in a synchronous scope, and gives the caller the outcome once that has returned.
 import { isUnwinding, stops } from "../common/stops.ts";
+import { isThenable } from "../common/validate.ts";
 import type { Place } from "../thread/monitors.ts";
 import { currentTime, markPending } from "../thread/thread_state.ts";
 import { currentScope, scopeOfContext, syncScopes } from "./current.ts";
@@ -70,7 +71,7 @@ export function runInSyncScope<T>(
   }
   if (scope.stopper) throw errorOf(scope.stopper, failure?.cause, entry);
   if (failure) throw failure.cause;
-  if (typeof (value as PromiseLike<unknown> | undefined)?.then === "function") {
+  if (isThenable(value)) {
     throw new TypeError(
       "fn returned a promise, but this scope covers only synchronous code: use cancelScope",
     );

@@ -21,7 +21,7 @@ const keeper = {
   letGo: (): void => void (keeper.count === 0 && keeper.set(false)),
 };
 
-export interface TaskLimits extends Limits {
+export interface TaskLimits extends Omit<Limits, "grace"> {
   readonly on?: TriggerSource;
   readonly signal?: AbortSignal;
 }
@@ -41,7 +41,11 @@ export class Task implements Waiter {
     openWakeup();
     openStorage();
     // It outlives its sources, and must not keep them.
-    const scope = this.scope = new Scope("async", around, { timeout, shield: limits.shield });
+    const scope = this.scope = new Scope("async", around, {
+      timeout,
+      grace: Infinity,
+      shield: limits.shield,
+    });
     try {
       scope.waiter = this;
       // If another scope turns out to be a runaway, this tells that it has not held the thread since before.

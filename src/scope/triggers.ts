@@ -15,165 +15,107 @@ import type { Scope } from "./scope.ts";
 export type TriggerSource = number | Interrupt | AbortSignal;
 type CancelAll = (scopes: Iterable<Scope>, reason: unknown) => void;
 
-/** One kind of source. `close` may be called at any point, also after an `open` that did not finish. */
-interface Listening {
-  readonly reservation?: Reservation;
-  open(): void;
-  /** The error for what has arrived, and no callback has told of. From then on that is used up. */
-  poll?(options?: ErrorOptions): InterruptedError | undefined;
-  close(): void;
-}
-
-function listenToAbort(signal: AbortSignal, fire: (reason: unknown) => void): Listening {
-  const onAbort = (): void => void (signal.aborted && fire(signal.reason));
-  return {
-    open: () => signal.addEventListener("abort", onAbort),
-    close: () => signal.removeEventListener("abort", onAbort),
-  };
-}
-
-function listenToSignal(number: number): Listening {
-  const reservation = new Reservation();
-  return {
-    reservation,
-    open: () => reservation.open([number], OPTION_ESCALATE),
-    poll(options) {
-      if (!reservation.has(number)) return undefined;
-      reservation.used = number;
-      return new InterruptedError(`Interrupted by ${signalName(number)}`, { ...options, value: number });
-    },
-    close: () => reservation.close(),
-  };
-}
-
-function listenToInterrupt(
-  interrupt: Interrupt,
-  isWanted: () => boolean,
-  fire: (reason: unknown) => void,
-): Listening {
-  const core = coreOfInterrupt(interrupt);
-  const { signals } = core.settings;
-  const reservation = signals.length > 0 ? new Reservation() : undefined;
-  let stopListening: (() => void) | undefined;
-  let isPolling = false;
-  function use(value: number): InterruptedError {
-    if (reservation) reservation.used = value;
-    return new InterruptedError(`Interrupted with value ${value}`, { value });
-  }
-  return {
-    reservation,
-    open(): void {
-      stopListening = core.listen({
-        wantsValue: isWanted,
-        onValue: (value) => void (!isPolling && isWanted() && fire(use(value))),
-        onClose: () => reservation?.close(),
-      });
-      reservation?.open(signals, interrupt.hysteresis ? OPTION_HYSTERESIS : 0);
-    },
-    // No value is delivered inside a callback, or while the Interrupt's own waits for a library.
-    poll() {
-      const value = core.isDeliverable ? interrupt.value : 0;
-      if (value === 0) return undefined;
-      isPolling = true;
-      // Throwing it counts as handling it, unless a callback is still to do that.
-      if (!core.hasCallback) interrupt.handle();
-      return use(value);
-    },
-    close(): void {
-      stopListening?.();
-      reservation?.close();
-    },
-  };
-}
-
 class Trigger {
   readonly source: TriggerSource;
   readonly scopes = new Set<Scope>();
-  readonly listening: Listening;
-  readonly #all: Triggers;
+  reservation: Reservation | undefined;
+  hasFired = false;
+  #stopListening: (() => void) | undefined;
 
-  constructor(all: Triggers, source: TriggerSource) {
-    this.#all = all;
+  constructor(source: TriggerSource) {
     this.source = source;
-    const fire = (reason: unknown): void => this.#fire(reason, all.cancelAll);
-    if (source instanceof AbortSignal) this.listening = listenToAbort(source, fire);
-    else if (typeof source === "number") this.listening = listenToSignal(source);
-    else this.listening = listenToInterrupt(source, () => this.#isWanted, fire);
   }
 
   /** A synchronous scope stays subscribed until it has unwound, to absorb repeats of its signal. */
   get #isWanted(): boolean {
-    return this.scopes.values().some(({ state }) => state === "open");
+    return !this.hasFired && this.scopes.values().some(({ state }) => state === "open");
   }
 
-  #fire(reason: unknown, cancelAll: CancelAll): void {
-    this.#all.retire(this);
-    cancelAll(this.scopes, reason);
+  open(cancelAll: CancelAll): void {
+    const { source, scopes } = this;
+    if (source instanceof AbortSignal) {
+      const onAbort = (): void => void (source.aborted && cancelAll(scopes, source.reason));
+      this.#stopListening = () => source.removeEventListener("abort", onAbort);
+      return source.addEventListener("abort", onAbort);
+    }
+    if (typeof source === "number") {
+      return (this.reservation = new Reservation()).open([source], OPTION_ESCALATE);
+    }
+    const core = coreOfInterrupt(source);
+    this.#stopListening = core.listen({
+      wantsValue: () => this.#isWanted,
+      onValue: (value) => void (this.#isWanted && cancelAll(scopes, this.#useUp(value))),
+      onClose: () => this.reservation?.close(),
+    });
+    const { signals } = core.settings;
+    if (signals.length > 0) {
+      (this.reservation = new Reservation()).open(signals, core.options & OPTION_HYSTERESIS);
+    }
   }
 
+  #useUp(value: number, options?: ErrorOptions): InterruptedError {
+    this.hasFired = true;
+    if (this.reservation) this.reservation.used = value;
+    const how = typeof this.source === "number" ? `by ${signalName(value)}` : `with value ${value}`;
+    return new InterruptedError(`Interrupted ${how}`, { ...options, value });
+  }
+
+  /** For a signal; and for an Interrupt, which is not delivered in a callback, and may be waiting for a library. */
   poll(cancelAll: CancelAll, options?: ErrorOptions): void {
-    const reason = this.#isWanted && this.listening.poll?.(options);
-    if (reason) this.#fire(reason, cancelAll);
+    const { source, scopes } = this;
+    if (source instanceof AbortSignal || !this.#isWanted) return;
+    if (typeof source === "number") {
+      return void (this.reservation!.has(source) && cancelAll(scopes, this.#useUp(source, options)));
+    }
+    const core = coreOfInterrupt(source);
+    if (!core.isDeliverable || source.value === 0) return;
+    const reason = this.#useUp(source.value);
+    // Throwing it counts as handling it, unless a callback is still to do that.
+    if (!core.hasCallback) source.handle();
+    cancelAll(scopes, reason);
   }
 
-  unsubscribe(scope: Scope): void {
-    this.scopes.delete(scope);
-    if (this.scopes.size > 0) return;
-    this.#all.retire(this);
-    this.#all.polled.delete(this);
-    this.listening.close();
+  /** It may be called at any point, also after an `open` that did not finish. */
+  close(): void {
+    this.#stopListening?.();
+    this.reservation?.close();
   }
 }
 
 export class Triggers {
-  /** For a source that fires by itself. */
-  readonly cancelAll: CancelAll;
   /** Those that have reserved a signal, or serve a synchronous scope. */
   readonly polled = new Set<Trigger>();
   readonly #ofSignals = new Map<TriggerSource, Trigger>();
   // Weak, so that a scope which nothing can end any more is collected with its source.
   readonly #ofObjects = new WeakMap() as unknown as Map<TriggerSource, Trigger>;
 
-  constructor(cancelAll: CancelAll) {
-    this.cancelAll = cancelAll;
-  }
-
-  #tableOf(source: TriggerSource): Map<TriggerSource, Trigger> {
-    return typeof source === "number" ? this.#ofSignals : this.#ofObjects;
-  }
-
-  /** Closing the scope undoes it, also if it has failed halfway. */
-  subscribe(scope: Scope, source: TriggerSource): void {
-    const known = this.#tableOf(source).get(source);
-    const trigger = known ?? new Trigger(this, source);
-    (scope.triggers ??= []).push(trigger);
+  /** Closing the scope undoes it, also if it has failed halfway. `cancelAll` is for a source that needs no poll. */
+  subscribe(scope: Scope, source: TriggerSource, cancelAll: CancelAll): void {
+    const table = typeof source === "number" ? this.#ofSignals : this.#ofObjects;
+    const known = table.get(source);
+    const trigger = known && !known.hasFired ? known : new Trigger(source);
+    (scope.unsubscribers ??= []).push(() => {
+      trigger.scopes.delete(scope);
+      if (trigger.scopes.size > 0) return;
+      if (table.get(source) === trigger) table.delete(source);
+      this.polled.delete(trigger);
+      trigger.close();
+    });
     trigger.scopes.add(scope);
-    if (!known) trigger.listening.open();
-    this.#tableOf(source).set(source, trigger);
-    if (trigger.listening.reservation || scope.kind === "sync") this.polled.add(trigger);
+    if (trigger !== known) trigger.open(cancelAll);
+    table.set(source, trigger);
+    if (trigger.reservation || scope.kind === "sync") this.polled.add(trigger);
   }
 
-  /** The scopes that come later get a new one. */
-  retire(trigger: Trigger): void {
-    const table = this.#tableOf(trigger.source);
-    if (table.get(trigger.source) === trigger) table.delete(trigger.source);
-  }
-
-  poll(cancelAll: CancelAll): void {
-    for (const trigger of this.polled) trigger.poll(cancelAll);
-  }
-
-  pollSignalOf(scope: Scope, options?: ErrorOptions): void {
+  pollSignalOf(scope: Scope, cancelAll: CancelAll, options?: ErrorOptions): void {
     for (const trigger of this.#ofSignals.values()) {
-      if (trigger.scopes.has(scope)) trigger.poll(this.cancelAll, options);
+      if (trigger.scopes.has(scope)) trigger.poll(cancelAll, options);
     }
   }
 
   /** Keeps the signals' keys working on a raw terminal. Returns when to call it again. */
   watchTerminal(now: number): number {
-    for (const { listening } of this.polled) {
-      if (listening.reservation) return listening.reservation.watchTerminal(now);
-    }
+    for (const { reservation } of this.polled) if (reservation) return reservation.watchTerminal(now);
     return Infinity;
   }
 }

@@ -1,9 +1,9 @@
 import { reportError } from "../common/callback_errors.ts";
 import { type Signal, signalOption } from "../common/signal_names.ts";
 import { knownOptions, optionalCallable, positiveDuration } from "../common/validate.ts";
-import { DeferredCall } from "../thread/deferred_call.ts";
 import { coreOfInterrupt, Interrupt } from "../interrupt/interrupt.ts";
-import { type Stall, Watchdog } from "./watchdog.ts";
+import { DeferredCall } from "../thread/deferred_call.ts";
+import { type Stall, startWatchdog } from "./watchdog.ts";
 
 /** When `watchStalls` reports, and to whom. */
 export interface StallOptions {
@@ -19,6 +19,7 @@ export interface StallOptions {
   callback?: (stall: Stall) => void;
 }
 
+const OPTIONS = ["threshold", "on", "callback"];
 const DEFAULT_THRESHOLD = 500;
 
 // A logger that has taken the console over may write only at the next turn, and that may never come.
@@ -49,11 +50,7 @@ function print({ duration, stack }: Stall, isLate: boolean): void {
  * ```
  */
 export function watchStalls(options: StallOptions = {}): Disposable {
-  const { threshold = DEFAULT_THRESHOLD, on, callback } = knownOptions(options, [
-    "threshold",
-    "on",
-    "callback",
-  ]);
+  const { threshold = DEFAULT_THRESHOLD, on, callback } = knownOptions(options, OPTIONS);
   positiveDuration("threshold", threshold);
   optionalCallable("callback", callback);
   const signal = on === undefined ? 0 : signalOption("on", on);
@@ -76,17 +73,17 @@ export function watchStalls(options: StallOptions = {}): Disposable {
     callBack.request();
   }
 
-  let watchdog: Watchdog | undefined;
+  let stopWatchdog: (() => void) | undefined;
   const watch = {
     [Symbol.dispose](): void {
-      watchdog?.close();
+      stopWatchdog?.();
       waiting.length = 0;
       callBack.close();
       interrupt?.close();
     },
   };
   try {
-    watchdog = new Watchdog({ threshold, signal, prints: !callback, onStall: callback ? enqueue : print });
+    stopWatchdog = startWatchdog({ threshold, signal, prints: !callback }, callback ? enqueue : print);
   } catch (error) {
     watch[Symbol.dispose]();
     throw error;

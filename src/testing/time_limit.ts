@@ -1,5 +1,6 @@
 // A test's time limit, as an async scope. The runner still fails a test that waits for too long: this only
 // stops one that is busy, so that the runner gets the thread back.
+import { isThenable } from "../common/validate.ts";
 import type { Body } from "../runtime/loader.ts";
 import { disguisedAs } from "../runtime/shared/registrars.ts";
 import { setImmediate } from "../runtime/system.ts";
@@ -93,41 +94,6 @@ export async function awaitCleanUp(result: unknown = new Promise(() => {})): Pro
   timer.finish();
 }
 
-function callUntilSettled(limit: TimeLimit, call: () => unknown, end: () => void): unknown {
-  let result: unknown;
-  try {
-    result = limit.run(call);
-  } catch (error) {
-    end();
-    limit.throwIfStopped();
-    throw error;
-  }
-  if (typeof (result as PromiseLike<unknown> | undefined)?.then === "function") {
-    return Promise.race([limit.stopped, result]).finally(end);
-  }
-  end();
-  limit.throwIfStopped();
-  return result;
-}
-
-function callUntilDone(
-  limit: TimeLimit,
-  call: (done: Body) => unknown,
-  done: Body,
-  end: () => void,
-): unknown {
-  let isDone = false;
-  limit.stopped.catch((error) => isDone || done(error));
-  try {
-    return limit.run(() => call((...args) => (isDone = true, end(), done(...args))));
-  } catch (error) {
-    isDone = true;
-    end();
-    limit.throwIfStopped();
-    throw error;
-  }
-}
-
 /**
  * A stand-in for a test's or a hook's function. If it declares a parameter at `doneIndex`, that is a callback
  * which says when it is done.
@@ -139,13 +105,26 @@ export function limited(fn: Body, timeout: number, kind: "test" | "hook", doneIn
     test?.pause();
     const limit = new TimeLimit(timeout, kind);
     const end = (): void => (limit.end(), test?.restart());
-    if (fn.length <= doneIndex) return callUntilSettled(limit, () => fn.apply(this, args), end);
-    return callUntilDone(
-      limit,
-      (done) => fn.apply(this, args.with(doneIndex, done)),
-      args[doneIndex] as Body,
-      end,
-    );
+    const done = fn.length > doneIndex ? args[doneIndex] as Body : undefined;
+    let isDone = false;
+    if (done) {
+      limit.stopped.catch((error) => isDone || done(error));
+      args[doneIndex] = (...given: unknown[]) => (isDone = true, end(), done(...given));
+    }
+    let result: unknown;
+    try {
+      result = limit.run(() => fn.apply(this, args));
+    } catch (error) {
+      isDone = true;
+      end();
+      limit.throwIfStopped();
+      throw error;
+    }
+    if (done) return result;
+    if (isThenable(result)) return Promise.race([limit.stopped, result]).finally(end);
+    end();
+    limit.throwIfStopped();
+    return result;
   };
   return disguisedAs(fn, standIn);
 }

@@ -15,7 +15,6 @@ export class DeferredCall implements Source {
   /** A stall has to be reported while it lasts, also one under C. */
   readonly waitsForC = false;
   readonly recover = undefined;
-  queued = false;
   readonly #key = nextKey--;
   readonly #fn: () => void;
 

@@ -11,7 +11,6 @@
  */
 import { setImmediate } from "node:timers";
 import { JIT_HOISTS_READS, MORE_RAISED, native } from "../../ffi/mod.ts";
-import { Queue } from "../common/queue.ts";
 import { currentOwner, runDetached } from "./async_context.ts";
 import { anySource, type Filter, filterAt, type Holdable, keepWaiting } from "./held_sources.ts";
 import { askMonitors, type Place } from "./monitors.ts";
@@ -39,7 +38,6 @@ export type Timing = "turn" | "checkpoint" | "anywhere";
 /** The JavaScript end of a native interrupt, which is a Receiver, or else a DeferredCall. */
 export interface Source extends Holdable {
   readonly timing: Timing;
-  queued: boolean;
   /** Runs the callbacks, if there is anything to run them for. */
   deliver(): void;
   /**
@@ -60,8 +58,8 @@ const shared = pending;
 const storeFirst = JIT_HOISTS_READS;
 
 /** Collected, and waiting to be delivered. */
-const ready = new Queue<Source>();
-const readyForTurn = new Queue<Source>();
+const ready = new Set<Source>();
+const readyForTurn = new Set<Source>();
 /** Passed over by the latest delivery. The next one looks at them first. */
 const held: Source[] = [];
 let turnForHeld: NodeJS.Immediate | undefined;
@@ -105,7 +103,7 @@ export function serveTurn(): void {
     serve("turn", serveTurn);
     deliverQueued(readyForTurn, anySource);
   } finally {
-    if (readyForTurn.length > 0) notifyThread();
+    if (readyForTurn.size > 0) notifyThread();
   }
 }
 
@@ -165,14 +163,14 @@ function deliverDetached(mayRun: Filter<Source>): void {
 
 function deliverReady(mayRun: Filter<Source>): void {
   try {
-    if (held.length > 0) { for (const source of held.splice(0)) ready.push(source); }
+    if (held.length > 0) { for (const source of held.splice(0)) ready.add(source); }
     if (mayHaveDropped) requeueAll();
     for (let round = 0; round === 0 || (thisThread.followUp && round < MAX_ROUNDS); round++) {
       thisThread.followUp = false;
       const first = thisThread.context!.collect();
       // The usual case is one raised Interrupt. It skips `ready`, since in a program with few raises this
       // code stays unoptimised, and each call counts.
-      const only = first < MORE_RAISED && ready.length === 0 ? sources.get(first) : undefined;
+      const only = first < MORE_RAISED && ready.size === 0 ? sources.get(first) : undefined;
       if (only?.timing === "anywhere" && mayRun(only)) {
         thisThread.raises++;
         only.deliver();
@@ -189,7 +187,7 @@ function deliverReady(mayRun: Filter<Source>): void {
     shared.word[0] = 1;
     throw error;
   } finally {
-    if (ready.length > 0) notifyThread();
+    if (ready.size > 0) notifyThread();
   }
 }
 
@@ -204,21 +202,17 @@ function enqueueRaised(first: number): void {
 }
 
 function enqueue(source: Source): void {
-  if (source.queued) return;
-  (source.timing === "turn" ? readyForTurn : ready).push(source);
-  source.queued = true;
+  (source.timing === "turn" ? readyForTurn : ready).add(source);
 }
 
-function deliverQueued(queue: Queue<Source>, mayRun: Filter<Source>): void {
-  for (let left = queue.length; left > 0 && queue.length > 0; left--) {
-    const source = queue.shift();
+function deliverQueued(queue: Set<Source>, mayRun: Filter<Source>): void {
+  let left = queue.size;
+  for (const source of queue) {
+    if (left-- === 0) return;
+    queue.delete(source);
     if (source.timing !== "turn") thisThread.raises++;
-    if (mayRun(source)) {
-      source.queued = false;
-      source.deliver();
-    } else {
-      held.push(source);
-    }
+    if (mayRun(source)) source.deliver();
+    else held.push(source);
   }
 }
 
@@ -251,13 +245,7 @@ export function afterCritical(): void {
 
 /** For when a source may have been lost on its way through here. Delivering one for nothing does no harm. */
 export function requeueAll(): void {
-  ready.clear();
-  readyForTurn.clear();
-  held.length = 0;
-  for (const source of sources.values()) {
-    source.queued = false;
-    enqueue(source);
-  }
+  sources.forEach(enqueue);
   notifyThread();
   mayHaveDropped = false;
 }

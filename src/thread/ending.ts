@@ -6,41 +6,27 @@ import { host } from "../runtime/current.ts";
 export type Ending = "idle" | "error" | "exit";
 
 /** They share one set of listeners, since the runtimes warn of more than ten for an event. */
-const started = new Set<EndingWatch>();
+const listeners = new Set<(ending: Ending) => void>();
 let stopHostsWatch: (() => void) | undefined;
 
 function announce(ending: Ending): void {
-  for (const watch of [...started]) if (started.has(watch)) watch.listener(ending);
+  for (const listener of [...listeners]) if (listeners.has(listener)) listener(ending);
 }
 
 const onExit = (): void => announce("exit");
 
 function onIdle(): void {
-  // Adding the listener anew puts it last, where it also sees a signal that comes during the program's
-  // clean-up.
+  // Adding the listener anew puts it last, where it also sees a signal that comes during the program's clean-up.
   process.off("exit", onExit).on("exit", onExit);
   announce("idle");
 }
 
-/** While started, it calls back whenever the program is about to end. Stopping it twice is harmless. */
-export class EndingWatch {
-  readonly listener: (ending: Ending) => void;
-
-  constructor(listener: (ending: Ending) => void) {
-    this.listener = listener;
-  }
-
-  start(): void {
-    started.add(this);
-    process.off("beforeExit", onIdle).on("beforeExit", onIdle).off("exit", onExit).on("exit", onExit);
-    stopHostsWatch ??= host.watchEnding(announce);
-  }
-
-  stop(): void {
-    started.delete(this);
-    if (started.size > 0) return;
-    process.off("beforeExit", onIdle).off("exit", onExit);
-    stopHostsWatch?.();
-    stopHostsWatch = undefined;
-  }
+/** Saying the same twice is harmless. */
+export function watchEnding(listener: (ending: Ending) => void, wanted: boolean): void {
+  if (wanted) listeners.add(listener);
+  else listeners.delete(listener);
+  process.off("beforeExit", onIdle).off("exit", onExit);
+  if (listeners.size === 0) return stopHostsWatch = void stopHostsWatch?.();
+  process.on("beforeExit", onIdle).on("exit", onExit);
+  stopHostsWatch ??= host.watchEnding(announce);
 }

@@ -1,7 +1,7 @@
 // Gives this thread its context, and is the one place that chooses between the two kinds.
 import { isOutOfDescriptors, load, settleOnPortableMode } from "../../ffi/mod.ts";
 import { SystemError } from "../common/errors.ts";
-import { isFirstNotice } from "../common/first_notice.ts";
+import { isFirstNotice } from "../../ffi/first_notice.ts";
 import type { Context } from "./context/context.ts";
 import { NativeContext } from "./context/native.ts";
 import { PortableContext } from "./context/portable.ts";

@@ -22,7 +22,7 @@ test("the tarball runs on Bun", async () => {
   await consumer.runPreempted("bun --preload evint/preempt-all everything.js");
   const { stdout } = await consumer.run(["bun", "--print", 'require("evint").versions().evint']);
   assert.equal(stdout.trim(), version);
-  await consumer.run(["bun", "--eval", 'require("evint/instrument").install()']);
+  await consumer.run(["bun", "--eval", '(await import("evint/instrument")).install()']);
 }, SLOW);
 
 test("the tarball runs on Deno from node_modules, with --allow-ffi alone", async () => {

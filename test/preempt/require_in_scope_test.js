@@ -48,21 +48,18 @@ test("a deadline is put off by the time that the transform takes", async () => {
   }
 }, { slow: true });
 
-test("a module that would be terminated in its transform runs as it is, until the next start", async () => {
-  const app = slowToTransform(1500, {
-    "second.cjs": `${SLOW}\n;${SPIN}`,
-    "late.cjs": SPIN,
+test("force comes on time all the same, and the next require() gets the module with checkpoints", async () => {
+  const app = slowToTransform(600, {
     "main.js": `${OPENING}
-      const [slow, second] = withTimeout(1000, () => [require("./slow.cjs"), require("./second.cjs")], { grace: 200 });
-      { ${report('{ slow, second, late: require("./late.cjs") }')} }`,
+      try {
+        withTimeout(100, () => require("./slow.cjs"), { grace: 100 });
+      } catch (error) {
+        console.log(error.name, error.forced);
+      }
+      { ${report('{ slow: require("./slow.cjs") }')} }`,
   });
-  const cold = await app.run("main.js", { preload: "./slow_down.js" });
-  assert.deepEqual(cold.out, ["slow forced", "second forced", "late stopped"]);
-  assert.match(cold.err.join("\n"), /^evint: warning: slow.cjs .*a timeout left no time to transform it.*$/);
-  assert.deepEqual(await app.run("main.js", { preload: "./slow_down.js" }), {
-    out: ["slow stopped", "second stopped", "late stopped"],
-    err: [],
-  });
+  const result = await app.run("main.js", { preload: "./slow_down.js" });
+  assert.deepEqual(result, { out: ["TimeoutError true", "slow stopped"], err: [] });
 }, { slow: true });
 
 test("modules load whole, and get checkpoints, after forced stops all over the transform", async () => {

@@ -5,7 +5,7 @@ import { Observable } from "rxjs";
 import { cancelScope, Interrupt, interruptible, withTimeout } from "../../mod.ts";
 import { EVINT, project } from "../preempt/project.js";
 import { delay, never, rejectionOf, spinUntil, thrownBy } from "../support/helpers.js";
-import { isPortable } from "../support/processes.js";
+import { isPortable, runtime } from "../support/processes.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 
 const test = suite(import.meta.url, BOTH_MODES);
@@ -118,12 +118,21 @@ test("one that the engine passes on to other promises of its scope leaves the st
   }
 });
 
-test("one that it passes on to a promise outside gets a warning", async () => {
+test("one that it passes on to a promise outside gets a warning, where the runtime tells whose that is", async () => {
   let shared;
   await rejectionOf(cancelScope({ timeout: 5 }, () => shared = new Promise(spin)));
   shared.then(assert.fail);
   await delay(20);
-}, { preload: false, check: ({ stderr }) => assert.match(stderr, /^evint: warning: code outside/) });
+}, {
+  preload: false,
+  check: ({ stderr }) => assert.match(stderr, runtime === "deno" ? /^evint: warning: code outside/ : /^$/),
+});
+
+test("one that it passes along a chain of promises in its scope gets none", async () => {
+  const again = () => Promise.resolve().then(again);
+  await rejectionOf(cancelScope({ timeout: 20 }, () => (again(), never())));
+  await delay(50);
+}, { preload: true, check: ({ code, stderr }) => assert.deepEqual([code, stderr], [0, ""]) });
 
 const PRELUDE = `import { cancelScope, checkpoint, withTimeout } from ${EVINT};
   const spin = () => { for (;;) checkpoint(); };

@@ -1,5 +1,5 @@
 import { binding, native } from "../../../ffi/mod.ts";
-import { type NativeCall, nativeCall } from "../../common/native_call.ts";
+import { type NativeCall, nativeCall } from "../../../ffi/native_call.ts";
 import { Events } from "../core/events.ts";
 import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";

@@ -1,6 +1,6 @@
 // Steps in front of every function of node:vm that compiles or runs text.
 import type { CompileFunctionOptions, Context, RunningScriptInNewContextOptions, Script } from "node:vm";
-import { foreignTimeouts } from "../../common/fragile_work.ts";
+import { foreignTimeouts } from "../../common/force_hooks.ts";
 import { interceptCalls, interceptNew } from "../../common/patch.ts";
 import { loader } from "../../runtime/own_loader.ts";
 import { warn } from "../../runtime/shared/notices.ts";

@@ -1,7 +1,6 @@
 // Turns the bytes that a program is about to compile into bytes with checkpoints.
 import { RUNTIME_RELEASE } from "../../../ffi/detect.ts";
 import { attempt } from "../../common/attempt.ts";
-import { throwIfForceIsOverdue } from "../../common/fragile_work.ts";
 import { transformWasm, WASM_TRANSFORM_VERSION } from "../../instrument/wasm/transform.ts";
 import { noteSkipped, noteTransformed, warnOfFile } from "../../runtime/shared/notices.ts";
 import { type Bytes, type Cache, readOrCompute } from "../cache.ts";
@@ -44,7 +43,5 @@ export function rewriteWasm(source: BufferSource, cache: Cache | undefined): Byt
     return result;
   } catch (error) {
     if (!(error instanceof InvalidModule)) warnOfFile(name, (error as Error).message);
-  } finally {
-    throwIfForceIsOverdue();
   }
 }

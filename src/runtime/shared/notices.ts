@@ -1,5 +1,5 @@
 // What the preload says on stderr.
-import { isFirstNotice } from "../../common/first_notice.ts";
+import { isFirstNotice } from "../../../ffi/first_notice.ts";
 import { environmentVariable, printError } from "../system.ts";
 
 export const NOT_UTF8 = "it is not saved as UTF-8";

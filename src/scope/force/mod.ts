@@ -6,7 +6,7 @@
  */
 import process from "node:process";
 import { TimeoutError } from "../../common/errors.ts";
-import { doBeforeForce, doEarlyWork, enterForcible } from "../../common/fragile_work.ts";
+import { toDoBeforeForce } from "../../common/force_hooks.ts";
 import { host } from "../../runtime/current.ts";
 import { makeRoomOnStack } from "../../thread/stack_room.ts";
 import { currentTime } from "../../thread/thread_state.ts";
@@ -14,19 +14,17 @@ import { openWakeup } from "../../thread/wakeup.ts";
 import { syncScopes } from "../current.ts";
 import { supervisor } from "../supervisor.ts";
 import { trackRequires } from "./requires.ts";
-import { savepoint } from "./savepoint.ts";
+import { nearestLimit, savepoint } from "./savepoint.ts";
 
 const LONGEST_LIMIT = 0x7fffffff;
 
 /** If two terminations come together, Deno loses the outer one. So limits within this many ms share one. */
 const SAME_LIMIT = 2;
 
-let nearestLimit = Infinity;
-/** How to end each attempt that is under way, innermost last. Each also ends those inside it. */
-const endings: Array<(terminated: boolean) => void> = [];
-
 // Deno panics if it is terminated while it loads a built-in module, so those that evint needs come first.
-doBeforeForce(() => [openWakeup(), process.getBuiltinModule("node:os"), asyncHooks(), trackRequires()]);
+toDoBeforeForce.push(
+  () => [openWakeup(), process.getBuiltinModule("node:os"), asyncHooks(), trackRequires()],
+);
 
 let loadedHooks: typeof import("node:async_hooks") | undefined;
 const asyncHooks = () => loadedHooks ??= process.getBuiltinModule("node:async_hooks");
@@ -45,40 +43,23 @@ function keepingAsyncContext<T>(fn: () => T): T {
 function isTerminatedWithin(ms: number, fn: () => void): boolean {
   const timeout = Math.floor(ms) + 1;
   const now = currentTime();
-  const outerLimit = nearestLimit;
+  const outerLimit = nearestLimit();
   // If an outer scope's termination comes first, or at about the same time, that one serves.
   if (now < outerLimit && outerLimit < now + timeout + SAME_LIMIT) return fn(), false;
 
   let stopped = false;
-  const finish = savepoint();
-  const leave = enterForcible(() => {
-    if (currentTime() < now + timeout) return;
-    stopped = true;
-    throw new TimeoutError("The scope's time is up", { forced: true });
-  });
   const body = (): void => {
     fn();
     // A native call can turn the termination into an error of its own, as Bun's readFileSync does with ENOMEM.
     if (currentTime() >= now + timeout) stopped = true;
   };
-  const depth = endings.length;
-  const end = (terminated: boolean): void => {
-    endings.length = depth;
-    nearestLimit = outerLimit;
-    try {
-      finish(terminated);
-    } finally {
-      leave();
-    }
-  };
+  // Withdrawing a termination takes some stack.
+  makeRoomOnStack();
+  const release = savepoint(now + timeout);
   try {
-    endings.push(end);
-    nearestLimit = now + timeout;
-    // Withdrawing a termination takes some stack.
-    makeRoomOnStack();
     if (keepingAsyncContext(() => host.callWithin(timeout, body, currentTime))) stopped = true;
   } finally {
-    end(stopped);
+    release(stopped);
   }
   return stopped;
 }
@@ -87,7 +68,7 @@ function isTerminatedWithin(ms: number, fn: () => void): boolean {
 export function withForce<T>(fn: () => T, ms: number, grace: number): () => T {
   if (ms + grace >= LONGEST_LIMIT) return fn;
   host.prepareTimeLimits();
-  doEarlyWork();
+  for (; toDoBeforeForce.length > 0; toDoBeforeForce.shift()) toDoBeforeForce[0]();
   return () => {
     const scope = syncScopes.at(-1)!;
     let value: T | undefined;
@@ -110,10 +91,4 @@ export function withForce<T>(fn: () => T, ms: number, grace: number): () => T {
     supervisor.cancel(scope, error, true);
     throw error;
   };
-}
-
-/** The result ends the attempts that have begun since, once someone else has terminated them. */
-export function saveAttempts(): () => void {
-  const depth = endings.length;
-  return () => endings[depth]?.(true);
 }

@@ -5,7 +5,6 @@
  * parts of evint do not watch for it. Each only offers a way to undo or finish its unfinished work, and this
  * file is the whole list of those. A new kind of watcher adds nothing to it.
  */
-import { saveStackTraceLimit } from "../../common/frames.ts";
 import { saveBlocks } from "../../interrupt/blocks.ts";
 import { finishReadingBatch } from "../../loop/core/batch.ts";
 import { saveRuns } from "../../loop/core/run.ts";
@@ -17,17 +16,24 @@ import { syncScopes } from "../current.ts";
 import { endSyncScopes } from "../sync.ts";
 import { saveRequires } from "./requires.ts";
 
+/** Those of the code that may be terminated, innermost last. Releasing one releases those inside it too. */
+const savepoints: Array<{ limit: number; release(terminated: boolean): void }> = [];
+
+/** When the innermost such code is to be terminated. */
+export function nearestLimit(): number {
+  return savepoints.at(-1)?.limit ?? Infinity;
+}
+
 /** The result ends those of evint's calls that have begun since, and have been terminated. */
 export function saveCalls(): () => void {
   const { criticalDepth, callbackDepth, nativeDepth } = thisThread;
-  const restoreStackTraceLimit = saveStackTraceLimit();
-  const scopeDepth = syncScopes.length;
+  const [savepointDepth, scopeDepth] = [savepoints.length, syncScopes.length];
   const endRuns = saveRuns();
   const recoverWatchers = saveWatchers();
   return () => {
+    savepoints[savepointDepth]?.release(true);
     // What the skipped `finally` blocks would have done.
     Object.assign(thisThread, { criticalDepth, callbackDepth, nativeDepth });
-    restoreStackTraceLimit();
     // critical() alone does not open the context.
     if (!thisThread.context) return;
     endSyncScopes(scopeDepth);
@@ -41,14 +47,21 @@ export function saveCalls(): () => void {
   };
 }
 
-/** Call it before code that may be terminated, and call the result afterwards, saying whether it was. */
-export function savepoint(): (terminated: boolean) => void {
+/** Call it before code that is to be terminated at `limit`, and call the result afterwards, saying whether it was. */
+export function savepoint(limit: number): (terminated: boolean) => void {
   const restoreBlocks = saveBlocks();
   const endRequires = saveRequires();
   const endCalls = saveCalls();
-  return (terminated) => {
+  const { stackTraceLimit } = Error;
+  const depth = savepoints.length;
+  function release(terminated: boolean): void {
+    savepoints.length = depth;
     restoreBlocks(terminated);
     endRequires(terminated);
-    if (terminated) endCalls();
-  };
+    if (!terminated) return;
+    Reflect.set(Error, "stackTraceLimit", stackTraceLimit);
+    endCalls();
+  }
+  savepoints.push({ limit, release });
+  return release;
 }

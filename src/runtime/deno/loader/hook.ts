@@ -11,7 +11,6 @@
  */
 import { isBuiltin, type LoadFnOutput, type LoadHookSync } from "node:module";
 import { attempt } from "../../../common/attempt.ts";
-import { throwIfForceIsOverdue } from "../../../common/fragile_work.ts";
 import { isOwnModule } from "../../../common/own_modules.ts";
 import { replace } from "../../../common/patch.ts";
 import type { Rewriter } from "../../loader.ts";
@@ -92,7 +91,6 @@ export function hookModules(rewriter: Rewriter): void {
     function (this: unknown, source, filename, format, ...rest) {
       registration.lookForOthers(source);
       const rewritten = rewriter.wants(filename) && rewriteRequired(rewriter, filename, source, format);
-      throwIfForceIsOverdue();
       return compile.call(this, rewritten || source, filename, format, ...rest);
     });
   // Deno loads these without compiling anything here.
@@ -100,7 +98,6 @@ export function hookModules(rewriter: Rewriter): void {
     function (this: unknown, filename) {
       if (/\.m[jt]s$/.test(filename) && rewriter.wants(filename)) {
         attempt(() => noteRequiredModule(rewriter, filename, readAsDenoDoes(filename)));
-        throwIfForceIsOverdue();
       }
       return loadRequired.call(this, filename);
     });

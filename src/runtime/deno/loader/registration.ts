@@ -11,7 +11,6 @@
  * ours step aside for it.
  */
 import Module, { type LoadHookSync, type ResolveFnOutput, type ResolveHookSync } from "node:module";
-import { postponePastForce } from "../../../common/fragile_work.ts";
 import { withStackTraceLimit } from "../../../common/frames.ts";
 import { replace } from "../../../common/patch.ts";
 import { exists, fileURLToPath, mayRead, moduleName, setImmediate, soon } from "../../system.ts";
@@ -119,15 +118,13 @@ export class Registration {
       this.moveLast();
     };
     const stepAside = (): boolean => {
-      // Someone's resolve hook has called require().
-      if (!this.#isAside && isCalledBy("esmResolveHookCallback")) return false;
-      // A forced stop would skip the `finally`, or strike in registerHooks() and lose the handle.
-      const mustComeBack = !this.#isAside && !postponePastForce(comeBack);
-      // The program may use a node:vm timeout of its own, which would skip the `finally` too.
-      if (mustComeBack) soon(comeBack);
+      // The second is the case if someone's resolve hook has called require().
+      if (this.#isAside || isCalledBy("esmResolveHookCallback")) return false;
+      // A termination would skip the `finally`.
+      soon(comeBack);
       this.#isAside = true;
       this.#handle.deregister();
-      return mustComeBack;
+      return true;
     };
     replace(commonJs, "load", (load) =>
       function (this: unknown, filename) {

@@ -1,4 +1,4 @@
-import { cString, isLoaded, native } from "../../ffi/mod.ts";
+import { cString, isLoaded, native } from "./mod.ts";
 
 const topics = new Set<string>();
 

@@ -1,4 +1,4 @@
-import { addressOf, binding, type NativeLibrary, type Pointer } from "../../ffi/mod.ts";
+import { addressOf, binding, type NativeLibrary, type Pointer } from "./mod.ts";
 
 /** A C function together with its `void *` argument. */
 export interface NativeCall {
