@@ -10,7 +10,7 @@
  */
 import { createRequire } from "node:module";
 import { attempt } from "../common/attempt.ts";
-import { toDoBeforeForce } from "../common/force_hooks.ts";
+import { forceHooks } from "../common/force_hooks.ts";
 import { isOwnModule } from "../common/own_modules.ts";
 import { originalOf } from "../common/patch.ts";
 import { builtIn, mayRead, system } from "../runtime/system.ts";
@@ -48,4 +48,4 @@ export const parsers: Parsers = {
 };
 
 // A short limit could strike in the loading every time. Whatever needs them reports a failure.
-toDoBeforeForce.push(() => attempt(() => Object.values(parsers).map((load) => load())));
+forceHooks.toDoBefore.push(() => attempt(() => Object.values(parsers).map((load) => load())));

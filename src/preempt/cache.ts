@@ -1,6 +1,6 @@
 // Keeps transformed sources on disk, under a hash of all that decides them. It is only an optimisation:
 // whatever goes wrong with it, the caller transforms the source again.
-import { toDoBeforeForce } from "../common/force_hooks.ts";
+import { forceHooks } from "../common/force_hooks.ts";
 import {
   Buffer,
   environmentVariable,
@@ -38,7 +38,7 @@ export class Cache {
     // Deno would ask the user. A read-only file system just refuses.
     this.#mayWrite = system.mayWrite(path);
     // Deno loads its hashes on first use, and panics if a forced stop strikes meanwhile.
-    toDoBeforeForce.push(() => sha256());
+    forceHooks.toDoBefore.push(() => sha256());
   }
 
   /**

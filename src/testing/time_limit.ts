@@ -34,11 +34,18 @@ export class TimeLimit {
   /** A hook stands alone: it has to run even for a test that has been stopped. */
   constructor(timeout: number, kind: "test" | "hook") {
     const around = kind === "test" && !currentScope()?.cancelledBy ? currentScope() : undefined;
-    this.#task = new Task(around, { timeout, shield: stopShield(undefined, timeout) });
+    const shield = { ...stopShield(undefined, timeout) };
+    this.#task = new Task(around, { timeout, shield });
     const scope = this.#scope = this.#task.scope;
     this.#timeout = timeout;
     this.stopped = new Promise((_, reject) => {
-      scope.onStop = () => (TimeLimit.stops++, reject(scope.stopper!.reason));
+      let ownStops = 0;
+      scope.onStop = () => {
+        TimeLimit.stops++;
+        // A library that has swallowed one is not spared, or a property test would blame every input from now on.
+        if (++ownStops === 2) shield.wait = 0;
+        reject(scope.stopper!.reason);
+      };
     });
     this.stopped.catch(() => {});
     this.expired = this.#task.outcome.promise;

@@ -1,9 +1,10 @@
 // Holds the code to the layout that docs/architecture.md describes.
 import assert from "node:assert/strict";
 import { execFileSync } from "node:child_process";
-import { writeFileSync } from "node:fs";
+import { appendFileSync, cpSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
+import { parse } from "@babel/parser";
 import { filesIn, temporaryFolder } from "../support/helpers.js";
-import { root } from "../support/processes.js";
+import { root, run, runtime, scriptCommand } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { circlesIn, importGraph, nativeGraph, reachableFrom } from "./graph.js";
 
@@ -16,31 +17,26 @@ const library = () =>
 
 const edgesOf = (graph) => [...graph].flatMap(([unit, used]) => [...used].map((target) => [unit, target]));
 
-const BELOW_LOOPS = ["ffi/", "src/common/", "src/context/", "src/interrupt/"];
-const LOOPS = ["src/loop/core/", "src/loop/watchers/", "src/loop/"];
-const [ALLOWANCE, FRAGILE_WORK] = ["src/scope/force/allowance.ts", "src/scope/force/fragile_work.ts"];
-const SCOPE_PARTS = ["limit_notice", "outcome", "scope_stack", "stop_shield", "stopper", "triggers"]
-  .map((name) => `src/scope/${name}.ts`);
+/** Each may import only from its own row and those before it. Of two folders that hold a file, the longer counts. */
+const LAYERS = [
+  ["ffi/"],
+  ["src/common/"],
+  ["src/runtime/"],
+  ["src/instrument/"],
+  ["src/thread/"],
+  ["src/interrupt/"],
+  ["src/loop/core/"],
+  ["src/loop/watchers/"],
+  ["src/loop/"],
+  ["src/alarm/"],
+  ["src/scope/"],
+  ["src/preempt/"],
+  ["src/testing/", "src/stall/"],
+];
 
-/** What each folder may import besides its own files. Of two folders that hold a file, the first counts. */
-const MAY_IMPORT = {
-  "ffi/": [],
-  "src/common/": ["ffi/"],
-  "src/instrument/": ["src/common/inserted_globals.ts"],
-  "src/context/": ["ffi/", "src/common/"],
-  "src/interrupt/": ["ffi/", "src/common/", "src/context/"],
-  "src/loop/core/": BELOW_LOOPS,
-  "src/loop/watchers/": [...BELOW_LOOPS, "src/loop/core/"],
-  "src/loop/": [...BELOW_LOOPS, ...LOOPS],
-  "src/alarm/": [...BELOW_LOOPS, "src/loop/"],
-  "src/scope/force/": [...BELOW_LOOPS, ...LOOPS, ...SCOPE_PARTS, "src/scope/async/async_scope.ts"],
-  "src/scope/async/": [...BELOW_LOOPS, ...SCOPE_PARTS, ALLOWANCE],
-  "src/scope/": [...BELOW_LOOPS, "src/scope/async/", "src/scope/force/mod.ts", ALLOWANCE],
-  "src/preempt/": [...BELOW_LOOPS, "src/instrument/", ALLOWANCE, FRAGILE_WORK],
-  "src/stall/preload.ts": [...BELOW_LOOPS, "src/stall/", "src/preempt/"],
-  "src/stall/": [...BELOW_LOOPS, ALLOWANCE],
-  "src/testing/": [...BELOW_LOOPS, ...SCOPE_PARTS, "src/scope/async/", "src/scope/force/", "src/preempt/"],
-};
+/** Where the code may name a runtime: its own home, the detector, and the files that pick by that. */
+const NAMES_RUNTIMES =
+  /^(src\/runtime\/(deno\/|bun\/|(both|system|own_loader)\.ts)|ffi\/(deno|bun|detect|binding)\.ts)/;
 
 /** Each may use only itself and those before it. */
 const NATIVE_FOLDERS = ["include", "base", "interrupt", "signal", "context", "libev", "watcher", "loop"];
@@ -54,11 +50,13 @@ test("no units of C rest on one another in a circle", () => {
 });
 
 test("imports between folders point one way", () => {
-  const folderOf = (path) => Object.keys(MAY_IMPORT).find((folder) => path.startsWith(folder));
+  const folderOf = (path) => LAYERS.flat().filter((folder) => path.startsWith(folder)).sort().at(-1);
+  const rowOf = (path) => LAYERS.findIndex((row) => row.includes(folderOf(path)));
+  const homeOf = (path) => /^src\/runtime\/(deno|bun)\//.exec(path)?.[1];
   const wrong = edgesOf(graphOf("src", "ffi")).filter(([file, target]) => {
     if (file === "mod.ts" || !target.endsWith(".ts")) return false;
-    const allowed = [folderOf(file), ...MAY_IMPORT[folderOf(file)]];
-    return !allowed.includes(folderOf(target)) && !allowed.includes(target);
+    if (homeOf(file) && homeOf(target)) return homeOf(file) !== homeOf(target);
+    return rowOf(target) < 0 || (folderOf(file) !== folderOf(target) && rowOf(target) >= rowOf(file));
   });
   assert.deepEqual(wrong, []);
 });
@@ -71,18 +69,64 @@ test("the folders of the native library rest on one another in one order", () =>
   );
 });
 
-test("mod.ts loads no package, and the transform nothing of the runtime's but Buffer", () => {
+test("mod.ts loads no package", () => {
   const graph = graphOf("src", "ffi");
-  const outsideOf = (...files) => [...reachableFrom(graph, files)].filter((target) => !graph.has(target));
-  assert.deepEqual(outsideOf("mod.ts").filter((name) => !name.startsWith("node:")), []);
-  const transform = outsideOf(...filesIn(root, "src/instrument", /\.ts$/));
-  assert.deepEqual(transform.sort(), ["@babel/parser", "meriyah", "node:buffer"]);
+  const outside = [...reachableFrom(graph, ["mod.ts"])].filter((target) => !graph.has(target));
+  assert.deepEqual(outside.filter((name) => !name.startsWith("node:")), []);
 });
 
+test("instrument() reaches no FFI and no hook, and the transforms nothing of the runtime's", () => {
+  const graph = graphOf("src", "ffi");
+  const reached = (files, pattern) => [...reachableFrom(graph, files)].filter((file) => pattern.test(file));
+  assert.deepEqual(
+    reached(["src/instrument/mod.ts"], /^ffi|loader|signals\.ts|^src\/(thread|preempt)/).sort(),
+    [
+      "ffi/detect.ts",
+      // Only its types.
+      "src/runtime/signals.ts",
+    ],
+  );
+  const transforms = filesIn(root, "src/instrument", /^(javascript|wasm)\/.*\.ts$/);
+  assert.deepEqual(reached(transforms, /^(ffi|src\/runtime)/), []);
+});
+
+/** The lines whose code has a runtime's name, be it in an identifier or in a text. Comments may. */
+function namingRuntimes(source) {
+  const { comments } = parse(source, { sourceType: "module", plugins: ["typescript"] });
+  const code = comments.reduceRight((text, { start, end }) => text.slice(0, start) + text.slice(end), source);
+  return code.split("\n").filter((line) =>
+    /(?<![a-z])(deno|bun)(?![a-z])|(Deno|Bun)(?![a-z])|(DENO|BUN)(?![A-Z])/.test(line)
+  );
+}
+
+test("no code names a runtime outside that runtime's home", () => {
+  const files = [...graphOf("src", "ffi").keys()].filter((file) => !NAMES_RUNTIMES.test(file));
+  assert.deepEqual(files.flatMap((file) => namingRuntimes(readFileSync(root + file, "utf8"))), []);
+  const sample = ['"Bun" in globalThis;', "isDeno();", "env.BUN_OPTIONS;", "versions.deno;"];
+  assert.deepEqual(namingRuntimes([...sample, "bundle(); // Bun"].join("\n")), sample);
+});
+
+for (const entry of ["preempt/preload", "preempt/preload_all", "stall/preload", "testing/preload"]) {
+  test(`${entry}.ts loads only its own runtime's files`, async () => {
+    const folder = temporaryFolder();
+    for (const path of ["src", "ffi", "package.json"]) {
+      cpSync(root + path, `${folder}/${path}`, { recursive: true });
+    }
+    symlinkSync(`${root}node_modules`, `${folder}/node_modules`);
+    const other = runtime === "deno" ? "bun" : "deno";
+    for (const file of filesIn(folder, `src/runtime/${other}`, /\.ts$/)) {
+      appendFileSync(`${folder}/${file}`, `console.log("${file}");`);
+    }
+    writeFileSync(`${folder}/main.js`, 'console.log("main");');
+    const command = scriptCommand("main.js", { preload: `./src/${entry}.ts` });
+    const { stdout, stderr } = await run(command, { cwd: folder, env: { EVINT_PORTABLE: "1" } });
+    assert.deepEqual([stdout, stderr], ["main\n", ""]);
+  });
+}
+
 test("the preload loads neither scopes nor loops", () => {
-  for (const file of [ALLOWANCE, FRAGILE_WORK]) {
-    assert.deepEqual([...importGraph(root, [file]).get(file)], []);
-  }
+  const reached = reachableFrom(graphOf("src", "ffi"), ["src/preempt/preload_all.ts"]);
+  assert.deepEqual([...reached].filter((file) => /^src\/(scope|loop|interrupt)/.test(file)), []);
 });
 
 function folderWith(files) {

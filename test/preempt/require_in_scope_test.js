@@ -48,19 +48,23 @@ test("a deadline is put off by the time that the transform takes", async () => {
   }
 }, { slow: true });
 
-test("force comes on time all the same, and the next require() gets the module with checkpoints", async () => {
-  const app = slowToTransform(600, {
-    "main.js": `${OPENING}
+test(
+  "force comes on time all the same, and the next require() gets the module with checkpoints",
+  async () => {
+    const app = slowToTransform(600, {
+      "main.js": `${OPENING}
       try {
         withTimeout(100, () => require("./slow.cjs"), { grace: 100 });
       } catch (error) {
         console.log(error.name, error.forced);
       }
       { ${report('{ slow: require("./slow.cjs") }')} }`,
-  });
-  const result = await app.run("main.js", { preload: "./slow_down.js" });
-  assert.deepEqual(result, { out: ["TimeoutError true", "slow stopped"], err: [] });
-}, { slow: true });
+    });
+    const result = await app.run("main.js", { preload: "./slow_down.js" });
+    assert.deepEqual(result, { out: ["TimeoutError true", "slow stopped"], err: [] });
+  },
+  { slow: true },
+);
 
 test("modules load whole, and get checkpoints, after forced stops all over the transform", async () => {
   const files = { "late.cjs": SPIN };

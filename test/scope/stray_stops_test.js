@@ -118,15 +118,19 @@ test("one that the engine passes on to other promises of its scope leaves the st
   }
 });
 
-test("one that it passes on to a promise outside gets a warning, where the runtime tells whose that is", async () => {
-  let shared;
-  await rejectionOf(cancelScope({ timeout: 5 }, () => shared = new Promise(spin)));
-  shared.then(assert.fail);
-  await delay(20);
-}, {
-  preload: false,
-  check: ({ stderr }) => assert.match(stderr, runtime === "deno" ? /^evint: warning: code outside/ : /^$/),
-});
+test(
+  "one that it passes on to a promise outside gets a warning, where the runtime tells whose that is",
+  async () => {
+    let shared;
+    await rejectionOf(cancelScope({ timeout: 5 }, () => shared = new Promise(spin)));
+    shared.then(assert.fail);
+    await delay(20);
+  },
+  {
+    preload: false,
+    check: ({ stderr }) => assert.match(stderr, runtime === "deno" ? /^evint: warning: code outside/ : /^$/),
+  },
+);
 
 test("one that it passes along a chain of promises in its scope gets none", async () => {
   const again = () => Promise.resolve().then(again);

@@ -1,8 +1,9 @@
 // evint/test and evint/stalls, under the real test runners and watch modes.
 import assert from "node:assert/strict";
+import { symlinkSync } from "node:fs";
 import { SLOW } from "../package/consumer.js";
 import { delay } from "../support/helpers.js";
-import { isPortable } from "../support/processes.js";
+import { isPortable, root } from "../support/processes.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 import { App, RUNTIMES } from "./app.js";
 
@@ -21,10 +22,12 @@ const HELPERS = `const pause = (ms) => new Promise((resolve) => setTimeout(resol
  */
 async function assertVerdicts(runtime, name, source, { flags = "", preloads = ["test"], files } = {}) {
   const app = await App.with({ ...PRELOADS, ...files, [name]: `${HELPERS}\n${source}` });
+  symlinkSync(`${root}node_modules/fast-check`, `${app.folder}/node_modules/fast-check`);
   const words = [TEST_ON[runtime], flags, ...preloads.map((each) => `--preload=./${each}.js`), `./${name}`];
   const { stdout, stderr, warnings } = await app.run(words.filter(Boolean).join(" "), { preload: false });
   const output = stdout + stderr;
   assert.deepEqual(warnings, []);
+  assert.doesNotMatch(output, /Counterexample/);
   for (const [, title, verdict] of source.matchAll(/"([\w ]+ (passes|fails))"/g)) {
     const [deno, bun] = verdict === "passes" ? ["ok", "pass"] : ["FAILED", "fail"];
     const line = runtime === "deno" ? `^ *${title} \\.\\.\\. ${deno}` : `^\\(${bun}\\) (.* > )?${title}`;
@@ -51,6 +54,12 @@ const commonCases = (limited) =>
     limited("microtask loop fails", "async () => { for (;;) await null; }") + " // spins",
     limited("timer fails", "() => new Promise(() => setTimeout(() => { for (;;); }))") + " // spins",
     limited("swallowed stop fails", "() => { try { for (;;); } catch {} }") + " // spins",
+    'import fc from "fast-check";',
+    limited(
+      "property fails",
+      "() => fc.assert(fc.property(fc.nat(), (n) => { do; while (n > 1000); }), { seed: 7 })",
+    ) +
+    " // spins",
     "const { promise: asked, resolve: ask } = Promise.withResolvers();",
     "const answered = asked.then(() => { for (;;); }).catch(() => {}); // spins",
     limited("spinning service fails", "() => (ask(), answered)"),
@@ -172,6 +181,10 @@ for (const runtime of RUNTIMES) {
       describe("suite", limit, () => {
         it("inherited limit fails", () => { for (;;); }); // spins
         it("own limit passes", { timeout: 20000 }, () => work(500));
+      });
+      describe("suite", limit, async () => {
+        await null;
+        it("limit after an await fails", () => { for (;;); }); // spins
       });
       describe("suite", () => {
         beforeEach(() => { for (;;); }, limit); // spins

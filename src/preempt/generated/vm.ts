@@ -1,6 +1,6 @@
 // Steps in front of every function of node:vm that compiles or runs text.
 import type { CompileFunctionOptions, Context, RunningScriptInNewContextOptions, Script } from "node:vm";
-import { foreignTimeouts } from "../../common/force_hooks.ts";
+import { forceHooks } from "../../common/force_hooks.ts";
 import { interceptCalls, interceptNew } from "../../common/patch.ts";
 import { loader } from "../../runtime/own_loader.ts";
 import { warn } from "../../runtime/shared/notices.ts";
@@ -37,7 +37,7 @@ function prepare(context: unknown): object | undefined {
 
 /** The script's own timeout may strike in the middle of a callback. */
 function run(proceed: Proceed, ...args: unknown[]): unknown {
-  return foreignTimeouts.survive(() => withRealErrors(() => proceed(...args)));
+  return forceHooks.survive(() => withRealErrors(() => proceed(...args)));
 }
 
 /** The context that `runInNewContext` would make. */

@@ -1,6 +1,7 @@
 // Turns the bytes that a program is about to compile into bytes with checkpoints.
 import { RUNTIME_RELEASE } from "../../../ffi/detect.ts";
 import { attempt } from "../../common/attempt.ts";
+import { forceHooks } from "../../common/force_hooks.ts";
 import { transformWasm, WASM_TRANSFORM_VERSION } from "../../instrument/wasm/transform.ts";
 import { noteSkipped, noteTransformed, warnOfFile } from "../../runtime/shared/notices.ts";
 import { type Bytes, type Cache, readOrCompute } from "../cache.ts";
@@ -43,5 +44,7 @@ export function rewriteWasm(source: BufferSource, cache: Cache | undefined): Byt
     return result;
   } catch (error) {
     if (!(error instanceof InvalidModule)) warnOfFile(name, (error as Error).message);
+  } finally {
+    forceHooks.throwIfOverdue();
   }
 }

@@ -1,6 +1,6 @@
 // Others terminate code just as a forced stop does, and then go on: a test runner with the next test, and a
 // program that has given node:vm a timeout.
-import { foreignTimeouts } from "../../common/force_hooks.ts";
+import { forceHooks } from "../../common/force_hooks.ts";
 import { isInsideRun } from "../../loop/core/run.ts";
 import { host } from "../../runtime/current.ts";
 import { disown } from "../../thread/async_context.ts";
@@ -22,7 +22,7 @@ function survive<T>(fn: () => T): T {
 
 /** Call it on import, when none of evint's calls is under way. */
 export function recoverFromForeignTimeouts(): void {
-  foreignTimeouts.survive = survive;
+  forceHooks.survive = survive;
   const recover = saveCalls();
   host.afterEachTest(() => {
     // The callers of the scopes that it struck in are gone, and would never handle a rejection.

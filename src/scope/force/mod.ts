@@ -6,7 +6,7 @@
  */
 import process from "node:process";
 import { TimeoutError } from "../../common/errors.ts";
-import { toDoBeforeForce } from "../../common/force_hooks.ts";
+import { forceHooks } from "../../common/force_hooks.ts";
 import { host } from "../../runtime/current.ts";
 import { makeRoomOnStack } from "../../thread/stack_room.ts";
 import { currentTime } from "../../thread/thread_state.ts";
@@ -22,16 +22,18 @@ const LONGEST_LIMIT = 0x7fffffff;
 const SAME_LIMIT = 2;
 
 // Deno panics if it is terminated while it loads a built-in module, so those that evint needs come first.
-toDoBeforeForce.push(
-  () => [openWakeup(), process.getBuiltinModule("node:os"), asyncHooks(), trackRequires()],
-);
+forceHooks.toDoBefore.push(() => [openWakeup(), process.getBuiltinModule("node:os"), trackRequires()]);
+forceHooks.throwIfOverdue = () => {
+  if (nearestLimit() < Infinity && currentTime() >= nearestLimit()) {
+    throw new TimeoutError("The scope's time is up", { forced: true });
+  }
+};
 
-let loadedHooks: typeof import("node:async_hooks") | undefined;
-const asyncHooks = () => loadedHooks ??= process.getBuiltinModule("node:async_hooks");
+let hooks: typeof import("node:async_hooks");
 
 /** A termination inside AsyncLocalStorage.run() would otherwise leave that store to the caller. */
 function keepingAsyncContext<T>(fn: () => T): T {
-  const resource = new (asyncHooks().AsyncResource)("evint.scope");
+  const resource = new hooks.AsyncResource("evint.scope");
   try {
     return resource.runInAsyncScope(fn);
   } finally {
@@ -68,7 +70,8 @@ function isTerminatedWithin(ms: number, fn: () => void): boolean {
 export function withForce<T>(fn: () => T, ms: number, grace: number): () => T {
   if (ms + grace >= LONGEST_LIMIT) return fn;
   host.prepareTimeLimits();
-  for (; toDoBeforeForce.length > 0; toDoBeforeForce.shift()) toDoBeforeForce[0]();
+  hooks ??= process.getBuiltinModule("node:async_hooks");
+  for (const { toDoBefore } = forceHooks; toDoBefore.length > 0; toDoBefore.shift()) toDoBefore[0]();
   return () => {
     const scope = syncScopes.at(-1)!;
     let value: T | undefined;

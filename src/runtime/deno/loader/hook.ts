@@ -11,6 +11,7 @@
  */
 import { isBuiltin, type LoadFnOutput, type LoadHookSync } from "node:module";
 import { attempt } from "../../../common/attempt.ts";
+import { forceHooks } from "../../../common/force_hooks.ts";
 import { isOwnModule } from "../../../common/own_modules.ts";
 import { replace } from "../../../common/patch.ts";
 import type { Rewriter } from "../../loader.ts";
@@ -91,6 +92,7 @@ export function hookModules(rewriter: Rewriter): void {
     function (this: unknown, source, filename, format, ...rest) {
       registration.lookForOthers(source);
       const rewritten = rewriter.wants(filename) && rewriteRequired(rewriter, filename, source, format);
+      forceHooks.throwIfOverdue();
       return compile.call(this, rewritten || source, filename, format, ...rest);
     });
   // Deno loads these without compiling anything here.
@@ -98,6 +100,7 @@ export function hookModules(rewriter: Rewriter): void {
     function (this: unknown, filename) {
       if (/\.m[jt]s$/.test(filename) && rewriter.wants(filename)) {
         attempt(() => noteRequiredModule(rewriter, filename, readAsDenoDoes(filename)));
+        forceHooks.throwIfOverdue();
       }
       return loadRequired.call(this, filename);
     });
