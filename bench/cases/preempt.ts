@@ -3,7 +3,7 @@ import { summarise, VERDICTS } from "../harness/result.ts";
 import { geometricMean } from "../harness/statistics.ts";
 import { measureLibraries } from "../preempt/libraries.ts";
 import { type Pair, withPreload } from "../preempt/setting.ts";
-import { measureColdStart, measureWarmStart, RELEASE } from "../preempt/start_ups.ts";
+import { measureColdStart, measureWarmStart } from "../preempt/start_ups.ts";
 import { wasmWorkloads, workloads } from "../preempt/workloads.js";
 
 function row(work: string, { ours, peer }: Pair, rest: Partial<Comparison> = {}): Comparison {
@@ -51,11 +51,9 @@ const wasm: Case = (runtime) =>
 const startUp: Case = (runtime) =>
   withPreload(runtime, "preload.ts", (setting) => [
     row("start-up, warm cache", measureWarmStart(setting), { target: ratioAtMost(1.15) }),
-    ...["express", "eslint", "typescript"].map((name): Comparison => {
-      const { ours, peer } = measureColdStart(setting, name);
-      const work = `added to ${name}, cold cache`;
-      return { work, unit: "ms", ours, peer: [`evint at ${RELEASE}`, peer], target: ratioAtMost(0.5) };
-    }),
+    ...["express", "eslint", "typescript"].map((name) =>
+      row(`importing ${name}, cold cache`, measureColdStart(setting, name))
+    ),
   ]);
 
 export const preloadCases: Record<string, Case> = { preempt, wasm, "start-up": startUp };

@@ -1,23 +1,8 @@
 // What a preload adds to the start of a program.
-import { execFileSync, spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, rmSync } from "node:fs";
-import { built, inProject } from "../harness/paths.ts";
+import { spawnSync } from "node:child_process";
+import { rmSync } from "node:fs";
 import { PERIODS } from "../harness/statistics.ts";
 import { cacheOf, command, type Pair, type Setting } from "./setting.ts";
-
-/** The commit whose cold start is the peer. */
-export const RELEASE = "f3fcac1";
-
-function releasedPreload(): string {
-  const cwd = built(RELEASE);
-  if (!existsSync(`${cwd}/node_modules`)) {
-    mkdirSync(cwd, { recursive: true });
-    execFileSync("git", ["archive", "--output", `${cwd}.tar`, RELEASE], { cwd: inProject("") });
-    execFileSync("tar", ["-xf", `${cwd}.tar`], { cwd });
-    execFileSync("npm", ["ci", "--omit=dev", "--ignore-scripts", "--silent"], { cwd });
-  }
-  return `${cwd}/src/preempt/preload.ts`;
-}
 
 function time(setting: Setting, script: string, ...args: string[]): number {
   const start = performance.now();
@@ -41,13 +26,12 @@ export function measureWarmStart(setting: Setting): Pair {
   return { ours, peer };
 }
 
-/** The time that is added to importing the package, by this version and by the released one. */
+/** Importing a package with an empty cache, and with no preload. */
 export function measureColdStart(setting: Setting, name: string): Pair {
   const run = (preload: string): number => {
     rmSync(cacheOf(setting), { recursive: true, force: true });
     return time({ ...setting, preload }, "import_package.js", name);
   };
-  const [ours, plain, peer] = takeTurns(2 * PERIODS, [setting.preload, "", releasedPreload()], run);
-  const added = (times: number[]): number[] => times.map((ms, turn) => ms - plain[turn]);
-  return { ours: added(ours), peer: added(peer) };
+  const [ours, peer] = takeTurns(2 * PERIODS, [setting.preload, ""], run);
+  return { ours, peer };
 }

@@ -156,7 +156,8 @@ test.linux("time that the process spends stopped is not clean-up time", async ()
   preload: true,
   onStart(child) {
     const isStopped = () => / T /.test(readFileSync(`/proc/${child.pid}/stat`, "utf8"));
-    const resume = () => until(isStopped).then(() => delay(300)).then(() => child.kill("SIGCONT"));
+    const resume = () =>
+      until(isStopped).then(() => delay(300)).then(() => process.kill(child.pid, "SIGCONT"));
     child.stdout.on("data", (text) => text.includes("stopping") && resume());
   },
 });
