@@ -11,7 +11,7 @@ import { Monitor, type Place } from "../thread/monitors.ts";
 import { DEFAULT_SHIELD } from "../thread/shield.ts";
 import { makeRoomOnStack } from "../thread/stack_room.ts";
 import { canRunCallbacks, currentTime, markPending, thisThread } from "../thread/thread_state.ts";
-import { awaitTurn, lastTurnAt } from "../thread/turns.ts";
+import { announceTurn, awaitTurn, lastTurnAt } from "../thread/turns.ts";
 import { Running, syncScopes } from "./current.ts";
 import { Deadline, Deadlines } from "./deadlines.ts";
 import { HOG_TIME, nextLookBefore, Policy, SAMPLE_INTERVAL } from "./policy.ts";
@@ -79,7 +79,7 @@ class Supervisor {
     if (scope.hasWaiters) {
       this.#collected.register(scope, undefined);
       this.#cancelledCount++;
-      if (wasRunning) awaitTurn();
+      if (wasRunning) awaitTurn(announceTurn);
       // Before the rejections, so that no handler of one finds its signal still unaborted.
       queueMicrotask(this.#abortAll);
     }
@@ -126,7 +126,7 @@ class Supervisor {
 
       const { cancelledBy } = running;
       // What is known of the running code holds only until the next turn.
-      if (running.asyncScope && (cancelledBy || place.dependency)) awaitTurn();
+      if (running.asyncScope && (cancelledBy || place.dependency)) awaitTurn(announceTurn);
       if (this.#policy.judge(cancelledBy, place, currentTime())) this.#stop(cancelledBy!, place, now);
     } finally {
       this.#schedule(now, place.kind === "turn");
@@ -143,7 +143,7 @@ class Supervisor {
         if (scope.isExposedAt(place)) this.#timeOut(scope, deadline.wasRunning);
       } else if (canRunCallbacks() && (place.kind === "turn" || isStarved(scope, running, now))) {
         this.#timeOut(scope, false);
-      } else awaitTurn();
+      } else awaitTurn(announceTurn);
     }
     // These come second, since a signal is not used up by a scope that an outer one's deadline has ended.
     for (const trigger of this.#triggers.polled) {

@@ -1,5 +1,5 @@
 /*
- * Knows when the event loop last turned, and tells the monitors of each turn that it learns of.
+ * Knows when the event loop last turned, and tells the monitors of turns.
  *
  * Hearing of every turn would cost every program. So a turn is known only if the wakeup was read in it, if
  * someone has asked for the next one, or if it comes while someone is watching.
@@ -16,8 +16,8 @@ const HEARTBEAT = 10;
 const AT_A_TURN: Place = { kind: "turn", entry: announceTurn, nativeDepth: 0 };
 
 let turnedAt = 0;
-/** Undefined unless the next turn has been asked for. */
-let waiting: Set<() => void> | undefined;
+let isAwaited = false;
+const waiting = new Set<() => void>();
 const watchers = new Set<object>();
 let stopWatching: (() => void) | undefined;
 
@@ -32,20 +32,15 @@ export function announceTurn(): void {
 }
 
 function onAwaitedTurn(): void {
-  const callbacks = waiting!;
-  waiting = undefined;
-  for (const callback of callbacks) callback();
-  announceTurn();
+  isAwaited = false;
+  turnedAt = currentTime();
+  for (const callback of [...waiting]) if (waiting.delete(callback)) callback();
 }
 
-/** Has the next turn announced, and `then` called in it once. */
+/** Has the next turn noted, and `then` called in it once. */
 export function awaitTurn(then?: () => void): void {
-  if (!waiting) {
-    // In this order, so that a stack overflow cannot leave it waiting for nothing.
-    const callbacks = new Set<() => void>();
-    setImmediate(onAwaitedTurn);
-    waiting = callbacks;
-  }
+  if (!isAwaited) setImmediate(onAwaitedTurn);
+  isAwaited = true;
   if (then) waiting.add(then);
 }
 

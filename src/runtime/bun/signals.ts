@@ -25,17 +25,18 @@ class Hook extends HeldListener implements SignalHook {
 
   subscribe(handle: number, isExclusive: boolean): void {
     const { name, number, canListen } = this;
-    // Once a listener has come and gone, Bun does not give back what the signal did before. Without pidfds, it
-    // needs a handler of SIGCHLD for its children.
-    const isFree = native.evint_signal_owner(number) !== OWNER_OTHER && name !== "SIGCHLD";
     const flags = (isExclusive ? SUBSCRIBE_EXCLUSIVE : 0) |
       (canListen && !bun.isMainThread ? SUBSCRIBE_GUARDED : 0);
     checked(native.evint_signal_subscribe(handle, number, flags), `listen for ${name}`);
     if (!canListen) return;
-    if (this.listeners.length > 0) return this.hold();
+    if (events.listenerCount(name) > 0) return this.hold();
+    if (isExclusive) return;
+    // Once a listener has come and gone, Bun does not give back what the signal did before. Without pidfds, it
+    // needs a handler of SIGCHLD for its children.
+    if (native.evint_signal_owner(number) === OWNER_OTHER || name === "SIGCHLD") return;
     // A first listener puts Bun's handler in place of ours for a moment, and what that catches is reported only
     // at a turn. A hook that is closed before one has no need of the listener.
-    if (isFree && !isExclusive) this.#nextTurn ??= setImmediate(() => this.#holdAsFirst()).unref();
+    this.#nextTurn ??= setImmediate(() => this.#holdAsFirst()).unref();
   }
 
   #holdAsFirst(): void {

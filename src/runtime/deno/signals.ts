@@ -35,10 +35,10 @@ class Hook extends HeldListener implements SignalHook {
   subscribe(handle: number, isExclusive: boolean): void {
     const { name, number } = this;
     const isLate = CLAIMED_LATE.includes(name);
-    const isFree = native.evint_signal_owner(number) !== OWNER_OTHER && !NEVER_RELEASED.includes(name);
+    const isFree = () => native.evint_signal_owner(number) !== OWNER_OTHER && !NEVER_RELEASED.includes(name);
     // What is exclusive passes nothing on to the runtime.
     const listens = this.canListen &&
-      (this.listeners.length > 0 || (!isExclusive && (isLate || isKept(name) || isFree)));
+      (events.listenerCount(name) > 0 || (!isExclusive && (isLate || isKept(name) || isFree())));
     if (listens || isLate) claim(name, this.dispatch);
     subscribe(handle, name, isExclusive ? SUBSCRIBE_EXCLUSIVE : 0);
     if (isKept(name)) native.evint_signal_recall_runtime(number);
@@ -89,7 +89,7 @@ class Hook extends HeldListener implements SignalHook {
   }
 
   override release(): void {
-    if (this.listeners.every((each) => each === this.listener)) this.prepareForEnd();
+    if (this.wasAdded && this.listeners.every((each) => each === this.listener)) this.prepareForEnd();
     super.release();
     this.#unpin?.();
     // node:worker_threads would take a web Worker for the main thread.

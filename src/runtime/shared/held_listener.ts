@@ -82,6 +82,6 @@ export abstract class HeldListener {
 
   release(): void {
     this.#isReleased = true;
-    events.off(this.name, this.listener);
+    if (this.wasAdded) events.off(this.name, this.listener);
   }
 }
