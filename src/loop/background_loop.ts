@@ -38,7 +38,7 @@ export class BackgroundLoop extends Loop {
     const shield = shieldOption(options.shield);
     super({ backend, forkCheck, inotify });
     try {
-      this.#driver = ThreadDriver.install(coreOfLoop(this), "background", shield);
+      this.#driver = new ThreadDriver(coreOfLoop(this), "background", shield);
       this.interrupt = this.#driver.interrupt;
     } catch (error) {
       this.close();

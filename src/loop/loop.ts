@@ -46,15 +46,6 @@ const STAT_OPTIONS = [...WATCHER_OPTIONS, "interval"];
 // libev counts its wait in milliseconds, in an int, which a much longer interval would overflow.
 const LONGEST_COLLECT_INTERVAL = 86_400_000;
 
-function collectInterval(name: string, ms: number): number {
-  if (finiteDuration(name, ms) > LONGEST_COLLECT_INTERVAL) throw wrongValue(name, "at most a day", ms);
-  return ms;
-}
-
-function given<T>(value: T | undefined, fallback: T): T {
-  return value === undefined ? fallback : value;
-}
-
 /**
  * A libev event loop. It calls back inside `run()`, or by itself once attached. The order of callbacks,
  * priorities and pending state are libev's. It holds a few descriptors until it is closed.
@@ -83,8 +74,8 @@ export class Loop implements Disposable {
   attach(): this {
     const core = this.#core;
     core.assertOpen();
-    if (!core.driver) ThreadDriver.install(core, "attached");
-    if (core.driver instanceof ThreadDriver) return this;
+    const driver = core.driver ?? new ThreadDriver(core, "attached");
+    if (driver instanceof ThreadDriver) return this;
     throw new RangeError("Cannot attach a loop that is embedded, as the outer loop runs it");
   }
 
@@ -130,7 +121,7 @@ export class Loop implements Disposable {
     callback?: Callback<TimerWatcher>,
     options?: WatcherOptions & { repeat?: number },
   ): TimerWatcher {
-    return new Timer(this.#core, after, given(options?.repeat, 0)).setUp(callback, options, TIMER_OPTIONS);
+    return new Timer(this.#core, after, options?.repeat).setUp(callback, options, TIMER_OPTIONS);
   }
 
   /** Fires at times of the wall clock. */
@@ -165,7 +156,7 @@ export class Loop implements Disposable {
     callback?: Callback<StatWatcher>,
     options?: WatcherOptions & { interval?: number },
   ): StatWatcher {
-    return new Stat(this.#core, path, given(options?.interval, 0)).setUp(callback, options, STAT_OPTIONS);
+    return new Stat(this.#core, path, options?.interval).setUp(callback, options, STAT_OPTIONS);
   }
 
   /**
@@ -242,7 +233,7 @@ export class Loop implements Disposable {
   }
 
   set ioCollectInterval(ms: number) {
-    this.#core.control(CONTROL_IO_COLLECT, collectInterval("ioCollectInterval", ms), "set an interval");
+    this.#setCollectInterval(CONTROL_IO_COLLECT, "ioCollectInterval", ms);
     this.#ioCollectInterval = ms;
   }
 
@@ -252,12 +243,13 @@ export class Loop implements Disposable {
   }
 
   set timeoutCollectInterval(ms: number) {
-    this.#core.control(
-      CONTROL_TIMEOUT_COLLECT,
-      collectInterval("timeoutCollectInterval", ms),
-      "set an interval",
-    );
+    this.#setCollectInterval(CONTROL_TIMEOUT_COLLECT, "timeoutCollectInterval", ms);
     this.#timeoutCollectInterval = ms;
+  }
+
+  #setCollectInterval(control: number, name: string, ms: number): void {
+    if (finiteDuration(name, ms) > LONGEST_COLLECT_INTERVAL) throw wrongValue(name, "at most a day", ms);
+    this.#core.control(control, ms, "set an interval");
   }
 
   /** Brings `now` up to date. */

@@ -6,14 +6,13 @@
  * later.
  */
 import { EVENT_ENDED, EVENT_RESCHEDULE, native } from "../../../ffi/mod.ts";
-import type { CoreWatcher } from "./core_watcher.ts";
-import type { PendingQueue } from "./pending_queue.ts";
+import type { CoreWatcher, PendingQueue } from "./pending_queue.ts";
 
 /** The parts of a loop that its batch is read into. */
-export interface BatchTarget {
+interface BatchTarget {
   readonly handle: number;
   readonly watchers: ReadonlyArray<CoreWatcher | undefined>;
-  readonly pending: PendingQueue<CoreWatcher>;
+  readonly pending: PendingQueue;
   readonly toReschedule: Set<CoreWatcher>;
 }
 

@@ -4,22 +4,28 @@ import { checked, failure } from "../../common/system_result.ts";
 import { wrongType } from "../../common/validate.ts";
 import { openNativeContext } from "../../thread/open_context.ts";
 import { readBatch } from "./batch.ts";
-import type { CoreWatcher, PhaseWatcher } from "./core_watcher.ts";
 import { Events } from "./events.ts";
-import { inCallingOrder, PendingQueue } from "./pending_queue.ts";
+import { type CoreWatcher, inCallingOrder, PendingQueue } from "./pending_queue.ts";
 
 /** The Loop that the program knows. That class rests on this one, so here it is only passed along. */
 // deno-lint-ignore no-explicit-any
 export type Facade = any;
+
+/** A watcher that fires at a phase of every iteration. */
+export interface PhaseWatcher extends CoreWatcher {
+  readonly event: number;
+  /** Whether it has done so since it was started. */
+  readonly hasFired: boolean;
+}
 
 /** What advances a loop outside run(): a native thread, or a loop that it is embedded in. */
 export interface Driver {
   /** Something was started, stopped, fed or ref'ed. */
   changed(): void;
   /** The loop as a whole was suspended, resumed, renewed or the like. */
-  controlled(): void;
+  controlled?(): void;
   /** Returns whether it has begun an iteration, which the run has to finish. */
-  beginRun(): boolean;
+  beginRun?(): boolean;
   endRun(): void;
   /** The loop is about to go. */
   close(): void;
@@ -51,7 +57,7 @@ export class LoopCore {
   /** -1 once closed, which every native call refuses. */
   handle: number;
   readonly facade: Facade;
-  readonly pending = new PendingQueue<CoreWatcher>();
+  readonly pending = new PendingQueue();
   /** The active watchers, by id. */
   readonly watchers: Array<CoreWatcher | undefined> = [];
   readonly toReschedule = new Set<CoreWatcher>();
@@ -114,7 +120,7 @@ export class LoopCore {
 
   control(action: number, value: number, doing: string): void {
     this.checked(native.evint_loop_control(this.handle, action, value), doing);
-    this.driver?.controlled();
+    this.driver?.controlled?.();
   }
 
   /** Reads one of the FACT_* numbers. */

@@ -9,36 +9,45 @@
 export const MIN_PRIORITY = -2;
 export const MAX_PRIORITY = 2;
 
-export interface Pendable {
+/** A watcher, as its loop sees it. watchers/base.ts implements it for every kind. */
+export interface CoreWatcher {
   /** Undefined unless it is pending. */
   pendingEvents: number | undefined;
   /** Its priority, counted from 0. */
   readonly level: number;
+  /** Calls back. */
+  fire(events: number): void;
+  /** It has stopped by itself, and its last event is still to come. */
+  ended(): void;
+  stop(): unknown;
+  keepsLoopRunning(): boolean;
+  /** For a periodic that computes its own times. */
+  reschedule?(): void;
 }
 
 /** The order in which they would be called, had they been fed in the order given. */
-export function inCallingOrder<T extends Pendable>(watchers: Iterable<T>): T[] {
+export function inCallingOrder<W extends CoreWatcher>(watchers: Iterable<W>): W[] {
   return [...watchers].reverse().sort((a, b) => b.level - a.level);
 }
 
-interface Stack<T> {
-  items: Array<T | undefined>;
+interface Stack {
+  items: Array<CoreWatcher | undefined>;
   height: number;
 }
 
-export class PendingQueue<T extends Pendable> {
+export class PendingQueue {
   count = 0;
   /** The events of the watcher that `pop()` returned last. */
   poppedEvents = 0;
   // Clearing a watcher leaves its entry behind, to be skipped.
-  readonly #stacks: Array<Stack<T>> = Array.from(
+  readonly #stacks: Array<Stack> = Array.from(
     { length: MAX_PRIORITY - MIN_PRIORITY + 1 },
     () => ({ items: [], height: 0 }),
   );
   #highest = -1;
 
   /** A watcher that is pending already keeps its place. */
-  feed(watcher: T, events: number): void {
+  feed(watcher: CoreWatcher, events: number): void {
     if (watcher.pendingEvents !== undefined) {
       watcher.pendingEvents |= events;
       return;
@@ -72,7 +81,7 @@ export class PendingQueue<T extends Pendable> {
   }
 
   /** Returns what was pending. */
-  clear(watcher: T): number | undefined {
+  clear(watcher: CoreWatcher): number | undefined {
     const events = watcher.pendingEvents;
     if (events === undefined) return undefined;
     watcher.pendingEvents = undefined;
@@ -82,7 +91,7 @@ export class PendingQueue<T extends Pendable> {
   }
 
   /** The watcher to call next, which is then no longer pending. */
-  pop(): T | undefined {
+  pop(): CoreWatcher | undefined {
     for (; this.#highest >= 0; this.#highest--) {
       const stack = this.#stacks[this.#highest];
       while (stack.height > 0) {

@@ -9,7 +9,7 @@ import { thisThread } from "../../thread/thread_state.ts";
 import { pollAgain } from "./late_poll.ts";
 import type { LoopCore } from "./loop_core.ts";
 
-export type RunMode = "default" | "once" | "nowait";
+type RunMode = "default" | "once" | "nowait";
 
 const MAX_DEPTH = 256;
 
@@ -30,7 +30,7 @@ export function run(core: LoopCore, mode: RunMode): boolean {
   try {
     core.depth++;
     core.breaking = "cancel";
-    runIterations(core, mode, depth === 0 && core.driver?.beginRun() === true);
+    runIterations(core, mode, depth === 0 && core.driver?.beginRun?.() === true);
   } finally {
     // endRun() does this too, but an overflowing stack may have no room for that call.
     core.depth = depth;
@@ -44,64 +44,45 @@ export function run(core: LoopCore, mode: RunMode): boolean {
 function runIterations(core: LoopCore, mode: RunMode, hasBegun: boolean): void {
   // A nested run first finishes what the outer one has begun. As in libev, that is no iteration.
   if (!hasBegun) invokeAll(core);
-  const run = new Run(core, mode);
+  const { progress } = core;
+  const { raises } = thisThread;
+  let wasInterrupted = false;
+
+  // A step can return with nothing for the program, so "once" repeats until a watcher has fired, an Interrupt
+  // was raised or a signal has come.
+  function wantsMore(): boolean {
+    if (mode === "nowait" || core.refCount === 0) return false;
+    if (mode === "default") return true;
+    return core.progress === progress && thisThread.raises === raises && !wasInterrupted;
+  }
+
+  /** Returns whether it has stopped short of the poll, for prepare callbacks. */
+  function step(flags: number): boolean {
+    // STEP_INTERRUPTED asks to be told if a signal ends the wait.
+    if (wantsMore()) flags |= STEP_BLOCK | STEP_INTERRUPTED;
+    const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
+    wasInterrupted ||= (result & STEP_INTERRUPTED) !== 0;
+    invokeAfterPoll(core);
+    return (result & STEP_PREPARED) !== 0;
+  }
+
   if (hasBegun) {
     pollAgain(core);
     invokeAfterPoll(core);
-  } else {
+  } else if (mode === "once") {
     // If the pending word were still set from earlier, the first poll would not wait.
-    if (mode === "once") checkpoint();
-    if (!isOver(core)) run.iterate();
+    checkpoint();
   }
-  while (!isOver(core) && run.wantsMore) run.iterate();
+  for (let isFirst = !hasBegun; !isOver(core) && (isFirst || wantsMore()); isFirst = false) {
+    // Only a prepare or fork watcher stops a step short of its poll. A second step then goes on from there.
+    if (step(0) && !isOver(core)) step(STEP_PREPARED);
+    checkpoint();
+    if (core.pending.count > 0) invokeAll(core);
+  }
 }
 
 function isOver(core: LoopCore): boolean {
   return core.closed || core.suspended || core.breaking !== "cancel";
-}
-
-/**
- * One call of run(). A step can return with nothing for the program, so "once" repeats until a watcher has
- * fired, an Interrupt was raised or a signal has come.
- */
-class Run {
-  readonly #core: LoopCore;
-  readonly #mode: RunMode;
-  readonly #progress: number;
-  readonly #raises = thisThread.raises;
-  #wasInterrupted = false;
-
-  constructor(core: LoopCore, mode: RunMode) {
-    this.#core = core;
-    this.#mode = mode;
-    this.#progress = core.progress;
-  }
-
-  get wantsMore(): boolean {
-    const core = this.#core;
-    if (this.#mode === "nowait" || core.refCount === 0) return false;
-    if (this.#mode === "default") return true;
-    return core.progress === this.#progress && thisThread.raises === this.#raises && !this.#wasInterrupted;
-  }
-
-  iterate(): void {
-    const core = this.#core;
-    // Only a prepare or fork watcher stops a step short of its poll. A second step then goes on from there.
-    if (this.#step(0) && !isOver(core)) this.#step(STEP_PREPARED);
-    checkpoint();
-    if (core.pending.count > 0) invokeAll(core);
-  }
-
-  /** Returns whether it has stopped short of the poll, for prepare callbacks. */
-  #step(flags: number): boolean {
-    const core = this.#core;
-    // STEP_INTERRUPTED asks to be told if a signal ends the wait.
-    if (this.wantsMore) flags |= STEP_BLOCK | STEP_INTERRUPTED;
-    const result = core.checked(native.evint_loop_step(core.handle, flags), "run the loop");
-    this.#wasInterrupted ||= (result & STEP_INTERRUPTED) !== 0;
-    invokeAfterPoll(core);
-    return (result & STEP_PREPARED) !== 0;
-  }
 }
 
 /** The callbacks of Interrupts run before those of watchers, which may look for what they have done. */

@@ -39,11 +39,7 @@ export class ThreadDriver implements Driver {
   #dispatching = false;
 
   /** Starts the thread, and becomes the core's driver. */
-  static install(core: LoopCore, kind: "attached" | "background", shield = 0): ThreadDriver {
-    return new ThreadDriver(core, kind, shield);
-  }
-
-  private constructor(core: LoopCore, kind: "attached" | "background", shield: number) {
+  constructor(core: LoopCore, kind: "attached" | "background", shield = 0) {
     this.#core = core;
     this.#attached = kind === "attached";
     this.interrupt = new Interrupt({ callback: () => this.#dispatchInBusyCode(), shield });
@@ -134,8 +130,6 @@ export class ThreadDriver implements Driver {
     if (wanted !== this.#keepsAlive) keepAlive(this, this.#keepsAlive = wanted);
     if (hasWork && !this.#dispatching && depth === 0) this.#requestDispatch();
   }
-
-  controlled(): void {}
 
   beginRun(): boolean {
     const core = this.#core;

@@ -31,11 +31,11 @@ export class Async extends BaseWatcher {
   }
 
   protected startNative(): void {
-    const { core } = this;
+    const { core, nativeId, priority } = this;
     const result = native.evint_async_start(
       core.handle,
-      this.nativeId,
-      this.priority,
+      nativeId,
+      priority,
       this.#openHandle(),
       Events.ASYNC,
     );
@@ -47,10 +47,6 @@ export class Async extends BaseWatcher {
     if (this.#sendFunc) return;
     native.evint_async_close(this.core.handle, this.#handle);
     this.#handle = NO_HANDLE;
-  }
-
-  protected override canRestart(): boolean {
-    return false;
   }
 
   get sent(): boolean {

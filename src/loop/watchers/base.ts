@@ -3,13 +3,12 @@ import { reportError } from "../../common/callback_errors.ts";
 import { isUnwinding } from "../../common/stops.ts";
 import { flag, optionalCallable } from "../../common/validate.ts";
 import { makeRoomOnStack } from "../../thread/stack_room.ts";
-import type { CoreWatcher } from "../core/core_watcher.ts";
 import { eventMask } from "../core/events.ts";
 import type { Facade, LoopCore } from "../core/loop_core.ts";
-import { MIN_PRIORITY } from "../core/pending_queue.ts";
-import { Extras, NO_EXTRAS, readExtras, toLevel } from "./extras.ts";
+import { type CoreWatcher, MIN_PRIORITY } from "../core/pending_queue.ts";
 import { type Ending, type Iterated, iterateEvents, type Observer } from "./observers.ts";
-import { type Callback, WATCHER_OPTIONS, type WatcherOptions } from "./options.ts";
+import { Extras, NO_EXTRAS, readExtras, toLevel, WATCHER_OPTIONS } from "./options.ts";
+import type { Callback, WatcherOptions } from "./options.ts";
 
 const STOPPED = -1;
 
@@ -60,11 +59,7 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
   }
 
   /** The second half of construction, once the kind's own fields are set. `keys` are all its options. */
-  setUp(
-    callback: Callback<never> | undefined,
-    options: WatcherOptions | undefined,
-    keys = WATCHER_OPTIONS,
-  ): this {
+  setUp(callback?: Callback<never>, options?: WatcherOptions, keys = WATCHER_OPTIONS): this {
     this.#callback = optionalCallable("callback", callback) as Callback<this> | undefined;
     if (options === undefined) return this.start();
     this.#extras = readExtras(options, keys);
@@ -129,11 +124,11 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
   }
 
   /**
-   * Whether a change of priority may restart it. A kind whose events come only once, or on a schedule, would
-   * lose one that way, and returns false.
+   * Whether a change of priority may restart it. Most kinds have events that come only once, or on a
+   * schedule, and would lose one that way.
    */
   protected canRestart(): boolean {
-    return true;
+    return false;
   }
 
   /** Changes the priority of the native side, without a restart. */
@@ -183,7 +178,7 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
   }
 
   keepsLoopRunning(): boolean {
-    return this.nativeId !== STOPPED && this.#extras.ref && this.holdsLoop();
+    return this.nativeId !== STOPPED && this.#extras.ref;
   }
 
   ended(): void {
@@ -213,11 +208,6 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
 
   protected get isBusy(): boolean {
     return busy.includes(this);
-  }
-
-  /** False for a kind that never keeps its loop running. */
-  protected holdsLoop(): boolean {
-    return true;
   }
 
   /** Sets something that `startNative()` reads. An active watcher restarts, or is left as it was. */
@@ -288,8 +278,9 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
   }
 
   private setRef(ref: boolean): this {
-    if (this.active && this.holdsLoop()) this.core.refCount += Number(ref) - Number(this.#extras.ref);
+    const before = this.keepsLoopRunning();
     this.ownExtras().ref = ref;
+    this.core.refCount += Number(this.keepsLoopRunning()) - Number(before);
     this.core.driver?.changed();
     return this;
   }

@@ -42,10 +42,6 @@ class Pidfd extends BaseWatcher {
     const result = native.evint_pidfd_start(this.core.handle, this.nativeId, this.priority, this.#pid);
     this.fd = this.core.checked(result, `watch process ${this.#pid}`);
   }
-
-  protected override canRestart(): boolean {
-    return false;
-  }
 }
 
 /**
@@ -116,10 +112,6 @@ export class Child extends BaseWatcher {
     for (const helper of Object.values(this.#helpers ?? {})) helper.stop();
     this.#helpers = undefined;
     this.#unreported.clear();
-  }
-
-  protected override canRestart(): boolean {
-    return false;
   }
 
   protected override prioritize(priority: number): void {

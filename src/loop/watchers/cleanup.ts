@@ -10,7 +10,11 @@ export class Cleanup extends BaseWatcher {
     this.core.cleanups.delete(this);
   }
 
-  protected override holdsLoop(): boolean {
+  protected override canRestart(): boolean {
+    return true;
+  }
+
+  override keepsLoopRunning(): boolean {
     return false;
   }
 }

@@ -13,7 +13,7 @@ export function once(
   callable("callback", callback);
   if (fd === undefined && timeout === undefined) throw new TypeError("once() needs an fd, a timeout or both");
   const io = fd === undefined ? undefined : new Io(core, descriptor("fd", fd), events);
-  const timer = timeout === undefined ? undefined : new Timer(core, duration("timeout", timeout), 0);
+  const timer = timeout === undefined ? undefined : new Timer(core, duration("timeout", timeout));
 
   function finish(_: unknown, first: number): void {
     // Both may have happened in one iteration.
@@ -22,9 +22,9 @@ export function once(
     timer?.stop();
     callback(all);
   }
-  io?.setUp(finish, undefined);
+  io?.setUp(finish);
   try {
-    timer?.setUp(finish, undefined);
+    timer?.setUp(finish);
   } catch (error) {
     io?.stop();
     throw error;

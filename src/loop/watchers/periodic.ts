@@ -55,45 +55,31 @@ export class Periodic extends BaseWatcher {
     const offset = plan.reschedule ? this.#ask(plan.reschedule) : plan.offset;
     // The program's function may have stopped the watcher, or given it another schedule.
     if (offset === undefined || !this.active || plan !== this.#plan) return;
-    const { core } = this;
-    const rescheduled = Number(plan.reschedule !== undefined);
-    core.checked(
-      native.evint_periodic_start(
-        core.handle,
-        this.nativeId,
-        this.priority,
-        offset,
-        plan.interval,
-        rescheduled,
-      ),
-      "start a periodic",
-    );
+    const { core, nativeId, priority } = this;
+    const asks = Number(plan.reschedule !== undefined);
+    const result = native.evint_periodic_start(core.handle, nativeId, priority, offset, plan.interval, asks);
+    core.checked(result, "start a periodic");
     this.#lastAt = plan.reschedule ? offset : this.#readAt();
-  }
-
-  protected override canRestart(): boolean {
-    return false;
   }
 
   #ask(reschedule: (now: number) => number): number | undefined {
     if (this.isBusy) throw new RangeError("reschedule must not restart its own watcher");
     this.core.checked(native.evint_loop_control(this.core.handle, CONTROL_UPDATE_NOW, 0), "read the clock");
-    return this.whileBusy(() => this.#nextTime(reschedule, this.core.fact(FACT_NOW)));
-  }
-
-  #nextTime(reschedule: (now: number) => number, now: number): number | undefined {
-    try {
-      const at: unknown = reschedule(now);
-      if (typeof at === "number" && at >= now) return at;
-      const Refusal = typeof at === "number" ? RangeError : TypeError;
-      throw new Refusal(`reschedule must return a time no earlier than ${now}, but returned ${show(at)}`);
-    } catch (error) {
-      // Only the next time is at fault. stop() would also drop the event that is pending now.
-      if (this.active) this.stopNative();
-      this.ended();
-      this.finishIfOver();
-      this.report(error);
-    }
+    const now = this.core.fact(FACT_NOW);
+    return this.whileBusy(() => {
+      try {
+        const at: unknown = reschedule(now);
+        if (typeof at === "number" && at >= now) return at;
+        const Refusal = typeof at === "number" ? RangeError : TypeError;
+        throw new Refusal(`reschedule must return a time no earlier than ${now}, but returned ${show(at)}`);
+      } catch (error) {
+        // Only the next time is at fault. stop() would also drop the event that is pending now.
+        if (this.active) this.stopNative();
+        this.ended();
+        this.finishIfOver();
+        this.report(error);
+      }
+    });
   }
 
   reschedule(): void {

@@ -1,6 +1,5 @@
 import { native } from "../../../ffi/mod.ts";
-import type { PhaseWatcher } from "../core/core_watcher.ts";
-import type { LoopCore } from "../core/loop_core.ts";
+import type { LoopCore, PhaseWatcher } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
 
 /** An idle, prepare, check or fork watcher: they differ only in the event. */
@@ -14,11 +13,8 @@ export class Phase extends BaseWatcher implements PhaseWatcher {
   }
 
   protected startNative(): void {
-    const { core } = this;
-    core.checked(
-      native.evint_phase_start(core.handle, this.nativeId, this.priority, this.event),
-      "start a watcher",
-    );
+    const { core, nativeId, priority, event } = this;
+    core.checked(native.evint_phase_start(core.handle, nativeId, priority, event), "start a watcher");
     core.phases.add(this);
   }
 
@@ -26,6 +22,10 @@ export class Phase extends BaseWatcher implements PhaseWatcher {
     super.stopNative();
     this.core.phases.delete(this);
     this.hasFired = false;
+  }
+
+  protected override canRestart(): boolean {
+    return true;
   }
 
   override fire(events: number): void {

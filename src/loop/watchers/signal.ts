@@ -28,7 +28,7 @@ export class PosixSignal extends BaseWatcher {
   }
 
   protected startNative(): void {
-    const { core } = this;
+    const { core, nativeId, priority } = this;
     const number = this.#number;
     const doing = `watch ${this.signal}`;
     const handle = core.checked(native.evint_async_open(core.handle), doing);
@@ -40,10 +40,7 @@ export class PosixSignal extends BaseWatcher {
     };
     try {
       hookSignals(subscriber, [number]);
-      core.checked(
-        native.evint_async_start(core.handle, this.nativeId, this.priority, handle, Events.SIGNAL),
-        doing,
-      );
+      core.checked(native.evint_async_start(core.handle, nativeId, priority, handle, Events.SIGNAL), doing);
     } catch (error) {
       close();
       throw error;
@@ -61,10 +58,6 @@ export class PosixSignal extends BaseWatcher {
     this.#unhook = undefined;
     this.#handle = -1;
     activeOn.get(this.core)?.delete(this);
-  }
-
-  protected override canRestart(): boolean {
-    return false;
   }
 
   /** For when the program ends before the loop runs again. The signal is in the async handle, or pending. */

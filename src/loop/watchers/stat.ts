@@ -37,26 +37,16 @@ export class Stat extends BaseWatcher {
   #current: FileStat | null = null;
   #previous: FileStat | null = null;
 
-  constructor(core: LoopCore, path: string | URL, interval: number) {
+  constructor(core: LoopCore, path: string | URL, interval = 0) {
     super(core);
     this.#target = toTarget(path, interval);
   }
 
   protected startNative(): void {
-    const { core } = this;
-    const result = native.evint_stat_start(
-      core.handle,
-      this.nativeId,
-      this.priority,
-      cString(this.path),
-      this.interval,
-    );
-    core.checked(result, `watch ${this.path}`);
+    const { core, nativeId, priority, path, interval } = this;
+    const result = native.evint_stat_start(core.handle, nativeId, priority, cString(path), interval);
+    core.checked(result, `watch ${path}`);
     this.#read(false);
-  }
-
-  protected override canRestart(): boolean {
-    return false;
   }
 
   #read(refresh: boolean): void {

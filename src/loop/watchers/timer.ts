@@ -9,26 +9,16 @@ export class Timer extends BaseWatcher {
   #after: number;
   #repeat: number;
 
-  constructor(core: LoopCore, after: number, repeat: number) {
+  constructor(core: LoopCore, after: number, repeat = 0) {
     super(core);
     this.#after = delay("after", after);
     this.#repeat = duration("repeat", repeat);
   }
 
   protected startNative(): void {
-    const result = native.evint_timer_start(
-      this.core.handle,
-      this.nativeId,
-      this.priority,
-      this.#after,
-      this.#repeat,
-    );
-    if (result < 0) this.core.checked(result, "start a timer");
-  }
-
-  // A restart would begin its whole delay anew.
-  protected override canRestart(): boolean {
-    return false;
+    const { core, nativeId, priority } = this;
+    const result = native.evint_timer_start(core.handle, nativeId, priority, this.#after, this.#repeat);
+    if (result < 0) core.checked(result, "start a timer");
   }
 
   get repeat(): number {
@@ -46,13 +36,8 @@ export class Timer extends BaseWatcher {
   }
 
   set(after: number, repeat: number = 0): this {
-    return this.change(
-      [this.#after, this.#repeat],
-      [delay("after", after), duration("repeat", repeat)],
-      (times) => {
-        [this.#after, this.#repeat] = times;
-      },
-    );
+    const times = [delay("after", after), duration("repeat", repeat)];
+    return this.change([this.#after, this.#repeat], times, (value) => [this.#after, this.#repeat] = value);
   }
 
   again(repeat: number = this.#repeat): this {
