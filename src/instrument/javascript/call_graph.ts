@@ -3,19 +3,10 @@
 //
 // There is no analysis of scopes. A name is trusted only if the whole file binds it once, to a function,
 // and never assigns to it.
-import type { FunctionNode, Node } from "./tree.ts";
+import { storesImplicitMethod } from "./implicit_calls.ts";
+import type { FunctionNode, Node, NodeOf } from "./tree.ts";
 
-interface Declaration {
-  fn: FunctionNode;
-  /** The name is certain to be visible throughout this node. */
-  scope: Node;
-}
-
-interface Call {
-  caller: FunctionNode;
-  name: string;
-  offset: number;
-}
+type Identifier = NodeOf<"Identifier">;
 
 // Listed, since programs add functions of their own to Math.
 const MATH_FUNCTIONS = new Set(
@@ -30,22 +21,58 @@ function isBuiltInMath(callee: Node): boolean {
     property.type === "Identifier" && MATH_FUNCTIONS.has(property.name);
 }
 
+// Whatever is not known to be a mere read counts as a binding, so unfamiliar syntax only adds checkpoints.
+const READERS = new Set<Node["type"]>([
+  "ArrayExpression",
+  "BinaryExpression",
+  "CallExpression",
+  "ConditionalExpression",
+  "ExportDefaultDeclaration",
+  "ExportSpecifier",
+  "LogicalExpression",
+  "MemberExpression",
+  "NewExpression",
+  "ReturnStatement",
+  "UnaryExpression",
+]);
+
+function isRead(id: Identifier, parent: Node, grandparent: Node): boolean {
+  if (READERS.has(parent.type)) return true;
+  if (parent.type === "Property") return grandparent.type === "ObjectExpression";
+  const { key, right, init, body } = parent as { key?: Node; right?: Node; init?: Node; body?: Node };
+  return id === key || id === right || id === init || id === body;
+}
+
+function functionNamedBy(id: Identifier, parent: Node) {
+  if (parent.type === "FunctionDeclaration" && parent.id === id) return parent;
+  const value = parent.type === "VariableDeclarator" && parent.id === id ? parent.init : undefined;
+  return value?.type === "FunctionExpression" || value?.type === "ArrowFunctionExpression"
+    ? value
+    : undefined;
+}
+
 export class CallGraph {
-  readonly #declarations = new Map<string, Declaration>();
+  /** Each name is certain to be visible throughout its `scope`. */
+  readonly #declarations = new Map<string, { fn: FunctionNode; scope: Node }>();
+  /** Something else may have these names. */
   readonly #distrusted = new Set<string>();
-  readonly #calls: Call[] = [];
-  readonly #open = new Set<FunctionNode>();
+  readonly #calls: Array<{ caller: FunctionNode; name: string; offset: number }> = [];
+  /** The functions that may be on a cycle that the source does not show, and the names of more. */
+  readonly open = new Set<FunctionNode>();
   readonly #openNames = new Set<string>();
+  /** These get no checkpoint, so their callers cannot count on one. */
+  readonly exempt = new Set<FunctionNode>();
   #trustsNames = true;
 
-  declare(name: string, fn: FunctionNode, scope: Node): void {
-    if (this.#declarations.has(name) || name === "Math") this.distrust(name);
+  /** Notes what an identifier does to its name. */
+  addIdentifier(id: Identifier, parent: Node, grandparent: Node, scope: Node): void {
+    const { name } = id;
+    if (name === "eval") this.distrustAll();
+    if (storesImplicitMethod(parent, id)) this.#openNames.add(name);
+    if (isRead(id, parent, grandparent)) return;
+    const fn = functionNamedBy(id, parent);
+    if (!fn || this.#declarations.has(name) || name === "Math") this.#distrusted.add(name);
     else this.#declarations.set(name, { fn, scope });
-  }
-
-  /** Something else may have this name. */
-  distrust(name: string): void {
-    this.#distrusted.add(name);
   }
 
   /** For `with` and `eval`, which can rebind any name. */
@@ -53,38 +80,31 @@ export class CallGraph {
     this.#trustsNames = false;
   }
 
-  /** The function, or the one of this name, may be on a cycle that the source does not show. */
-  markOpen(fn: FunctionNode | string): void {
-    if (typeof fn === "string") this.#openNames.add(fn);
-    else this.#open.add(fn);
-  }
-
   addCall(caller: FunctionNode, callee: Node): void {
     // Most functions soon are, and then it no longer matters what else they call.
-    if (this.#open.has(caller)) return;
+    if (this.open.has(caller)) return;
     const name = isBuiltInMath(callee) ? "Math" : callee.type === "Identifier" && callee.name;
     if (name) this.#calls.push({ caller, name, offset: callee.start! });
-    else this.markOpen(caller);
+    else this.open.add(caller);
   }
 
-  /** Those that are `exempt` get no checkpoint, so their callers cannot count on one. */
-  functionsToCheck(exempt: Set<FunctionNode>): FunctionNode[] {
+  functionsToCheck(): FunctionNode[] {
     for (const name of this.#openNames) {
       const declaration = this.#declarations.get(name);
-      if (declaration) this.markOpen(declaration.fn);
+      if (declaration) this.open.add(declaration.fn);
     }
     const edges: Edge[] = [];
     for (const { caller, name, offset } of this.#calls) {
-      if (this.#open.has(caller)) continue;
+      if (this.open.has(caller)) continue;
       const isTrusted = this.#trustsNames && !this.#distrusted.has(name);
       if (isTrusted && name === "Math") continue;
       const target = isTrusted && this.#declarations.get(name);
       const isVisible = target && target.scope.start! <= offset && offset < target.scope.end!;
-      if (isVisible && !exempt.has(target.fn)) edges.push([caller, target.fn]);
-      else this.markOpen(caller);
+      if (isVisible && !this.exempt.has(target.fn)) edges.push([caller, target.fn]);
+      else this.open.add(caller);
     }
-    const unchecked = edges.filter((edge) => !edge.some((fn) => this.#open.has(fn)));
-    return [...this.#open, ...leadingToCycles(unchecked)].filter((fn) => !exempt.has(fn));
+    const unchecked = edges.filter((edge) => !edge.some((fn) => this.open.has(fn)));
+    return [...this.open, ...leadingToCycles(unchecked)].filter((fn) => !this.exempt.has(fn));
   }
 }
 

@@ -4,14 +4,12 @@ import type { Comment } from "./tree.ts";
 
 export const EXEMPT_NEXT = "evint-no-preempt";
 
-export interface Exemptions {
-  wholeFile: boolean;
-  /** Whatever starts at one of these offsets is exempt, with all that it contains. */
-  starts: Set<number>;
-}
-
-export function findExemptions(comments: Comment[], source: string): Exemptions {
-  const exemptions: Exemptions = { wholeFile: false, starts: new Set() };
+/** Whatever starts at one of the offsets `starts` is exempt, with all that it contains. */
+export function findExemptions(
+  comments: Comment[],
+  source: string,
+): { wholeFile: boolean; starts: Set<number> } {
+  const exemptions = { wholeFile: false, starts: new Set<number>() };
   const space = /\s*/y;
   let exemptStart = -1;
   for (const { value, start, end } of comments) {

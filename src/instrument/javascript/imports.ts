@@ -4,9 +4,7 @@ import { type Parsers, parseSource } from "./parse.ts";
 import { forEachChild, type Node, stringOf } from "./tree.ts";
 
 /** If the node imports something: its specifier, and the attributes or options. */
-function requestOf(
-  node: Node,
-): [specifier: Node | null | undefined, ...options: Array<Node | null | undefined>] | [] {
+function requestOf(node: Node): Array<Node | null | undefined> {
   switch (node.type) {
     case "ImportDeclaration":
     case "ExportAllDeclaration":

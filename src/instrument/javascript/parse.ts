@@ -8,7 +8,7 @@
 import type { ParseError, ParserPlugin } from "@babel/parser";
 import { type Dialect, MAX_SOURCE_LENGTH } from "../../common/sources.ts";
 import { EXEMPT_NEXT } from "./exemptions.ts";
-import type { Comment, Node } from "./tree.ts";
+import type { Comment, NodeOf } from "./tree.ts";
 
 /** The caller loads the parsers, and so decides when that happens. */
 export interface Parsers {
@@ -20,7 +20,7 @@ export interface Parsers {
 
 export interface Parsed {
   parser: "babel" | "meriyah";
-  program: Node;
+  program: NodeOf<"Program">;
   /** Only Babel collects them. */
   comments: Comment[];
   /** Those that the parser has forgiven. */
@@ -47,11 +47,11 @@ export function assertWithinLimit({ length }: string): void {
   }
 }
 
-function runBabel(source: string, dialect: Dialect, parsers: Parsers, isScript: boolean) {
+export function parseWithBabel(source: string, dialect: Dialect, parsers: Parsers, isScript = false): Parsed {
   assertWithinLimit(source);
   try {
     // The parser accepts a shebang only at the very start. As a comment it has the same length.
-    return parsers.babel().parse(source.replace(/^\uFEFF#!/, " //"), {
+    const { program, comments, errors } = parsers.babel().parse(source.replace(/^\uFEFF#!/, " //"), {
       sourceType: isScript ? "script" : "unambiguous",
       plugins: PLUGINS[dialect],
       // Only the shape matters here. Whether a name is declared twice, say, is for the runtime to judge.
@@ -61,6 +61,7 @@ function runBabel(source: string, dialect: Dialect, parsers: Parsers, isScript: 
       attachComment: false,
       locations: false,
     });
+    return { parser: "babel", program: program as never, comments: comments ?? [], errors: errors ?? [] };
   } catch (cause) {
     if (cause instanceof RangeError) throw new RangeError("the source is nested too deeply", { cause });
     throw cause;
@@ -80,16 +81,6 @@ function parseWithMeriyah(source: string, parsers: Parsers, isScript: boolean): 
   }
 }
 
-export function parseWithBabel(source: string, dialect: Dialect, parsers: Parsers, isScript = false): Parsed {
-  const { program, comments, errors } = runBabel(source, dialect, parsers, isScript);
-  return {
-    parser: "babel",
-    program: program as unknown as Node,
-    comments: comments ?? [],
-    errors: errors ?? [],
-  };
-}
-
 /** Where the ends of statements matter, hold a tree of Meriyah's against misreadings.ts. */
 export function parseSource(source: string, dialect: Dialect, parsers: Parsers, isScript = false): Parsed {
   const isForMeriyah = dialect === "js" && !source.includes(EXEMPT_NEXT);
@@ -99,5 +90,5 @@ export function parseSource(source: string, dialect: Dialect, parsers: Parsers, 
 
 /** Whether it has syntax that only an ES module may have. */
 export function hasModuleSyntax(source: string, dialect: Dialect, parsers: Parsers): boolean {
-  return runBabel(source, dialect, parsers, false).program.sourceType === "module";
+  return parseWithBabel(source, dialect, parsers).program.sourceType === "module";
 }

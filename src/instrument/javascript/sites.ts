@@ -1,11 +1,10 @@
 // Finds the bodies that need a checkpoint. Code can only run for long by looping or by recursing, so those
 // are the bodies of loops and of functions that may be on a cycle of calls.
-import { noteIdentifier } from "./bindings.ts";
 import { CallGraph } from "./call_graph.ts";
 import { isCalledImplicitly } from "./implicit_calls.ts";
 import { forEachChild, type FunctionNode, type Node } from "./tree.ts";
 
-export type SiteKind = "loop" | "entry";
+type SiteKind = "loop" | "entry";
 
 /** What surrounds a node. */
 interface Context {
@@ -31,57 +30,51 @@ interface Visit {
   context: Context;
 }
 
-class SiteFinder {
-  readonly sites = new Map<Node, SiteKind>();
-  readonly exemptFunctions = new Set<FunctionNode>();
-  readonly graph = new CallGraph();
-
-  /** Returns the context for the node's children. */
-  visit(node: Node, parent: Node, context: Context): Context {
-    const { exempt, scope, caller, initialiser } = context;
-    switch (node.type) {
-      case "WhileStatement":
-      case "DoWhileStatement":
-      case "ForStatement":
-      case "ForInStatement":
-      case "ForOfStatement":
-        if (!exempt) this.sites.set(node.body, "loop");
-        return { exempt, scope: node, caller, initialiser };
-      case "BlockStatement":
-      case "StaticBlock":
-      case "SwitchCase":
-      case "TSModuleBlock":
-        return { exempt, scope: node, caller, initialiser };
-      case "FunctionDeclaration":
-      case "FunctionExpression":
-      case "ArrowFunctionExpression":
-        if (exempt) this.exemptFunctions.add(node);
-        if (isCalledImplicitly(node, parent)) this.graph.markOpen(node);
-        return { exempt, scope, caller: node, initialiser: undefined };
-      case "PropertyDefinition":
-      case "AccessorProperty":
-        // An anonymous class takes its name from the field, and would not with a check in front of it.
-        if (!node.value || node.value.type === "ClassExpression") return context;
-        return { exempt, scope, caller, initialiser: node.value };
-      case "WithStatement":
-        this.graph.distrustAll();
-        break;
-      case "CallExpression":
-        if (caller) this.graph.addCall(caller, node.callee);
-        break;
-      case "NewExpression":
-        if (caller) this.graph.addCall(caller, node.callee);
-        // Recursion through a bare `new` has no condition to end it. It overflows at once, and needs no
-        // check.
-        if (initialiser && initialiser !== node && !exempt) this.sites.set(initialiser, "entry");
-        break;
-      case "TaggedTemplateExpression":
-      case "JSXElement":
-      case "JSXFragment":
-        if (caller) this.graph.markOpen(caller);
-    }
-    return context;
+/** Returns the context for the node's children. */
+function visit({ node, parent, context }: Visit, sites: Map<Node, SiteKind>, graph: CallGraph): Context {
+  const { exempt, scope, caller, initialiser } = context;
+  switch (node.type) {
+    case "WhileStatement":
+    case "DoWhileStatement":
+    case "ForStatement":
+    case "ForInStatement":
+    case "ForOfStatement":
+      if (!exempt) sites.set(node.body, "loop");
+      return { exempt, scope: node, caller, initialiser };
+    case "BlockStatement":
+    case "StaticBlock":
+    case "SwitchCase":
+    case "TSModuleBlock":
+      return { exempt, scope: node, caller, initialiser };
+    case "FunctionDeclaration":
+    case "FunctionExpression":
+    case "ArrowFunctionExpression":
+      if (exempt) graph.exempt.add(node);
+      if (isCalledImplicitly(node, parent)) graph.open.add(node);
+      return { exempt, scope, caller: node, initialiser: undefined };
+    case "PropertyDefinition":
+    case "AccessorProperty":
+      // An anonymous class takes its name from the field, and would not with a check in front of it.
+      if (!node.value || node.value.type === "ClassExpression") return context;
+      return { exempt, scope, caller, initialiser: node.value };
+    case "WithStatement":
+      graph.distrustAll();
+      break;
+    case "CallExpression":
+      if (caller) graph.addCall(caller, node.callee);
+      break;
+    case "NewExpression":
+      if (caller) graph.addCall(caller, node.callee);
+      // Recursion through a bare `new` has no condition to end it. It overflows at once, and needs no
+      // check.
+      if (initialiser && initialiser !== node && !exempt) sites.set(initialiser, "entry");
+      break;
+    case "TaggedTemplateExpression":
+    case "JSXElement":
+    case "JSXFragment":
+      if (caller) graph.open.add(caller);
   }
+  return context;
 }
 
 /**
@@ -93,8 +86,8 @@ export function findSites(
   exemptStarts: Set<number>,
   observe: (node: Node) => void,
 ): Map<Node, SiteKind> {
-  const finder = new SiteFinder();
-  const { sites, graph, exemptFunctions } = finder;
+  const sites = new Map<Node, SiteKind>();
+  const graph = new CallGraph();
   // Recursing here could overflow the stack on a tree that the parser managed, so the walk keeps its own.
   const visits: Visit[] = [{ node: program, parent: program, context: outermost(program) }];
   let current: Visit;
@@ -106,7 +99,7 @@ export function findSites(
     // Half of all nodes are of these two kinds. Neither holds any code, but for a parameter's decorators.
     if (child.type === "Literal") return;
     if (child.type === "Identifier") {
-      noteIdentifier(graph, child, node, parent, context.scope);
+      graph.addIdentifier(child, node, parent, context.scope);
       if (!("decorators" in child)) return;
     }
     if (field === "body" && sites.get(child) === "loop") context = outermost(context.scope);
@@ -115,9 +108,9 @@ export function findSites(
   };
   while ((current = visits.pop()!)) {
     if (!current.context.exempt) observe(current.node);
-    inner = finder.visit(current.node, current.parent, current.context);
+    inner = visit(current, sites, graph);
     forEachChild(current.node, addChild);
   }
-  for (const fn of graph.functionsToCheck(exemptFunctions)) sites.set(fn.body!, "entry");
+  for (const fn of graph.functionsToCheck()) sites.set(fn.body!, "entry");
   return sites;
 }

@@ -13,7 +13,7 @@ import { assertNothingToRepair } from "./validity.ts";
 /** Part of every cache key: raise it whenever the same input would give another output. */
 export const TRANSFORM_VERSION = 8;
 
-export interface TransformOptions extends Target {
+interface TransformOptions extends Target {
   dialect: Dialect;
   /** Whether it is the text of an eval or the like, which is no module and has a completion value. */
   isScript?: boolean;
@@ -88,10 +88,6 @@ export function transform(source: string, options: TransformOptions, parsers: Pa
   const pieces = insertions.map(({ offset, text }, i) =>
     source.slice(insertions[i - 1]?.offset, offset) + text
   );
-  return withShiftedMap(
-    pieces.join("") + source.slice(insertions.at(-1)!.offset),
-    source,
-    insertions,
-    parsers,
-  );
+  const edited = pieces.join("") + source.slice(insertions.at(-1)!.offset);
+  return withShiftedMap(edited, source, insertions, parsers);
 }
