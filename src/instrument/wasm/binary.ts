@@ -56,9 +56,9 @@ export class Reader {
   }
 
   /** Calls `readItem` for each item of a vector, and returns how many there were. */
-  vector(readItem: () => void): number {
+  vector(readItem: (reader: Reader) => void): number {
     const count = this.u32();
-    for (let i = 0; i < count; i++) readItem();
+    for (let i = 0; i < count; i++) readItem(this);
     return count;
   }
 }

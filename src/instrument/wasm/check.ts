@@ -14,7 +14,7 @@
  */
 import { unsigned } from "./binary.ts";
 import type { Facts } from "./sections.ts";
-import type { SiteKind } from "./site.ts";
+import type { SiteKind } from "./sites.ts";
 
 export const [I32, I64] = [0x7f, 0x7e];
 const [IF, ELSE, END, CALL, CALL_INDIRECT, DROP, VOID] = [0x04, 0x05, 0x0b, 0x10, 0x11, 0x1a, 0x40];

@@ -3,8 +3,7 @@ import { Reader, unsigned, Writer } from "./binary.ts";
 import { addCallSites } from "./call_graph.ts";
 import { ADDED_LOCALS, type Checks, checksFor, ifBranching, pollBody } from "./check.ts";
 import type { Facts } from "./sections.ts";
-import { type Code, findSites } from "./sites.ts";
-import { skipValueType } from "./types.ts";
+import { type Code, readCode } from "./sites.ts";
 
 /** One byte of hint, which says "not taken". */
 const UNLIKELY = [1, 0];
@@ -12,31 +11,14 @@ const UNLIKELY = [1, 0];
 /** Each takes a few hundred bytes of memory here. */
 const MAX_PLACES = 5_000_000;
 
-interface Body {
-  bytes: Uint8Array;
-  /** How many there are, with the parameters. */
-  locals: number;
-  code: Code;
-}
-
-function readBody(bytes: Uint8Array, parameters: number, { isMemory64 }: Facts): Body {
-  const reader = new Reader(bytes);
-  let locals = parameters;
-  reader.vector(() => {
-    locals += reader.u32();
-    skipValueType(reader);
-  });
-  return { bytes, locals, code: findSites(reader, isMemory64) };
-}
-
 /** Returns the offsets of the checks' branches. */
-function writeBody(writer: Writer, { bytes, code }: Body, checks: Checks): number[] {
+function writeBody(writer: Writer, { bytes, start, sites }: Code, checks: Checks): number[] {
   const reader = new Reader(bytes);
   writer.write(unsigned(reader.u32() + ADDED_LOCALS.length));
-  writer.write(bytes.subarray(reader.at, code.start)).write(ADDED_LOCALS.flat());
+  writer.write(bytes.subarray(reader.at, start)).write(ADDED_LOCALS.flat());
   const branches: number[] = [];
-  let copied = code.start;
-  for (const { offset, kind, label } of code.sites.sort((a, b) => a.offset - b.offset)) {
+  let copied = start;
+  for (const { offset, kind, label } of sites.sort((a, b) => a.offset - b.offset)) {
     const { instructions, branch } = label === undefined ? checks[kind] : ifBranching(checks[kind], label);
     writer.write(bytes.subarray(copied, copied = offset));
     if (branch !== undefined) branches.push(writer.length + branch);
@@ -44,18 +26,6 @@ function writeBody(writer: Writer, { bytes, code }: Body, checks: Checks): numbe
   }
   writer.write(bytes.subarray(copied));
   return branches;
-}
-
-function readBodies(reader: Reader, facts: Facts): Body[] {
-  const bodies: Body[] = [];
-  let places = 0;
-  reader.vector(() => {
-    const body = readBody(reader.sized(), facts.parameters[bodies.length], facts);
-    places += body.code.sites.length + body.code.calls.length;
-    if (places > MAX_PLACES) throw new RangeError("it has too many loops and calls");
-    bodies.push(body);
-  });
-  return bodies;
 }
 
 function loopsOrCalls({ sites, calls }: Code): boolean {
@@ -71,10 +41,17 @@ interface RewrittenCode {
 
 /** Undefined if no function needs a checkpoint. */
 export function rewriteCode(reader: Reader, facts: Facts): RewrittenCode | undefined {
-  const bodies = readBodies(reader, facts);
+  const bodies: Code[] = [];
+  let places = 0;
+  reader.vector(() => {
+    const body = readCode(reader.sized(), facts.parameters[bodies.length], facts.isMemory64);
+    places += body.sites.length + body.calls.length;
+    if (places > MAX_PLACES) throw new RangeError("it has too many loops and calls");
+    bodies.push(body);
+  });
   const imported = facts.functions - facts.parameters.length;
-  addCallSites(bodies.map(({ code }) => code), imported);
-  const changed = bodies.filter(({ code }) => code.sites.length > 0).length;
+  addCallSites(bodies, imported);
+  const changed = bodies.filter(({ sites }) => sites.length > 0).length;
   if (changed === 0) return undefined;
 
   const section = new Writer(Math.ceil(1.25 * reader.bytes.length)).write(unsigned(bodies.length + 1));
@@ -82,7 +59,7 @@ export function rewriteCode(reader: Reader, facts: Facts): RewrittenCode | undef
   const checks = new Map<number, Checks>();
   const scratch = new Writer();
   for (const [position, body] of bodies.entries()) {
-    if (body.code.sites.length === 0) {
+    if (body.sites.length === 0) {
       section.sized(body.bytes);
       continue;
     }
@@ -96,6 +73,6 @@ export function rewriteCode(reader: Reader, facts: Facts): RewrittenCode | undef
   return {
     code: section.sized(pollBody(facts)).bytes,
     hints: hints.bytes,
-    mayRunLong: (index) => index >= imported && loopsOrCalls(bodies[index - imported].code),
+    mayRunLong: (index) => index >= imported && loopsOrCalls(bodies[index - imported]),
   };
 }

@@ -31,7 +31,7 @@ interface Instruction {
 
 const number: Immediate = (reader) => reader.skipNumber();
 const bytes = (count: number): Immediate => (reader) => reader.skip(count);
-const vectorOf = (item: Immediate): Immediate => (reader) => reader.vector(() => item(reader));
+const vectorOf = (item: Immediate): Immediate => (reader) => reader.vector(item);
 const byte = bytes(1);
 
 const NAMES_MEMORY = 0x40;

@@ -31,6 +31,10 @@ interface Section {
   content: Uint8Array;
 }
 
+function customContent(title: string, data: Uint8Array): Uint8Array {
+  return new Writer().write(name(title)).write(data).bytes;
+}
+
 export class Sections {
   #list: Section[] = [];
 
@@ -44,17 +48,13 @@ export class Sections {
     }
   }
 
-  #find(id: number): Section | undefined {
+  find(id: number): Section | undefined {
     return this.#list.find((section) => section.id === id);
-  }
-
-  has(id: number): boolean {
-    return this.#find(id) !== undefined;
   }
 
   /** A section that is missing reads as an empty vector. */
   read(id: number): Reader {
-    return new Reader(this.#find(id)?.content ?? Uint8Array.of(0));
+    return new Reader(this.find(id)?.content ?? Uint8Array.of(0));
   }
 
   #insertBefore(id: number, section: Section): void {
@@ -63,7 +63,7 @@ export class Sections {
   }
 
   set(id: number, content: Uint8Array): void {
-    const section = this.#find(id);
+    const section = this.find(id);
     if (section) section.content = content;
     else this.#insertBefore(id, { id, content });
   }
@@ -79,10 +79,7 @@ export class Sections {
   }
 
   addCustomBefore(id: number, title: string, data: Uint8Array): void {
-    this.#insertBefore(id, {
-      id: SECTION.custom,
-      content: new Writer().write(name(title)).write(data).bytes,
-    });
+    this.#insertBefore(id, { id: SECTION.custom, content: customContent(title, data) });
   }
 
   renameCustom(from: string, to: string): void {
@@ -91,7 +88,7 @@ export class Sections {
       const reader = new Reader(section.content);
       const title = reader.sized();
       if (title.length !== wanted.length || wanted.some((byte, i) => title[i] !== byte)) continue;
-      section.content = new Writer().write(name(to)).write(reader.rest()).bytes;
+      section.content = customContent(to, reader.rest());
     }
   }
 
@@ -150,12 +147,8 @@ export function readFacts(sections: Sections): Facts {
     parameters: [],
     isMemory64: [],
   };
-  const each = (id: number, readItem: (reader: Reader) => void): void => {
-    const reader = sections.read(id);
-    reader.vector(() => readItem(reader));
-  };
-  each(SECTION.import, (reader) => readImport(reader, facts));
-  each(SECTION.function, (reader) => facts.parameters.push(types[reader.u32()]));
-  each(SECTION.memory, (reader) => facts.isMemory64.push(readLimits(reader)));
+  sections.read(SECTION.import).vector((reader) => readImport(reader, facts));
+  sections.read(SECTION.function).vector((reader) => facts.parameters.push(types[reader.u32()]));
+  sections.read(SECTION.memory).vector((reader) => facts.isMemory64.push(readLimits(reader)));
   return facts;
 }

@@ -46,7 +46,7 @@ export function transformWasm(module: Uint8Array<ArrayBuffer>): Uint8Array<Array
   sections.append(SECTION.table, POLL_TABLE);
   sections.append(SECTION.global, FUEL_GLOBAL);
   sections.append(SECTION.export, [...name(POLL_EXPORT), KIND.table, ...unsigned(facts.tables)]);
-  const start = sections.has(SECTION.start) ? sections.read(SECTION.start).u32() : -1;
+  const start = sections.find(SECTION.start) ? sections.read(SECTION.start).u32() : -1;
   if (rewritten.mayRunLong(start)) {
     sections.append(SECTION.export, [...name(START_EXPORT), KIND.function, ...unsigned(start)]);
   }

@@ -53,11 +53,11 @@ function readDefinition(reader: Reader): number {
     form = reader.byte();
   }
   if (form === FUNC) {
-    const parameters = reader.vector(() => skipValueType(reader));
-    reader.vector(() => skipValueType(reader));
+    const parameters = reader.vector(skipValueType);
+    reader.vector(skipValueType);
     return parameters;
   }
-  if (form === STRUCT) reader.vector(() => skipMutableType(reader));
+  if (form === STRUCT) reader.vector(skipMutableType);
   else if (form === ARRAY) skipMutableType(reader);
   else throw unknown("a type", form);
   return 0;
