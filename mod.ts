@@ -22,7 +22,7 @@
 import "./src/runtime/both.ts";
 import { isHooked } from "./src/interrupt/signal_hooks.ts";
 import { host, signals } from "./src/runtime/current.ts";
-import { recoverFromForeignTimeouts } from "./src/scope/force/foreign_timeouts.ts";
+import { recoverFromForeignTimeouts } from "./src/scope/force/savepoint.ts";
 
 export type { Pointer } from "./ffi/mod.ts";
 export { ClosedError, InterruptedError, SystemError, TimeoutError } from "./src/common/errors.ts";

@@ -1,5 +1,6 @@
 // What can be told of a source without parsing it.
 import { Buffer } from "node:buffer";
+import { attempt } from "./attempt.ts";
 
 /**
  * The longest source that is transformed, in UTF-16 code units: nearly twice the TypeScript compiler. The
@@ -49,12 +50,8 @@ export function splitMapComment(source: string): { code: string; url: string } |
 export function readInlineMap(source: string): SourceMap | undefined {
   const url = splitMapComment(source)?.url;
   if (!url || !DATA_URL.test(url)) return undefined;
-  try {
-    const map = parse(Buffer.from(url.replace(DATA_URL, ""), "base64").toString());
-    return typeof map.mappings === "string" ? map : undefined;
-  } catch {
-    return undefined;
-  }
+  const map = attempt(() => parse(Buffer.from(url.replace(DATA_URL, ""), "base64").toString()));
+  return typeof map?.mappings === "string" ? map : undefined;
 }
 
 /** Replaces the source map comment, or adds one. */

@@ -10,7 +10,7 @@
  *
  * @module
  */
-import { installUnlessChosen } from "./installation.ts";
+import { chooseModules } from "./installation.ts";
 import { extendReach } from "./reach.ts";
 
-extendReach(installUnlessChosen(), { eval: true, wasm: true, workers: true });
+extendReach(chooseModules(), { eval: true, wasm: true, workers: true });

@@ -1,10 +1,10 @@
 // Switches on what goes beyond modules. Each part replaces some globals, for good.
 import type { WorkerChild } from "../runtime/loader.ts";
 import { loader } from "../runtime/own_loader.ts";
-import { hookEval } from "./generated/eval.ts";
-import { hookFunctionConstructors } from "./generated/functions.ts";
+import { hookEval, hookFunctionConstructors } from "./generated/eval.ts";
 import { hookVm } from "./generated/vm.ts";
-import { chooseModules, type Installation } from "./installation.ts";
+import { chooseModules } from "./installation.ts";
+import type { ModuleRewriter } from "./rewriter.ts";
 import type { ModuleChoice, Reach } from "./selection.ts";
 import { hookWebAssembly } from "./wasm/api.ts";
 import { asChild, asParent } from "./workers.ts";
@@ -12,31 +12,31 @@ import { asChild, asParent } from "./workers.ts";
 const { hookWorkers } = await loader.loadWorkerHooks();
 const reached: Reach = {};
 
-const HOOKS: Record<keyof Reach, (installation: Installation) => void> = {
-  eval({ rewriter }): void {
+const HOOKS: Record<keyof Reach, (rewriter: ModuleRewriter) => void> = {
+  eval(rewriter): void {
     rewriter.hooksEval = true;
     hookEval();
     hookFunctionConstructors();
     hookVm(() => rewriter.expectsWasm);
   },
-  wasm({ rewriter }): void {
+  wasm(rewriter): void {
     rewriter.expectsWasm = true;
     hookWebAssembly(rewriter.cache);
   },
-  workers: (installation) => hookWorkers(asParent(installation, reached, import.meta.url)),
+  workers: (rewriter) => hookWorkers(asParent(rewriter, reached, import.meta.url)),
 };
 
-export function extendReach(installation: Installation, reach: Reach): void {
+export function extendReach(rewriter: ModuleRewriter, reach: Reach): void {
   for (const part of Object.keys(HOOKS) as Array<keyof Reach>) {
     if (!reach[part] || reached[part]) continue;
     reached[part] = true;
-    HOOKS[part](installation);
+    HOOKS[part](rewriter);
   }
 }
 
 /** What a new Worker calls first. The text that starts it imports this module by its URL. */
 export function inherit(choice: ModuleChoice, reach: Reach): WorkerChild {
-  const installation = chooseModules(choice);
-  extendReach(installation, reach);
-  return asChild(installation);
+  const rewriter = chooseModules(choice);
+  extendReach(rewriter, reach);
+  return asChild(rewriter);
 }

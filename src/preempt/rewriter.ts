@@ -1,7 +1,7 @@
 // What the runtime's hooks are handed: it chooses modules, transforms them, and caches the results.
 import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
 import { attempt } from "../common/attempt.ts";
-import { dependencyOf } from "../common/modules.ts";
+import { dependencyOf, isInPackage } from "../common/modules.ts";
 import type { Dialect } from "../common/sources.ts";
 import { findExemptions } from "../instrument/javascript/exemptions.ts";
 import { findImports } from "../instrument/javascript/imports.ts";
@@ -10,9 +10,11 @@ import { withPrefix } from "../instrument/javascript/source_map.ts";
 import { transform, TRANSFORM_VERSION } from "../instrument/javascript/transform.ts";
 import { parsers } from "../instrument/parsers.ts";
 import type { Answers, RewriteOptions, Rewriter } from "../runtime/loader.ts";
-import { NOT_UTF8, noteSkipped, noteTransformed, warnOfFile } from "../runtime/shared/notices.ts";
+import { loader } from "../runtime/own_loader.ts";
+import { NOT_UTF8, noteSkipped, noteTransformed, warn, warnOfFile } from "../runtime/shared/notices.ts";
 import { parseJson, toJson } from "../runtime/system.ts";
 import { type Cache, openCache, readOrCompute } from "./cache.ts";
+import { type ModuleChoice, selection } from "./selection.ts";
 
 const QUESTIONS: { [Q in keyof Answers]: (source: string, dialect: Dialect) => Answers[Q] } = {
   isModule: (source, dialect) => hasModuleSyntax(source, dialect, parsers),
@@ -27,16 +29,23 @@ export class ModuleRewriter implements Rewriter {
   hooksEval = false;
   expectsWasm = false;
   readonly cache: Cache | undefined = openCache();
-  readonly #reasonToSkip: (name: string) => string | undefined;
+  readonly #tool = loader.findTool();
   readonly #seen = new Set<string>();
+  choice: ModuleChoice = {};
+  reasonToSkip = selection({});
 
-  constructor(reasonToSkip: (name: string) => string | undefined) {
-    this.#reasonToSkip = reasonToSkip;
+  constructor() {
+    if (!this.#tool?.speaks) return;
+    warn(`${this.#tool.name} needs the project's files as they are written, so they run without checkpoints`);
+  }
+
+  reasonOfTool(name: string): string | undefined {
+    return this.#tool?.needs(name) && !isInPackage(name) ? `left to ${this.#tool.name}` : undefined;
   }
 
   wants(name: string): boolean {
     this.#seen.add(name);
-    const reason = this.#reasonToSkip(name);
+    const reason = this.reasonToSkip(name) ?? this.reasonOfTool(name);
     if (reason) noteSkipped(name, reason);
     return !reason;
   }

@@ -7,7 +7,7 @@ import { Monitor } from "../thread/monitors.ts";
 import { currentTime, markPending } from "../thread/thread_state.ts";
 import { runAsFile } from "./generated/caller.ts";
 import { rewriteModule, rewriteScript } from "./generated/rewrite.ts";
-import type { Installation } from "./installation.ts";
+import type { ModuleRewriter } from "./rewriter.ts";
 import type { ModuleChoice, Reach } from "./selection.ts";
 
 const LOOK_INTERVAL = 20;
@@ -25,21 +25,20 @@ function literalOf(choice: ModuleChoice): string {
 }
 
 /** `installer` is the URL of the module that exports `inherit`. */
-export function asParent(installation: Installation, reach: Reach, installer: string): WorkerParent {
+export function asParent(rewriter: ModuleRewriter, reach: Reach, installer: string): WorkerParent {
   return {
-    rewriter: installation.rewriter,
+    rewriter,
     inheritCall: () =>
-      `(await import(${toJson(installer)})).inherit(${literalOf(installation.choice)}, ${toJson(reach)})`,
+      `(await import(${toJson(installer)})).inherit(${literalOf(rewriter.choice)}, ${toJson(reach)})`,
     objection: isOwnModule(moduleName(installer))
       ? undefined
       : "evint is bundled, so a Worker cannot import it",
-    reasonOfTool: installation.reasonOfTool,
     rewriteInline,
     isOwnWorker: (worker) => clockWorkers.has(worker),
   };
 }
 
-export function asChild({ rewriter }: Installation): WorkerChild {
+export function asChild(rewriter: ModuleRewriter): WorkerChild {
   return {
     rewriter,
     rewriteInline,

@@ -33,6 +33,8 @@ export interface Rewriter {
   /** Whether WebAssembly is meant to have checkpoints, so that a file that the runtime loads needs a notice. */
   readonly expectsWasm: boolean;
   wants(name: string): boolean;
+  /** Why a tool needs it left alone, if one does. */
+  reasonOfTool(name: string): string | undefined;
   /** Whether `wants` has been asked about it. */
   hasSeen(name: string): boolean;
   /** The source with the checkpoints that it needs, if any. Never throws: it warns, and returns undefined. */
@@ -75,8 +77,6 @@ export interface WorkerParent {
   inheritCall(): string;
   /** Why no Worker can run that text, if none can. */
   readonly objection: string | undefined;
-  /** Why a tool needs a module left alone, if one does. */
-  reasonOfTool(path: string): string | undefined;
   /** Gives checkpoints to a module that is no file. */
   rewriteInline(text: string): string;
   isOwnWorker(worker: object): boolean;

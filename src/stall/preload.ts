@@ -11,8 +11,8 @@
  */
 import { realEnvironmentVariable } from "../../ffi/mod.ts";
 import { wrongValue } from "../common/validate.ts";
+import { chooseModules } from "../preempt/installation.ts";
 import { environmentVariable } from "../runtime/system.ts";
-import { installUnlessChosen } from "../preempt/installation.ts";
 import { watchStalls } from "./watch_stalls.ts";
 
 const VARIABLE = "EVINT_STALL_MS";
@@ -25,5 +25,5 @@ function threshold(): number | undefined {
   throw wrongValue(VARIABLE, "a number of milliseconds above 0", text);
 }
 
-installUnlessChosen();
+chooseModules();
 watchStalls({ threshold: threshold() });

@@ -30,19 +30,18 @@ export function runAs<A, T>(owner: object | undefined, fn: (argument: A) => T, a
   return storage!.run(owner, fn, argument);
 }
 
-export function outsideScopes<A, T>(fn: (argument: A) => T, argument: A): T {
-  return currentOwner() ? runAs(undefined, fn, argument) : fn(argument);
-}
-
 /** For after a termination, which leaves the thread in whatever scope it struck. */
 export function disown(): void {
   if (currentOwner()) storage!.enterWith(undefined);
 }
 
-export function runDetached<A>(fn: (argument: A) => void, argument: A): void {
-  interrupted = currentOwner();
+/** Runs `fn` in no scope. */
+export function runDetached<A, T>(fn: (argument: A) => T, argument: A): T {
+  const owner = currentOwner();
+  if (!owner) return fn(argument);
   try {
-    runAs(undefined, fn, argument);
+    interrupted = owner;
+    return runAs(undefined, fn, argument);
   } finally {
     interrupted = undefined;
   }

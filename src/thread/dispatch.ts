@@ -11,7 +11,7 @@
  */
 import { setImmediate } from "node:timers";
 import { JIT_HOISTS_READS, MORE_RAISED, native } from "../../ffi/mod.ts";
-import { currentOwner, runDetached } from "./async_context.ts";
+import { runDetached } from "./async_context.ts";
 import { anySource, type Filter, filterAt, type Holdable, keepWaiting } from "./held_sources.ts";
 import { askMonitors, type Place } from "./monitors.ts";
 import { hasRoomForCallbacks } from "./stack_room.ts";
@@ -20,7 +20,6 @@ import {
   canRunCallbacks,
   isAnythingPending,
   markPending,
-  markPendingAfterNativeCall,
   notifyThread,
   pending,
   thisThread,
@@ -136,14 +135,14 @@ function serveInFull(place: Place): void {
       enqueueRaised(thisThread.context!.collect());
       thisThread.deferred = true;
     } else if (place.kind === "turn" || hasRoomForCallbacks()) {
-      deliverDetached(filterAt(place));
+      runDetached(deliverReady, filterAt(place));
       keepWaiting(place, held);
       // The program may end before it reaches another checkpoint, and the wakeup does not keep it running.
       if (held.length > 0) turnForHeld ??= setImmediate(serveHeld);
     }
     if (place.kind === "turn") announceTurn();
     else askMonitors(place);
-    if (place.nativeDepth > 0) markPendingAfterNativeCall();
+    if (place.nativeDepth > 0) Atomics.compareExchange(shared.word, 0, 0, AFTER_NATIVE_CALL);
   } catch (error) {
     // The next checkpoint asks the monitors again. After a stack overflow there may be no room for a call.
     shared.word[0] = 1;
@@ -154,11 +153,6 @@ function serveInFull(place: Place): void {
 function serveHeld(): void {
   turnForHeld = undefined;
   if (held.length > 0) serve("turn", serveHeld);
-}
-
-function deliverDetached(mayRun: Filter<Source>): void {
-  if (currentOwner()) runDetached(deliverReady, mayRun);
-  else deliverReady(mayRun);
 }
 
 function deliverReady(mayRun: Filter<Source>): void {
@@ -225,7 +219,7 @@ export function schedule(source: Source): void {
 /** Runs the callbacks that cannot throw into the caller, if this is a place for callbacks at all. */
 export function deliverQuietly(): void {
   if (!mayDeliver()) return;
-  deliverDetached(({ timing }) => timing === "anywhere");
+  runDetached(deliverReady, ({ timing }) => timing === "anywhere");
   // Collecting has cleared the word, and it may have been set for a scope.
   if (held.length > 0) notifyThread();
   else markPending();

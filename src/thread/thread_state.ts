@@ -60,15 +60,8 @@ export function markPendingForOwnCode(): void {
   Atomics.compareExchange(pending.word, 0, 0, -1);
 }
 
-/**
- * The same for a word that only asks for another look once C has returned. Until then, inserted checks that find
- * this value go straight on.
- */
+/** The word's value if it only asks for another look once C has returned. Until then, inserted checks go on. */
 export const AFTER_NATIVE_CALL = 2;
-
-export function markPendingAfterNativeCall(): void {
-  Atomics.compareExchange(pending.word, 0, 0, AFTER_NATIVE_CALL);
-}
 
 /** Like markPending(), and it also wakes the event loop, in case no checkpoint comes. */
 export function notifyThread(): void {

@@ -6,7 +6,7 @@
  */
 import { setImmediate } from "node:timers";
 import { host } from "../runtime/current.ts";
-import { outsideScopes } from "./async_context.ts";
+import { runDetached } from "./async_context.ts";
 import { askMonitors, type Place } from "./monitors.ts";
 import { currentTime, isAnythingPending } from "./thread_state.ts";
 
@@ -54,5 +54,5 @@ export function watchTurns(watcher: object, wanted: boolean): void {
   else watchers.delete(watcher);
   if (watchers.size === 0) stopWatching = void stopWatching?.();
   // In a scope, it would keep that from being collected.
-  else stopWatching ??= outsideScopes(host.onUnpolledTurns, onUnpolledTurn);
+  else stopWatching ??= runDetached(host.onUnpolledTurns, onUnpolledTurn);
 }

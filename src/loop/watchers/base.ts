@@ -7,8 +7,15 @@ import { eventMask } from "../core/events.ts";
 import type { Facade, LoopCore } from "../core/loop_core.ts";
 import { type CoreWatcher, MIN_PRIORITY } from "../core/pending_queue.ts";
 import { type Ending, type Iterated, iterateEvents, type Observer } from "./observers.ts";
-import { Extras, NO_EXTRAS, readExtras, toLevel, WATCHER_OPTIONS } from "./options.ts";
-import type { Callback, WatcherOptions } from "./options.ts";
+import {
+  type Callback,
+  Extras,
+  NO_EXTRAS,
+  readExtras,
+  toLevel,
+  WATCHER_OPTIONS,
+  type WatcherOptions,
+} from "./options.ts";
 
 const STOPPED = -1;
 

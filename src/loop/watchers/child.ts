@@ -1,9 +1,8 @@
 import { native } from "../../../ffi/mod.ts";
 import { SystemError } from "../../common/errors.ts";
 import { flag, integer } from "../../common/validate.ts";
-import { Queue } from "../../common/queue.ts";
-import type { LoopCore } from "../core/loop_core.ts";
 import { Events } from "../core/events.ts";
+import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
 import { ChildChanges, type ChildStatus, hasEnded } from "./child_changes.ts";
 import { Reaper } from "./reaper.ts";
@@ -53,7 +52,7 @@ export class Child extends BaseWatcher {
   #target: Target;
   #helpers: { pidfd: Pidfd; sigchld: PosixSignal; poll: Timer } | undefined;
   #asked = false;
-  #unreported = new Queue<ChildStatus>();
+  #unreported: ChildStatus[] = [];
   #status: ChildStatus | null = null;
 
   constructor(core: LoopCore, pid: number, options: { trace?: boolean; reap?: boolean } | undefined) {
@@ -111,7 +110,7 @@ export class Child extends BaseWatcher {
   protected override stopNative(): void {
     for (const helper of Object.values(this.#helpers ?? {})) helper.stop();
     this.#helpers = undefined;
-    this.#unreported.clear();
+    this.#unreported = [];
   }
 
   protected override prioritize(priority: number): void {
@@ -123,7 +122,7 @@ export class Child extends BaseWatcher {
       // `status` holds only one, so a `for await` gets the next when it asks.
       if (this.isOnlyIterated() && !this.#asked) return;
       this.#asked = false;
-      const status = this.#status = this.#unreported.shift();
+      const status = this.#status = this.#unreported.shift()!;
       if (hasEnded(status)) this.#reapChild(status);
       if (hasEnded(status) && this.pid !== 0) {
         this.stopNative();

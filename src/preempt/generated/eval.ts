@@ -1,9 +1,10 @@
-// The hook that the transform leads calls of `eval` through: see src/instrument/javascript/eval_sites.ts.
+// Reaches the text that `eval` and the Function constructors compile.
 import { EVAL_GLOBAL } from "../../common/inserted_globals.ts";
-import { addConstant } from "../../common/patch.ts";
+import { addConstant, type Callable, intercept } from "../../common/patch.ts";
 import { invokeAsCaller } from "./caller.ts";
-import { rewriteScript } from "./rewrite.ts";
+import { compileOrFallBack, rewriteFunction, rewriteScript } from "./rewrite.ts";
 
+/** The transform leads calls of `eval` through this hook: see src/instrument/javascript/eval_sites.ts. */
 export function hookEval(): void {
   // Another copy of evint may have been first.
   if (EVAL_GLOBAL in globalThis) return;
@@ -17,4 +18,32 @@ export function hookEval(): void {
     return value === original ? standIn.eval : value;
   }
   addConstant(EVAL_GLOBAL, hook);
+}
+
+const { construct } = Reflect;
+
+function handlerFor(keyword: string): ProxyHandler<Callable> {
+  function create(target: Callable, args: unknown[], newTarget: object = target): object {
+    // Each is converted once, and in order, as the engine would.
+    const texts = args.map((arg) => `${arg}`);
+    const [parameters, body] = [texts.slice(0, -1).join(), texts.at(-1) ?? ""];
+    const compile = (given: string[]) => () => invokeAsCaller(construct, target, given, newTarget) as object;
+    const rewritten = rewriteFunction(keyword, parameters, body, "host");
+    return compileOrFallBack(compile(rewritten), compile(texts));
+  }
+  return { construct: create, apply: (target, _receiver, args) => create(target, args) };
+}
+
+/** Steps in front of all four, wherever a program can find them. */
+export function hookFunctionConstructors(): void {
+  intercept(globalThis, "Function", handlerFor("function"));
+  const others = {
+    "async function": async function () {},
+    "function*": function* () {},
+    "async function*": async function* () {},
+  };
+  for (const [keyword, example] of Object.entries(others)) {
+    Object.setPrototypeOf(example.constructor, Function);
+    intercept(Object.getPrototypeOf(example), "constructor", handlerFor(keyword));
+  }
 }

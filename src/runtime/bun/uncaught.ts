@@ -6,20 +6,8 @@ import { patch, replace } from "../../common/patch.ts";
 import type { UncaughtFilter } from "../host.ts";
 
 const REJECTION = "unhandledRejection";
-const EMITTER_METHODS = [
-  "addListener",
-  "emit",
-  "listenerCount",
-  "listeners",
-  "off",
-  "on",
-  "once",
-  "prependListener",
-  "prependOnceListener",
-  "rawListeners",
-  "removeAllListeners",
-  "removeListener",
-] as const;
+const EMITTER_METHODS = "addListener emit listenerCount listeners off on once prependListener " +
+  "prependOnceListener rawListeners removeAllListeners removeListener";
 
 type Method = (this: unknown, ...args: unknown[]) => unknown;
 
@@ -29,11 +17,13 @@ function divertRejectionListeners(): NodeJS.EventEmitter {
   const events = process as NodeJS.EventEmitter;
   for (const listener of events.rawListeners(REJECTION)) diverted.on(REJECTION, listener as Method);
   events.removeAllListeners(REJECTION);
-  for (const name of EMITTER_METHODS) {
-    const original = events[name] as Method;
+  for (
+    const name of EMITTER_METHODS.split(" ")
+  ) {
+    const original: Method = Reflect.get(events, name);
     const value: Method = function (...args) {
       if (args[0] !== REJECTION) return original.apply(this, args);
-      const result = (diverted[name] as Method)(...args);
+      const result = Reflect.get(diverted, name).apply(diverted, args);
       return result === diverted ? this : result;
     };
     patch(process, name, { value });

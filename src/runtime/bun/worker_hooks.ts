@@ -10,6 +10,7 @@
 import process from "node:process";
 import { clearInterval, setInterval } from "node:timers";
 import { loadIfInUse, native, OWNER_RUNTIME } from "../../../ffi/mod.ts";
+import { attempt } from "../../common/attempt.ts";
 import { signalNumber } from "../../common/signal_names.ts";
 import { bun } from "./api.ts";
 
@@ -28,14 +29,8 @@ function isSignal(name: string | symbol): name is string {
   return typeof name === "string" && name.startsWith("SIG") && signalNumber(name) !== undefined;
 }
 
-function hasLibrary(): boolean {
-  try {
-    return loadIfInUse() !== undefined;
-  } catch {
-    // The program has only added or removed a listener, which must not fail for evint's sake.
-    return false;
-  }
-}
+/** The program has only added or removed a listener, which must not fail for evint's sake. */
+const hasLibrary = (): boolean => attempt(loadIfInUse) !== undefined;
 
 function dropRuntimesHandler(name: string): void {
   const number = signalNumber(name)!;

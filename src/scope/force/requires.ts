@@ -6,6 +6,7 @@
  * such a module on Bun, so the calls have to be followed.
  */
 import process from "node:process";
+import { attempt } from "../../common/attempt.ts";
 import { replace } from "../../common/patch.ts";
 
 interface Loader {
@@ -19,13 +20,9 @@ let loader: Loader;
 let loading: string[] | undefined;
 
 function fileToLoad(id: string, parent: unknown): string | undefined {
-  try {
-    const file = loader._resolveFilename(id, parent);
-    return file in loader._cache ? undefined : file;
-  } catch {
-    // require() itself will report it.
-    return undefined;
-  }
+  // require() itself will report a failure.
+  const file = attempt(() => loader._resolveFilename(id, parent));
+  return file && file in loader._cache ? undefined : file;
 }
 
 /** Call it once, before the first code that may be terminated. */

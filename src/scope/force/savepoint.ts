@@ -5,14 +5,17 @@
  * parts of evint do not watch for it. Each only offers a way to undo or finish its unfinished work, and this
  * file is the whole list of those. A new kind of watcher adds nothing to it.
  */
+import { forceHooks } from "../../common/force_hooks.ts";
 import { saveBlocks } from "../../interrupt/blocks.ts";
 import { finishReadingBatch } from "../../loop/core/batch.ts";
-import { saveRuns } from "../../loop/core/run.ts";
+import { isInsideRun, saveRuns } from "../../loop/core/run.ts";
 import { saveWatchers } from "../../loop/watchers/base.ts";
+import { host } from "../../runtime/current.ts";
+import { disown } from "../../thread/async_context.ts";
 import { requeueAll, sources } from "../../thread/dispatch.ts";
-import { thisThread } from "../../thread/thread_state.ts";
+import { canRunCallbacks, thisThread } from "../../thread/thread_state.ts";
 import { applyKeepAlive } from "../../thread/wakeup.ts";
-import { syncScopes } from "../current.ts";
+import { scopeOfContext, syncScopes } from "../current.ts";
 import { endSyncScopes } from "../sync.ts";
 import { saveRequires } from "./requires.ts";
 
@@ -25,7 +28,7 @@ export function nearestLimit(): number {
 }
 
 /** The result ends those of evint's calls that have begun since, and have been terminated. */
-export function saveCalls(): () => void {
+function saveCalls(): () => void {
   const { criticalDepth, callbackDepth, nativeDepth } = thisThread;
   const [savepointDepth, scopeDepth] = [savepoints.length, syncScopes.length];
   const endRuns = saveRuns();
@@ -64,4 +67,32 @@ export function savepoint(limit: number): (terminated: boolean) => void {
   }
   savepoints.push({ limit, release });
   return release;
+}
+
+// Others terminate code just as a forced stop does, and then go on: a test runner with the next test, and a
+// program that has given node:vm a timeout.
+
+const TERMINATED = ["ERR_SCRIPT_EXECUTION_TIMEOUT", "ERR_SCRIPT_EXECUTION_INTERRUPTED"];
+
+function survive<T>(fn: () => T): T {
+  const recover = saveCalls();
+  try {
+    return fn();
+  } catch (error) {
+    if (TERMINATED.includes((error as { code: string })?.code)) recover();
+    throw error;
+  }
+}
+
+/** Call it on import, when none of evint's calls is under way. */
+export function recoverFromForeignTimeouts(): void {
+  forceHooks.survive = survive;
+  const recover = saveCalls();
+  host.afterEachTest(() => {
+    // The callers of the scopes that it struck in are gone, and would never handle a rejection.
+    for (let scope = scopeOfContext(); scope; scope = scope.parent) scope.waiter?.excuse();
+    disown();
+    // Nor is any between two tests, so one that seems to be was cut short.
+    if (!canRunCallbacks() || syncScopes.length > 0 || isInsideRun()) recover();
+  });
 }

@@ -29,22 +29,12 @@ export interface Boot {
 /** import(), which JSR accepts here only with a fixed name. */
 type Load = (url: string) => Promise<unknown>;
 
-const URL_PARTS = [
-  "href",
-  "origin",
-  "protocol",
-  "host",
-  "hostname",
-  "port",
-  "pathname",
-  "search",
-  "hash",
-] as const;
+const URL_PARTS = "href origin protocol host hostname port pathname search hash".split(" ");
 
 /** Deno keeps the bootstrap's URL where nothing can change it, so all that uses it has to be told. */
 function moveTo(href: string): void {
   const url = new URL(href);
-  const parts = URL_PARTS.map((part) => [part, { value: url[part], enumerable: true }]);
+  const parts = URL_PARTS.map((part) => [part, { value: Reflect.get(url, part), enumerable: true }]);
   const location = Object.create(Object.getPrototypeOf(globalThis.location), {
     ...Object.fromEntries(parts),
     toString: { value: () => href },

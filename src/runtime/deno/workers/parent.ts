@@ -8,7 +8,7 @@ import process from "node:process";
 import { attempt } from "../../../common/attempt.ts";
 import { interceptCalls, interceptNew } from "../../../common/patch.ts";
 import { isAbsolutePath, withSlashes } from "../../../common/paths.ts";
-import type { WorkerParent } from "../../loader.ts";
+import type { Rewriter, WorkerParent } from "../../loader.ts";
 import { OPEN_MAILBOX } from "../../shared/early_messages.ts";
 import { warnOfWorker } from "../../shared/notices.ts";
 import {
@@ -85,7 +85,7 @@ function mayNotRead({ deno }: Options): boolean {
 function reasonToStandAside(
   { url }: Entry,
   options: Options,
-  { rewriter, reasonOfTool }: WorkerParent,
+  rewriter: Rewriter,
 ): string | undefined {
   if (mayNotRead(options)) return "its permissions lack read";
   if (CHILD_URL.startsWith("file:")) {
@@ -99,7 +99,7 @@ function reasonToStandAside(
   if (isHiddenModule(rewriter, path)) {
     return 'Deno hides its entry from hooks; set "type": "module" in its package.json';
   }
-  const tool = reasonOfTool(path);
+  const tool = rewriter.reasonOfTool(path);
   return tool && `its entry is ${tool}`;
 }
 
@@ -110,7 +110,7 @@ export function hookWorkers(parent: WorkerParent): void {
   function create(proceed: Proceed, args: unknown[], entry: Entry | undefined, objection?: string): Worker {
     if (!entry) return proceed(...args);
     const options = (args[1] ?? {}) as Options;
-    const reason = objection ?? parent.objection ?? reasonToStandAside(entry, options, parent);
+    const reason = objection ?? parent.objection ?? reasonToStandAside(entry, options, parent.rewriter);
     if (reason) {
       const worker = proceed(...args);
       warnOfWorker(reason);
