@@ -205,7 +205,8 @@ for (const [name, setUp] of Object.entries(REAL_LIBRARIES)) {
       assert.ok(isSound());
     }
     let error;
-    do error = stop(0); while (isSound());
+    // Some damage to Vue shows only at the second use, and the next stop must not get the blame for it.
+    do error = stop(0); while (isSound() && isSound());
     assert.ok(error.inside.includes(name), error.inside);
   });
 }
