@@ -87,19 +87,22 @@ const TRIALS = {
 };
 
 console.log(`soak: seed ${seed}, ${seconds} s or as long as the counts take`);
-const msEach = 1e3 * seconds / Object.keys(TRIALS).length / Object.keys(RUNTIMES).length;
+const msEach = 1e3 * seconds / Object.keys(TRIALS).length;
 for (const [name, trial] of Object.entries(TRIALS)) {
   console.log(name);
-  for (const runtime in RUNTIMES) {
-    let verdict = "pass";
-    try {
-      await trial(runtime, msEach);
-    } catch (error) {
-      console.error(`  ${runtime}: FAILED with seed ${seed}: ${error.message}`);
-      [verdict, process.exitCode] = ["fail", 1];
-    }
-    const tally = process.env.EVINT_TEST_TALLY;
-    if (tally) appendFileSync(tally, `${verdict} ${runtime}: soak ${name}\n`);
-  }
+  // Few trials can keep two cores busy, and each is load for the other.
+  await Promise.all(
+    Object.keys(RUNTIMES).map(async (runtime) => {
+      let verdict = "pass";
+      try {
+        await trial(runtime, msEach);
+      } catch (error) {
+        console.error(`  ${runtime}: FAILED with seed ${seed}: ${error.message}`);
+        [verdict, process.exitCode] = ["fail", 1];
+      }
+      const tally = process.env.EVINT_TEST_TALLY;
+      if (tally) appendFileSync(tally, `${verdict} ${runtime}: soak ${name}\n`);
+    }),
+  );
 }
 console.log(process.exitCode ? "soak: failed" : "soak: passed");
