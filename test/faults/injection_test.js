@@ -198,7 +198,7 @@ for (const Kind of [Loop, BackgroundLoop]) {
       ? "calloc malloc realloc timerfd_create epoll_create1 epoll_ctl epoll_wait getcwd syscall"
       : "calloc malloc realloc";
     assertIncludes(failed, expected);
-  }, { slow: true });
+  }, { slow: true, slow: true });
 }
 
 test("alarms", async () => {

@@ -49,4 +49,4 @@ test("a million timers fire in one loop", () => {
   for (let i = 0; i < 1e6; i++) loop.timer(i % 50, count);
   loop.run();
   assert.equal(calls, 1e6);
-}, { timeout: 240_000 });
+}, { slow: true, timeout: 240_000 });

@@ -216,7 +216,7 @@ test("processes that fill the cache at once leave one whole entry", async () => 
   for (const result of runs) assert.deepEqual(result, { out: ["1"], err: [] });
   assert.equal(readdirSync(`${app.folder}/cache`).length, 1);
   assert.deepEqual(await runMain(app), ["1", "evint: transformed main.js (cached)"]);
-});
+}, { slow: true });
 
 test("old entries are removed, and nothing else", () => {
   const [old, recent, foreign] = ["a".repeat(64), "b".repeat(64), "notes.txt"];

@@ -94,4 +94,4 @@ test("generated programs behave the same after the transform", async () => {
   });
   await fc.assert(property, { seed: 20261221, numRuns: 300 });
   assert.ok(served > 3000, `only ${served} checkpoints were reached`);
-});
+}, { slow: true });

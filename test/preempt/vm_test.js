@@ -164,7 +164,7 @@ test("a context can reach nothing of the host, through the checks or through wha
 
   context.leak = {};
   assert.notDeepEqual(crawl("leak"), []);
-});
+}, { slow: true });
 
 test.native("what an alarm throws comes out of the context as it was", () => {
   install({ eval: true });
