@@ -59,19 +59,6 @@ cmake_build_for() {
   cmake_configure "$@" && cmake_make "$1" "$target"
 }
 
-# need_foreign_runtimes FOLDER PACKAGE...: without --force, npm refuses packages for another platform.
-need_foreign_runtimes() {
-  folder=.tools/$1
-  shift
-  [ "$(cat "$folder/installed" 2>/dev/null)" != "$*" ] || return 0
-  need npm have npm
-  say "installing $* from npm into .tools/"
-  mkdir -p "$folder"
-  quietly npm install --prefix "$folder" --no-save --no-package-lock --ignore-scripts --force "$@" ||
-    fail "could not install $*"
-  echo "$*" >"$folder/installed"
-}
-
 pack() {
   need_runtimes
   need_node_modules

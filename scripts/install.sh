@@ -2,6 +2,8 @@
 
 DENO_VERSION=2.9.6
 BUN_VERSION=1.5.0
+OLDEST_DENO_VERSION=2.8.3
+OLDEST_BUN_VERSION=1.4.5
 
 PATH=$PWD/.tools/bin:$PATH
 export PATH DENO_NO_UPDATE_CHECK=1
@@ -10,8 +12,9 @@ say() { printf 'dev: %s\n' "$*" >&2; }
 fail() { say "$@"; exit 1; }
 have() { command -v "$1" >/dev/null 2>&1; }
 have_header() { printf '#include <%s>\n' "$1" | cc -E - >/dev/null 2>&1; }
+at_most() { echo $(($1 < $2 ? $1 : $2)); }
 
-# Shows a command's output only if it fails.
+# Shows a command's output only if it fails, and leaves it in $output.
 quietly() {
   output=$("$@" 2>&1) && return
   printf '%s\n' "$output" >&2
@@ -52,14 +55,40 @@ need_runtime() {
   hash -r
 }
 
-need_runtimes() {
+# Sets the names of the npm packages that hold the runtimes for this machine.
+find_runtime_packages() {
   case $(uname -sm) in
     'Linux x86_64') deno_cpu=x64 bun_cpu=x64 ;;
     'Linux aarch64') deno_cpu=arm64 bun_cpu=aarch64 ;;
     *) fail "evint needs Linux on x86-64 or arm64, and this is $(uname -sm)" ;;
   esac
-  need_runtime deno $DENO_VERSION "@deno/linux-$deno_cpu-glibc" deno
-  need_runtime bun $BUN_VERSION "@oven/bun-linux-$bun_cpu" bin/bun
+  deno_package=@deno/linux-$deno_cpu-glibc bun_package=@oven/bun-linux-$bun_cpu
+}
+
+need_runtimes() {
+  find_runtime_packages
+  need_runtime deno $DENO_VERSION "$deno_package" deno
+  need_runtime bun $BUN_VERSION "$bun_package" bin/bun
+}
+
+# need_npm_packages FOLDER PACKAGE...: without --force, npm refuses packages for another platform.
+need_npm_packages() {
+  folder=.tools/$1
+  shift
+  [ "$(cat "$folder/installed" 2>/dev/null)" != "$*" ] || return 0
+  need npm have npm
+  say "installing $* from npm into .tools/"
+  mkdir -p "$folder"
+  quietly npm install --prefix "$folder" --no-save --no-package-lock --ignore-scripts --force "$@" ||
+    fail "could not install $*"
+  echo "$*" >"$folder/installed"
+}
+
+need_oldest_runtimes() {
+  find_runtime_packages
+  need_npm_packages oldest "$deno_package@$OLDEST_DENO_VERSION" "$bun_package@$OLDEST_BUN_VERSION"
+  export EVINT_OLDEST_DENO="$PWD/.tools/oldest/node_modules/$deno_package/deno"
+  export EVINT_OLDEST_BUN="$PWD/.tools/oldest/node_modules/$bun_package/bin/bun"
 }
 
 need_node_modules() {
@@ -86,7 +115,7 @@ cmake_configure() {
 }
 
 # cmake_make FOLDER TARGET
-cmake_make() { quietly cmake --build "$1" --target "$2" --parallel "$(nproc)"; }
+cmake_make() { quietly cmake --build "$1" --target "$2" --parallel "$(at_most 8 "$(nproc)")"; }
 
 # cmake_build FOLDER [OPTION...]
 cmake_build() { cmake_configure "$@" && cmake_make "$1" all; }

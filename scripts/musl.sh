@@ -62,7 +62,7 @@ cmake_build_for_musl() {
 need_musl_bun() {
   need_musl "$1"
   bun_package=@oven/bun-linux-$(echo "$1" | sed s/arm64/aarch64/)-musl
-  need_foreign_runtimes "musl-$1/npm" "$bun_package@$BUN_VERSION"
+  need_npm_packages "musl-$1/npm" "$bun_package@$BUN_VERSION"
   original=$musl/npm/node_modules/$bun_package/bin/bun
   [ -z "$(find "$musl/bin/bun" -newer "$musl/npm/installed" 2>/dev/null)" ] || return 0
   need patchelf have patchelf

@@ -1,11 +1,24 @@
 # The steps of `./dev test`: each is a function named step_NAME. test_runner.sh runs and times them.
 
-QUICK_STEPS='format lint types native deno bun'
-STEPS='format lint types native asan tsan valgrind deno bun preload ubsan soak package tooling musl arm64'
+QUICK_STEPS='format lint types native quick'
+STEPS='format lint types native asan tsan valgrind deno bun preload ubsan soak package oldest tooling musl'
+# On arm64 itself, the other steps cover what that one emulates.
+[ "$(uname -m)" = aarch64 ] || STEPS="$STEPS arm64"
 
-step_format() { deno fmt --check --quiet; }
-step_lint() { deno lint --quiet; }
-step_types() { deno check --quiet $(find mod.ts src ffi bench examples scripts -name '*.ts'); }
+# check_files COMMAND...: counts a pass for each file that the command says it has checked.
+check_files() {
+  quietly env NO_COLOR=1 "$@" || return
+  files=$(printf '%s\n' "$output" | sed -n 's/^Checked \([0-9]*\) file.*/\1/p')
+  seq -f "pass file %g: $*" "${files:-0}" >>"$EVINT_TEST_TALLY"
+}
+
+step_format() { check_files deno fmt --check; }
+step_lint() { check_files deno lint; }
+
+step_types() {
+  files=$(find mod.ts src ffi bench examples scripts -name '*.ts') && deno check --quiet $files &&
+    printf 'pass file %s\n' $files >>"$EVINT_TEST_TALLY"
+}
 
 # c_tests FOLDER [WRAPPER...]
 c_tests() {
@@ -26,65 +39,72 @@ step_valgrind() {
     --show-leak-kinds=definite,indirect --errors-for-leak-kinds=definite,indirect
 }
 
-# How many test files run at once. Most tests sleep or spin for a set time, so two can share a core.
-JOBS=${EVINT_TEST_JOBS:-$((2 * $(nproc)))}
+# How many tests run at once. Most sleep or spin for a set time, so three can share a core. The bound is for
+# the sake of memory.
+export EVINT_TEST_JOBS="${EVINT_TEST_JOBS:-$(at_most 8 $((3 * $(nproc))))}"
 
-step_deno() { quietly env DENO_JOBS="$JOBS" deno test --allow-all --quiet --parallel --reporter=dot "$@"; }
-step_bun() { quietly bun test --parallel="$JOBS" --only-failures "$@"; }
+# These take flags and files. main.js says what the flags mean.
+on_deno() { deno run --allow-all --quiet test/support/main.js "$@"; }
+on_bun() { bun test/support/main.js "$@"; }
 
-# The tests that use the library itself, rather than load, transform or document it.
-CORE_TESTS='test/interrupt/ test/scope/ test/stall/ test/loop/ test/alarm/ test/faults/'
-
-on_both_runtimes() {
-  step_deno $CORE_TESTS
+on_both() {
+  on_deno "$@"
   deno_status=$?
-  step_bun $CORE_TESTS && return $deno_status
+  on_bun "$@" && return $deno_status
 }
+
+tests_in() { find "$@" -name '*_test.js' | LC_ALL=C sort; }
+
+step_deno() { on_deno --share=repeats $(tests_in test); }
+step_bun() { on_bun --share=repeats $(tests_in test); }
+step_quick() { on_both --native --fast --share=all $(tests_in test); }
+
+# The tests of what is written in C, and of what else uses the library rather than loads or transforms it.
+C_FOLDERS='test/interrupt test/loop test/alarm test/faults'
+CORE_FOLDERS="$C_FOLDERS test/scope test/stall"
 
 step_preload() {
   export EVINT_TEST_PRELOAD=1
-  on_both_runtimes
+  on_both --native --fast --share=all $(tests_in $CORE_FOLDERS)
 }
 
+# The C code is the same under either runtime, and Bun starts in half the time.
 step_ubsan() {
   cmake_build build/ubsan -DEVINT_SANITIZE=undefined || return
-  export EVINT_LIBRARY="$PWD/build/ubsan/libevint.so" EVINT_TEST_NATIVE_ONLY=1
-  on_both_runtimes
+  export EVINT_LIBRARY="$PWD/build/ubsan/libevint.so"
+  on_bun --native --fast $(tests_in $C_FOLDERS)
 }
 
 step_soak() { quietly deno run --allow-all test/soak/main.js --seed 1 --seconds 24; }
+
+# Once in a run, which has a $TMPDIR of its own.
+need_packages() { [ -f "$TMPDIR/packed" ] || { pack >/dev/null && touch "$TMPDIR/packed"; }; }
 
 # These files drive both runtimes and need dist/, so their names keep them out of `deno test` and `bun test`.
 step_package() {
   need git have git
   need nodejs have node
-  pack >/dev/null || return
-  step_deno $(printf 'test/package/%s.js ' npm jsr git binary new_user)
+  need_packages && on_deno $(printf 'test/package/%s.js ' new_user git jsr npm binary)
 }
 
-step_tooling() {
-  pack >/dev/null || return
-  step_deno $(find test/tooling -name '*.js' ! -name app.js)
-}
+step_oldest() { need_oldest_runtimes && need_packages && on_deno test/package/oldest.js; }
+
+step_tooling() { need_packages && on_deno $(find test/tooling -name '*.js' ! -name app.js | LC_ALL=C sort -r); }
 
 host_cpu() { [ "$(uname -m)" = aarch64 ] && echo arm64 || echo x64; }
 
-# Portable mode is the same on any C library, so one folder of its tests is enough here.
+# What the C library can change is the C code, how it is loaded, and the choice of portable mode.
 step_musl() {
-  pack >/dev/null && need_musl_bun "$(host_cpu)" && cmake_build_for_musl "$(host_cpu)" all build/musl || return
-  c_tests build/musl "$musl/lib/ld-musl-$machine.so.1" && step_deno test/package/musl.js || return
+  need_packages && need_musl_bun "$(host_cpu)" && cmake_build_for_musl "$(host_cpu)" all build/musl || return
+  c_tests build/musl "$musl/lib/ld-musl-$machine.so.1" && on_deno test/package/musl.js || return
   export PATH="$musl/bin:$PATH" EVINT_TEST_LABEL='bun on musl'
-  step_bun test/portable/ && EVINT_TEST_NATIVE_ONLY=1 step_bun --path-ignore-patterns='test/portable/*'
+  on_bun --fast $(tests_in $C_FOLDERS test/loader test/portable test/surface_test.js)
 }
 
 step_arm64() {
-  if [ "$(uname -m)" = aarch64 ]; then
-    say "this machine is arm64, so the other steps have covered it"
-    return
-  fi
   need qemu-user have qemu-aarch64
-  need_foreign_runtimes arm64-runtimes "@deno/linux-arm64-glibc@$DENO_VERSION" "@oven/bun-linux-aarch64@$BUN_VERSION"
+  need_npm_packages arm64-runtimes "@deno/linux-arm64-glibc@$DENO_VERSION" "@oven/bun-linux-aarch64@$BUN_VERSION"
   need_musl_bun arm64
-  cmake_build_for arm64 native_tests build/arm64 && pack >/dev/null || return
-  c_tests build/arm64 qemu-aarch64 -L /usr/aarch64-linux-gnu && step_deno test/package/arm64.js
+  cmake_build_for arm64 native_tests build/arm64 && need_packages || return
+  c_tests build/arm64 qemu-aarch64 -L /usr/aarch64-linux-gnu && on_deno test/package/arm64.js
 }

@@ -12,8 +12,6 @@ const SKIPPED = "[skipped]";
 const TIME_LIMIT = Number(process.env.EVINT_TEST_TIME_LIMIT ?? 60_000);
 const { EVINT_TEST_CASE: chosen, EVINT_TEST_PRELOAD: preloadAll, EVINT_TEST_TALLY: tally } = process.env;
 const label = process.env.EVINT_TEST_LABEL ?? runtime;
-const isQuickRun = Boolean(process.env.EVINT_TEST_QUICK);
-const isNativeRun = Boolean(process.env.EVINT_TEST_NATIVE_ONLY);
 
 /** For `suite`: each test runs twice, with the native library and with EVINT_PORTABLE=1. */
 export const BOTH_MODES = { portable: true };
@@ -35,19 +33,23 @@ function assertFinished({ code, signal, stdout, stderr }) {
   );
 }
 
-function register(name, timeout, body) {
-  if (runtime === "deno") Deno.test({ name, fn: body, sanitizeOps: false, sanitizeResources: false });
-  else Bun.jest(Bun.main).test(name, body, timeout + 10_000);
+let register = ({ title, timeout, perform }) => {
+  if (runtime === "deno") {
+    Deno.test({ name: title, fn: perform, sanitizeOps: false, sanitizeResources: false });
+  } else Bun.jest(Bun.main).test(title, perform, timeout + 10_000);
+};
+
+/** From now on, tests go into the list that this returns, and not to the runtime's test runner. */
+export function collectTests() {
+  const tests = [];
+  register = (test) => tests.push(test);
+  return tests;
 }
 
-function registerRun(file, title, name, options) {
-  const { check = assertFinished, wrapper = [], needs, preload, slow, timeout = TIME_LIMIT } = options;
-  if (slow && isQuickRun) {
-    if (tally) appendFileSync(tally, `slow ${label}: ${title}\n`);
-    return;
-  }
+function registerRun(file, title, name, body, options) {
+  const { check = assertFinished, wrapper = [], needs, preload, timeout = TIME_LIMIT } = options;
   const command = scriptCommand(file, { preload: (preload ?? preloadAll) && PRELOAD });
-  register(title, timeout, async () => {
+  async function perform() {
     if (options.linux && !isOnLinux) return skip(`${title}: it needs Linux`);
     if (needs && !needs.isThere()) return skip(`${title}: it needs ${needs.what}`);
     let verdict = "fail";
@@ -62,7 +64,8 @@ function registerRun(file, title, name, options) {
     } finally {
       if (tally) appendFileSync(tally, `${verdict} ${label}: ${title}\n`);
     }
-  });
+  }
+  register({ file, title, body, options, timeout, perform });
 }
 
 /**
@@ -71,8 +74,8 @@ function registerRun(file, title, name, options) {
  * - `check({ code, signal, stdout, stderr })` judges the process instead;
  * - `wrapper` is a command to run it under, `preload` adds evint/preempt or rules it out;
  * - without what it `needs`, `{ what, isThere() }`, it is skipped aloud;
- * - `slow` leaves it out of `./dev test quick`, and is for a test that takes two seconds or more;
- * - `portable` runs it again in portable mode, which counts as slow, and is its only run outside Linux;
+ * - `slow` is for a test that takes a second or more, which main.js starts first and some steps leave out;
+ * - `portable` repeats it in portable mode, which is its only run outside Linux;
  * - `env`, `timeout` and `onStart(child)` are those of `run`.
  *
  * In a file for both modes, `test.native` is for what needs the library, and `test.linux` for what uses that
@@ -86,10 +89,10 @@ export function suite(url, defaults) {
       if (chosen === name) setTimeout(() => runBody(body));
       return;
     }
-    if (isOnLinux || !options.portable) registerRun(file, name, name, { linux: true, ...options });
-    if (!options.portable || isNativeRun) return;
+    if (isOnLinux || !options.portable) registerRun(file, name, name, body, { linux: true, ...options });
+    if (!options.portable) return;
     const env = { ...options.env, EVINT_PORTABLE: "1" };
-    registerRun(file, `${name} (portable)`, name, { ...options, env, slow: true });
+    registerRun(file, `${name} (portable)`, name, body, { ...options, env, isRepeat: true });
   }
   test.native = (name, body, options) => test(name, body, { ...options, portable: false });
   test.linux = (name, body, options) => test(name, body, { ...options, linux: true });
