@@ -2,7 +2,7 @@
 import assert from "node:assert/strict";
 import process from "node:process";
 import { cancelScope, critical, withTimeout } from "../../mod.ts";
-import { compute, delay, never, rejectionOf, spinFor, thrownBy } from "../support/helpers.js";
+import { compute, delay, never, rejectionOf, spinFor, stopwatch, thrownBy } from "../support/helpers.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 
 const test = suite(import.meta.url, { ...BOTH_MODES, preload: false });
@@ -22,16 +22,14 @@ const HANGS = {
 };
 
 for (const [name, start] of Object.entries(HANGS)) {
-  let startedAt, noticedAt;
   test(`${name} names the remedies while it hangs`, start, {
     onStart(child) {
-      startedAt = performance.now();
-      child.stderr.once("data", () => (noticedAt = performance.now(), child.kill("SIGKILL")));
+      const elapsed = stopwatch();
+      child.stderr.once("data", () => child.kill(elapsed() >= 300 + 200 ? "SIGKILL" : "SIGTERM"));
     },
     check({ signal, stderr }) {
-      assert.equal(signal, "SIGKILL");
       assert.match(stderr, NOTICE);
-      assert.ok(noticedAt - startedAt >= 300 + 200);
+      assert.equal(signal, "SIGKILL", "the notice was early, or the process ended by itself");
     },
   });
 }

@@ -78,6 +78,8 @@ function registerRun(file, title, name, body, options) {
  * - `portable` repeats it in portable mode, which is its only run outside Linux;
  * - `env`, `timeout` and `onStart(child)` are those of `run`.
  *
+ * Tests run side by side, even the two runs of one test, so `check` and `onStart` must share no variable.
+ *
  * In a file for both modes, `test.native` is for what needs the library, and `test.linux` for what uses that
  * system's tools.
  */
