@@ -61,7 +61,7 @@ for (const path of programs) {
     assertSucceeded(
       await run(scriptCommand(path, { preload: openingComment.includes("--preload") && PRELOAD })),
     );
-  });
+  }, { slow: true });
 }
 
 // What follows does not depend on the runtime.

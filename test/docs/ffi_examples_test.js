@@ -22,7 +22,7 @@ for (const example of ["progress.ts", "progress_koffi.ts"]) {
     assert.deepEqual(reports, [...new Set(reports)].sort((a, b) => a - b));
     assert.ok(reports[0] < 100);
     assert.equal(reports.at(-1), 100);
-  }, { needs: example.includes("koffi") ? GLIBC : undefined });
+  }, { slow: true, needs: example.includes("koffi") ? GLIBC : undefined });
 }
 
 async function sqliteOutcomes(ms, options) {

@@ -33,7 +33,7 @@ const EVINT_LIBRARY = `${built}libevint_faults.so`;
 const faults = bind(EVINT_LIBRARY, { evint_fault_arm: "vi", evint_fault_name: "p", evint_fault_blocks: "i" });
 // The preload would be the first to use the library.
 const options = { env: { EVINT_LIBRARY }, preload: false, timeout: 240_000 };
-const test = (name, body) => suite(import.meta.url)(name, body, options);
+const test = suite(import.meta.url, options);
 
 const holdings = () => ({
   blocks: faults.evint_fault_blocks(),
@@ -198,7 +198,7 @@ for (const Kind of [Loop, BackgroundLoop]) {
       ? "calloc malloc realloc timerfd_create epoll_create1 epoll_ctl epoll_wait getcwd syscall"
       : "calloc malloc realloc";
     assertIncludes(failed, expected);
-  }, { slow: true, slow: true });
+  }, { slow: true });
 }
 
 test("alarms", async () => {

@@ -184,4 +184,4 @@ test("a threaded loop outlasts the rebuilds of a loop that it embeds", () => {
     }
   }
   assert.deepEqual(errors, []);
-});
+}, { slow: true });

@@ -258,7 +258,7 @@ test("require() and import() both work after forced stops all over require()", a
       ${report("{ late }")}`,
   }).run("main.js");
   assert.deepEqual(result, { out: ["TimeoutError 42", "late stopped"], err: [] });
-});
+}, { slow: true });
 
 test("a module that is loaded right after a require() gets checkpoints", async () => {
   const app = project({
@@ -299,4 +299,4 @@ test("imports that are under way while CommonJS loads get checkpoints", async ()
       console.log(missed);`,
   }).run("main.js");
   assert.deepEqual(out, ["0"]);
-});
+}, { slow: true });

@@ -46,7 +46,7 @@ test.native("fully optimised recursion, which Bun turns into a loop, still hears
   backgroundLoop().timer(1500, () => done = true);
   drive();
   assert.ok(done);
-}, preloaded);
+}, { ...preloaded, slow: true });
 
 test(
   "a bare loop meets its deadline after seconds in every JIT tier, also once it has been interrupted",

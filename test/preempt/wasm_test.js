@@ -341,7 +341,7 @@ test.native("in sql.js, callbacks run inside a query and a deadline stops an end
   timer.stop();
   assert.ok(ticks > 10 && raises > 10, `${ticks} ticks, ${raises} raises`);
   assert.equal(stopOf(() => database.exec(ENDLESS_QUERY)).inside, "WebAssembly");
-}, { preload: false });
+}, { slow: true, preload: false });
 
 test("real modules give the same results", async () => {
   const script = (workload) => `

@@ -41,7 +41,7 @@ test("a forced stop anywhere leaves no block behind", () => {
     assert.equal(calls, 1);
     assert.throws(() => interrupt.unblock(), RangeError);
   });
-});
+}, { slow: true });
 
 test("a forced stop anywhere leaves a loop's counts right, and its watchers firing", () => {
   using loop = new Loop();
@@ -60,7 +60,7 @@ test("a forced stop anywhere leaves a loop's counts right, and its watchers firi
     due.start();
     assert.deepEqual([loop.depth, loop.run("nowait"), calls], [0, false, 2]);
   });
-});
+}, { slow: true });
 
 test("a forced stop anywhere leaves a background loop unlocked and firing", () => {
   using loop = new BackgroundLoop();
@@ -70,7 +70,7 @@ test("a forced stop anywhere leaves a background loop unlocked and firing", () =
     ticks = 0;
     spinUntil(() => ticks > 1);
   });
-});
+}, { slow: true });
 
 test("a forced stop anywhere leaves alarms firing", () => {
   for (const order of ["queued", "concurrent"]) {
@@ -91,7 +91,7 @@ test("a forced stop puts back the blocks that the scope began with", () => {
     assert.throws(() => interrupt.unblock(), RangeError);
     interrupt.block();
   });
-});
+}, { slow: true });
 
 // evint-no-preempt
 test("a forced stop inside a reschedule function leaves its periodic usable", () => {
