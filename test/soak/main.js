@@ -9,7 +9,7 @@ import { seededRandom } from "./random.js";
 
 const RUNTIMES = { deno: ["deno", "run", "--allow-all", "--quiet"], bun: ["bun"] };
 // A run of this length or more must also reach the counts below. A shorter one, its share of them.
-const FULL_SECONDS = 240;
+const FULL_SECONDS = 120;
 const COUNTS = { raises: 100e6, workers: 1000, scopes: 200_000, stalls: 300, wasm: 2000, reloads: 100 };
 
 function readOptions() {
