@@ -1,6 +1,7 @@
 // A project that has installed the tarball, and runs real tools with the preload and without.
 import assert from "node:assert/strict";
-import { mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, renameSync, rmSync, writeFileSync } from "node:fs";
+import { tmpdir } from "node:os";
 import { dirname } from "node:path";
 import process from "node:process";
 import { exampleWith } from "../docs/extract.js";
@@ -29,6 +30,22 @@ export const SPIN = "export default () => { for (;;); };";
 const PRELOAD = { deno: "./preload.js", bun: "evint/preempt" };
 const WARNING = /^evint: warning: (.*)\n/gm;
 
+/** `./dev test` has a temporary folder of its own. There the first test leaves a project for the rest to copy. */
+async function install(consumer) {
+  const model = process.env.EVINT_TEST_TALLY && `${tmpdir()}/installed`;
+  if (model && existsSync(model)) return await consumer.run(["cp", "-a", `${model}/.`, "."]);
+  await consumer.run(["bun", "add", tarball]);
+  if (!model) return;
+  const draft = `${model}-${process.pid}`;
+  await consumer.run(["cp", "-a", ".", draft]);
+  try {
+    renameSync(draft, model);
+  } catch (error) {
+    // Another test may have been quicker.
+    if (!existsSync(model)) throw error;
+  }
+}
+
 export class App {
   #consumer = new Consumer();
   folder = this.#consumer.folder;
@@ -37,7 +54,7 @@ export class App {
   static async with(files) {
     const app = new App();
     for (const name of ["main.js", "timeouts.js", "typed.ts", "unaware.js"]) rmSync(`${app.folder}/${name}`);
-    await app.#consumer.run(["bun", "add", tarball]);
+    await install(app.#consumer);
     app.write({ "preload.js": fromManual("deno-coverage-ignore-file"), ...files });
     return app;
   }

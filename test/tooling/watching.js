@@ -24,8 +24,9 @@ const WATCHERS = [
   "deno test -A --no-check --watch @ main.test.js",
 ];
 
+// These programs set no time limit, so portable mode would make no difference.
 for (const command of WATCHERS) {
-  test(`${command.replace(/ @.*/, "")} sees a change in any imported file`, async () => {
+  test.native(`${command.replace(/ @.*/, "")} sees a change in any imported file`, async () => {
     const app = await App.with({
       "main.js": 'import "./a.ts"; setInterval(() => {}, 1000);',
       "main.test.js": 'import "./a.ts"; import { test } from "node:test"; test("nothing", () => {});',
@@ -140,5 +141,5 @@ for (const [name, command] of Object.entries(RELOADERS)) {
     const heap = [...stdout.matchAll(/heap (\d+)/g)].map((match) => Number(match[1]));
     // A copy of evint takes some 500 kB.
     assert.ok(Math.min(...heap.slice(-10)) < Math.min(...heap.slice(10, 20)) + 4e6, heap.join());
-  }, SLOW);
+  }, { ...SLOW, slow: true });
 }
