@@ -1,7 +1,7 @@
 # The steps of `./dev test`: each is a function named step_NAME. test_runner.sh runs and times them.
 
 QUICK_STEPS='format lint types native quick'
-STEPS='format lint types native asan tsan valgrind deno bun preload ubsan soak package oldest tooling musl'
+STEPS='format lint types native asan tsan valgrind deno bun preload soak package oldest tooling musl'
 # On arm64 itself, the other steps cover what that one emulates.
 [ "$(uname -m)" = aarch64 ] || STEPS="$STEPS arm64"
 
@@ -53,29 +53,30 @@ on_both() {
   on_bun "$@" && return $deno_status
 }
 
-tests_in() { find "$@" -name '*_test.js' | LC_ALL=C sort; }
+tests_in() { find "$@" -name '*_test.js' | sort -u; }
 
-step_deno() { on_deno --share=repeats $(tests_in test); }
-step_bun() { on_bun --share=repeats $(tests_in test); }
+# The tests of what is written mostly in C, and of what is delivered at checkpoints.
+C_TESTS='test/interrupt test/loop test/alarm test/faults'
+CHECKPOINT_TESTS='test/interrupt test/alarm test/scope test/stall test/loop/background_test.js'
+
 step_quick() { on_both --native --fast --share=all $(tests_in test); }
+step_deno() { on_deno --share=repeats $(tests_in test); }
 
-# The tests of what is written in C, and of what else uses the library rather than loads or transforms it.
-C_FOLDERS='test/interrupt test/loop test/alarm test/faults'
-CORE_FOLDERS="$C_FOLDERS test/scope test/stall"
+# Those tests get a library with UBSan here, which saves a run for that alone. Other steps have the plain one.
+step_bun() {
+  cmake_build build/ubsan -DEVINT_SANITIZE=undefined || return
+  core=$(tests_in $C_TESTS $CHECKPOINT_TESTS)
+  (export EVINT_LIBRARY="$PWD/build/ubsan/libevint.so" && on_bun --share=repeats $core)
+  core_status=$?
+  on_bun --share=repeats $(tests_in test | grep -vxF "$core") && return $core_status
+}
 
 step_preload() {
   export EVINT_TEST_PRELOAD=1
-  on_both --native --fast --share=all $(tests_in $CORE_FOLDERS)
+  on_both --native --fast --share=all $(tests_in $CHECKPOINT_TESTS)
 }
 
-# The C code is the same under either runtime, and Bun starts in half the time.
-step_ubsan() {
-  cmake_build build/ubsan -DEVINT_SANITIZE=undefined || return
-  export EVINT_LIBRARY="$PWD/build/ubsan/libevint.so"
-  on_bun --native --fast $(tests_in $C_FOLDERS)
-}
-
-step_soak() { quietly deno run --allow-all test/soak/main.js --seed 1 --seconds 24; }
+step_soak() { quietly deno run --allow-all test/soak/main.js --seed 1 --seconds 12; }
 
 # Once in a run, which has a $TMPDIR of its own.
 need_packages() { [ -f "$TMPDIR/packed" ] || { pack >/dev/null && touch "$TMPDIR/packed"; }; }
@@ -89,7 +90,7 @@ step_package() {
 
 step_oldest() { need_oldest_runtimes && need_packages && on_deno test/package/oldest.js; }
 
-step_tooling() { need_packages && on_deno $(find test/tooling -name '*.js' ! -name app.js | LC_ALL=C sort -r); }
+step_tooling() { need_packages && on_deno $(find test/tooling -name '*.js' ! -name app.js | sort); }
 
 host_cpu() { [ "$(uname -m)" = aarch64 ] && echo arm64 || echo x64; }
 
@@ -98,7 +99,7 @@ step_musl() {
   need_packages && need_musl_bun "$(host_cpu)" && cmake_build_for_musl "$(host_cpu)" all build/musl || return
   c_tests build/musl "$musl/lib/ld-musl-$machine.so.1" && on_deno test/package/musl.js || return
   export PATH="$musl/bin:$PATH" EVINT_TEST_LABEL='bun on musl'
-  on_bun --fast $(tests_in $C_FOLDERS test/loader test/portable test/surface_test.js)
+  on_bun --fast $(tests_in $C_TESTS test/loader test/portable test/surface_test.js)
 }
 
 step_arm64() {

@@ -40,7 +40,7 @@ test("a million Interrupts work, and one too many is refused", () => {
   all.push(new Interrupt(options));
   for (const { token } of all) Interrupt.signal(token);
   spinUntil(() => calls === all.length);
-}, { slow: true, timeout: 240_000 });
+}, { slow: true, large: true, timeout: 240_000 });
 
 test("a million timers fire in one loop", () => {
   using loop = new Loop();
@@ -49,4 +49,4 @@ test("a million timers fire in one loop", () => {
   for (let i = 0; i < 1e6; i++) loop.timer(i % 50, count);
   loop.run();
   assert.equal(calls, 1e6);
-}, { slow: true, timeout: 240_000 });
+}, { slow: true, large: true, timeout: 240_000 });

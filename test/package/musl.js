@@ -1,4 +1,4 @@
-// The packages on Bun's musl build. `./dev test musl` runs the whole suite on that too.
+// The packages on Bun's musl build. `./dev test musl` runs a part of the suite on that too.
 import assert from "node:assert/strict";
 import { readdirSync, writeFileSync } from "node:fs";
 import process from "node:process";

@@ -160,7 +160,7 @@ test("a module with more loops than memory could hold is refused", () => {
   const many = Array(26).fill(loops);
   const bytes = binary(section(1, [0x60, 0, 0]), section(3, ...many.map(() => [0])), code(...many));
   assert.throws(() => transformWasm(bytes), /RangeError: it has too many loops and calls/);
-}, { slow: true });
+}, { slow: true, large: true });
 
 test("the version changes with the output", () => {
   const digest = Object.values(PROPOSALS).reduce(

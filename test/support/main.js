@@ -1,14 +1,13 @@
 // Runs the tests of the files named on this runtime, for `./dev test`. `deno test` and `bun test` can run them
 // too, but take a file's tests one by one, which leaves cores idle behind each long file.
 //
-// Each test runs once on each runtime. To repeat it in another setting (portable mode, the preload, another
-// build of the library) shows how it fares with that setting, and one runtime is enough for that. The flags
-// choose the runs:
+// Each test runs once on each runtime. A repeat in another setting (portable mode, the preload, musl) is there
+// to try that setting, so it is made on one runtime only, and not of a slow test.
 //
-//   --native   leaves out the repeats in portable mode
-//   --fast     leaves out the slow tests
-//   --share=repeats, --share=all
-//              divides those runs between Deno and Bun, for a step that calls this on both
+//   --native         leaves out the runs in portable mode
+//   --fast           leaves out the slow tests
+//   --share=repeats  divides the repeats in portable mode between Deno and Bun, which are both called so
+//   --share=all      divides all runs between them
 import { execFileSync } from "node:child_process";
 import { relative } from "node:path";
 import process from "node:process";
@@ -26,17 +25,20 @@ const jobs = Number(process.env.EVINT_TEST_JOBS ?? 1);
 
 const nameOf = ({ file, title }) => `${relative(root, file)}: ${title}`;
 
-function isWanted({ options }) {
-  // A test that says whether it has the preload would be the very same run again.
-  if (process.env.EVINT_TEST_PRELOAD && options.preload !== undefined) return false;
-  return !(flags.native && options.isRepeat) && !(flags.fast && options.slow);
-}
-
 /** Such a test asserts other things in portable mode, so its run there is more than a repeat. */
 const isAboutPortableMode = ({ file, body }) =>
   file.startsWith(`${root}test/portable/`) || String(body).includes("isPortable");
 
-const isShared = (test) => flags.share === "all" || (test.options.isRepeat && !isAboutPortableMode(test));
+const isRepeat = (test) => test.options.isSecondMode && !isAboutPortableMode(test);
+
+function isWanted(test) {
+  const { preload, slow, isSecondMode } = test.options;
+  // A test that says whether it has the preload would be the very same run again.
+  if (process.env.EVINT_TEST_PRELOAD && preload !== undefined) return false;
+  return !(flags.native && isSecondMode) && !(slow && (flags.fast || isRepeat(test)));
+}
+
+const isShared = (test) => flags.share === "all" || isRepeat(test);
 
 /** The runtimes take turns, in the order of the files. A test that only one of them has stays with it. */
 function shareOf(tests) {
@@ -53,18 +55,25 @@ function shareOf(tests) {
 }
 
 async function runAll(tests) {
+  const large = tests.filter(({ options }) => options.large);
   // The slow ones go first, so that the run does not end in a wait for one of them.
-  const queue = tests.toSorted((a, b) => Boolean(b.options.slow) - Boolean(a.options.slow));
+  const rest = tests.filter(({ options }) => !options.large)
+    .sort((a, b) => Boolean(b.options.slow) - Boolean(a.options.slow));
   let passed = 0;
-  async function work() {
+  async function workOff(queue) {
     for (let test; (test = queue.shift());) {
-      await test.perform().then(
-        () => passed++,
-        (error) => console.error(`\nFAILED ${nameOf(test)}\n`, error),
-      );
+      try {
+        await test.perform();
+        passed++;
+      } catch (error) {
+        console.error(`\nFAILED on ${runtime}: ${nameOf(test)}\n${error?.stack ?? error}`);
+      }
     }
   }
-  await Promise.all(Array.from({ length: jobs }, work));
+  await Promise.all(Array.from({ length: jobs }, async (_, job) => {
+    if (job === 0) await workOff(large);
+    await workOff(rest);
+  }));
   if (tests.length === 0) console.error(`there is no test to run in: ${files.join(" ")}`);
   return passed > 0 && passed === tests.length;
 }

@@ -74,7 +74,8 @@ function registerRun(file, title, name, body, options) {
  * - `check({ code, signal, stdout, stderr })` judges the process instead;
  * - `wrapper` is a command to run it under, `preload` adds evint/preempt or rules it out;
  * - without what it `needs`, `{ what, isThere() }`, it is skipped aloud;
- * - `slow` is for a test that takes a second or more, which main.js starts first and some steps leave out;
+ * - `slow` is for a test that takes a second or more, which main.js starts first and does not repeat;
+ * - `large` is for a test that takes 400 MB or more, and main.js runs those one at a time;
  * - `portable` repeats it in portable mode, which is its only run outside Linux;
  * - `env`, `timeout` and `onStart(child)` are those of `run`.
  *
@@ -94,7 +95,7 @@ export function suite(url, defaults) {
     if (isOnLinux || !options.portable) registerRun(file, name, name, body, { linux: true, ...options });
     if (!options.portable) return;
     const env = { ...options.env, EVINT_PORTABLE: "1" };
-    registerRun(file, `${name} (portable)`, name, body, { ...options, env, isRepeat: true });
+    registerRun(file, `${name} (portable)`, name, body, { ...options, env, isSecondMode: true });
   }
   test.native = (name, body, options) => test(name, body, { ...options, portable: false });
   test.linux = (name, body, options) => test(name, body, { ...options, linux: true });
