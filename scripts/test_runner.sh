@@ -30,10 +30,14 @@ show_progress() {
 # Tests start processes in sessions of their own, which Ctrl+C does not reach, and some leave orphans. But all
 # of them have the run's folder in their environment, as $TMPDIR or the start of it, and no other process has.
 end_processes() {
-  while left=$(unset TMPDIR EVINT_TEST_TALLY; grep -lsF "=$run_folder/" /proc/[0-9]*/environ | cut -d/ -f3) &&
-    [ -n "$left" ]; do
+  # One may start another as it is being ended.
+  for _ in $(seq 50); do
+    left=$(unset TMPDIR EVINT_TEST_TALLY; grep -lsF "=$run_folder/" /proc/[0-9]*/environ | cut -d/ -f3)
+    [ -n "$left" ] || return 0
     kill -KILL $left 2>/dev/null || true
+    sleep 0.1
   done
+  say "these processes would not end:" $left
 }
 
 end_step() {
@@ -45,9 +49,9 @@ end_step() {
 start_run() {
   run_folder=$(mktemp -d) progress=
   trap 'trap "" HUP INT TERM; end_step; rm -rf "$run_folder"' EXIT
-  # The shell runs that only if it exits by itself.
+  # The shell runs that only if it exits by itself. After Ctrl+C, make needs a moment to remove what it has half made.
   trap 'exit 129' HUP
-  trap 'exit 130' INT
+  trap 'sleep 1; exit 130' INT
   trap 'exit 143' TERM
   export TMPDIR="$run_folder/tmp" EVINT_TEST_TALLY="$run_folder/tally"
   mkdir "$TMPDIR" && touch "$EVINT_TEST_TALLY"
