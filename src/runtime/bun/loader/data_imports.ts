@@ -9,7 +9,8 @@ import { dialectOf, type Imports, mayImportData } from "../../../common/sources.
 import type { Rewriter } from "../../loader.ts";
 import { dirname } from "../../system.ts";
 import { bun, type Resolution } from "../api.ts";
-import { isRoot } from "./paths.ts";
+import { IS_OLD } from "./old_release.ts";
+import { isRoot, SCRIPT } from "./paths.ts";
 
 /** "either" is for a file that is, or may be, imported in both ways. */
 export type Use = "code" | "data" | "either";
@@ -33,7 +34,7 @@ export class DataImports {
     if (found) this.#importers.set(path, found);
   }
 
-  noteResolution({ path: specifier, importer, kind }: Resolution): void {
+  noteResolution({ path: specifier, importer, kind }: Resolution): { path: string } | undefined {
     // A reload starts from here, and the imports may have changed.
     if (isRoot(importer)) this.#uses.clear();
     const imports = this.#importers.get(importer);
@@ -46,6 +47,8 @@ export class DataImports {
     // If this fails, Bun reports it.
     const path = attempt(() => bun.resolveSync(specifier, dirname(importer)));
     this.#isResolving = false;
+    // Bun 1.4 makes no data of what a plugin supplies, so this leads it past the hook.
+    if (IS_OLD && path && SCRIPT.test(path) && !imports.asCode.includes(key)) return { path: `${path}?raw` };
     if (path && !this.#uses.has(path)) this.#uses.set(path, imports.asCode.includes(key) ? "either" : "data");
   }
 

@@ -1,7 +1,7 @@
 // Feeds the modules that Bun loads to a Rewriter.
 import { attempt } from "../../../common/attempt.ts";
 import { isOwnModule } from "../../../common/own_modules.ts";
-import { type Dialect, dialectOf, withoutByteOrderMark } from "../../../common/sources.ts";
+import { dialectOf, withoutByteOrderMark } from "../../../common/sources.ts";
 import type { Rewriter } from "../../loader.ts";
 import { noteSkipped, warnOfFile, warnOfFirstFile } from "../../shared/notices.ts";
 import { extname, files } from "../../system.ts";
@@ -9,21 +9,15 @@ import { bun, type OnLoad } from "../api.ts";
 import { passAbsolutePreloadsToChildren } from "./children.ts";
 import { DataImports } from "./data_imports.ts";
 import { MissedFiles } from "./missed.ts";
-import { bunRequire, withoutQuery } from "./paths.ts";
+import { answeringAlways, IS_OLD } from "./old_release.ts";
+import { hasRequireHandler, LOADERS, withoutQuery } from "./paths.ts";
 import { Plugin } from "./plugin.ts";
 import { chosenLoaders } from "./settings.ts";
 import { rewriteSource } from "./source.ts";
 import { keepWatching } from "./watch.ts";
 
-const LOADERS: Record<Dialect, string> = { js: "jsx", ts: "ts", tsx: "tsx" };
-
 const read = (path: string): string | undefined =>
   attempt(() => withoutByteOrderMark(files.read(withoutQuery(path))));
-
-function hasRequireHandler(extension: string): boolean {
-  const handler = bunRequire.extensions[extension];
-  return handler !== undefined && !String(handler).includes("[native code]");
-}
 
 export function hookModules(rewriter: Rewriter): void {
   const loaders = chosenLoaders();
@@ -67,11 +61,12 @@ export function hookModules(rewriter: Rewriter): void {
   passAbsolutePreloadsToChildren();
   const missed = new MissedFiles(rewriter, { inspect, isTakenLater: (path) => plugin.hasPassedOn(path) });
   const plugin: Plugin = new Plugin({
-    onLoad,
-    onResolve(resolution): void {
+    onLoad: IS_OLD ? answeringAlways(onLoad) as OnLoad : onLoad,
+    onResolve(resolution): object | undefined {
       missed.noteResolution(resolution);
-      dataImports.noteResolution(resolution);
+      const redirection = dataImports.noteResolution(resolution);
       isRequired = resolution.kind === "require-call";
+      return redirection;
     },
     onContest: () => missed.lookSoon(),
   });

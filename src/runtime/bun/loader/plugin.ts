@@ -10,11 +10,12 @@
  */
 import { replace } from "../../../common/patch.ts";
 import { bun, type OnLoad, type PluginBuilder, type Resolution } from "../api.ts";
+import { answerable, IS_OLD } from "./old_release.ts";
 import { isRoot, SCRIPT } from "./paths.ts";
 
 interface Callbacks {
   onLoad: OnLoad;
-  onResolve(resolution: Resolution): void;
+  onResolve(resolution: Resolution): object | undefined;
   /** Bun may be about to load a file, and there may be other plugins. */
   onContest(): void;
 }
@@ -50,6 +51,8 @@ export class Plugin {
   #register(): void {
     const setup = (build: PluginBuilder): void => {
       this.#build = build;
+      // Bun 1.4 offers a file to the first callback alone.
+      if (IS_OLD) build.onLoad({ filter: answerable() }, this.#callbacks.onLoad);
       // Bun takes a copy of the list when a load begins, so what counts is the latest registration by then.
       build.onLoad({ filter: SCRIPT }, ({ path }) => void this.#offered.set(path, this.#latest));
       build.onResolve({ filter: /./ }, (resolution) => this.#onResolve(resolution));
@@ -58,9 +61,9 @@ export class Plugin {
     bun.plugin({ name: "evint", setup });
   }
 
-  #onResolve(resolution: Resolution): void {
-    this.#callbacks.onResolve(resolution);
-    if (!this.#expectsOthers) return;
+  #onResolve(resolution: Resolution): object | undefined {
+    const redirection = this.#callbacks.onResolve(resolution);
+    if (redirection || !this.#expectsOthers) return redirection;
     const { path, importer, kind } = resolution;
     const isStatic = kind === "import-statement";
     // A request that is repeated loads nothing, and may come a million times.
