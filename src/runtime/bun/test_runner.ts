@@ -7,8 +7,8 @@
 import { replace } from "../../common/patch.ts";
 import type { Body, TestLimits } from "../loader.ts";
 import { runtimeArguments } from "../shared/command_line.ts";
-import { limitIn, replaceFunction, withArguments } from "../shared/registrars.ts";
-import { builtIn } from "../system.ts";
+import { disguisedAs, isFunction, limitIn, replaceFunction, withArguments } from "../shared/registrars.ts";
+import { builtIn, setImmediate } from "../system.ts";
 import { bun } from "./api.ts";
 import { isBunTest } from "./loader/settings.ts";
 
@@ -17,7 +17,7 @@ interface Context {
 }
 
 type BunTestApi = Record<string, Body> & {
-  aroundEach(hook: (runTest: () => Promise<void>, context: Context) => Promise<void>, timeout: number): void;
+  aroundEach?(hook: (runTest: () => Promise<void>, context: Context) => Promise<void>, timeout: number): void;
   jest: Record<string, Body>;
   vi: Record<string, Body>;
   mock: { module(name: string, load: () => object): void };
@@ -43,6 +43,7 @@ function defaultLimit(): number {
 
 function limitHooks(api: Record<string, Body>, limits: TestLimits, doneIndex?: number): void {
   for (const name of [...HOOKS, ...AROUND_HOOKS]) {
+    if (!api[name]) continue;
     const limit = AROUND_HOOKS.includes(name) ? limits.aroundHook : limits.hook;
     replace(
       api,
@@ -56,14 +57,51 @@ function limitHooks(api: Record<string, Body>, limits: TestLimits, doneIndex?: n
   }
 }
 
+/** Bun 1.4 reports an error where it was last thrown, and a rejection with its own stack. */
+const rejecting = (fn: Body): Body =>
+  disguisedAs(fn, function (...args) {
+    try {
+      return fn.apply(this, args);
+    } catch (error) {
+      return Promise.reject(error);
+    }
+  });
+
+/** For Bun 1.4, which has no aroundEach(). It follows chains such as `test.only.each(rows)`. */
+function withLimit(register: Body, limits: TestLimits, doneIndex?: number, owner?: Body): Body {
+  return new Proxy(register, {
+    get(_, key) {
+      const value = Reflect.get(register, key);
+      if (!isFunction(value) || key in Function.prototype) return value;
+      return withLimit(value, limits, key === "each" ? undefined : doneIndex, register);
+    },
+    apply(_, __, args) {
+      const timeout = limitIn(args[2]) ?? limitIn(args[1]) ?? defaultLimit();
+      const result = register.apply(
+        owner,
+        replaceFunction(args, (fn) => limits.hook(fn, timeout, doneIndex)),
+      );
+      return isFunction(result) ? withLimit(result, limits, doneIndex) : result;
+    },
+  });
+}
+
 function watchDefault(owner: Record<string, Body>, name: string, pick = (value: unknown) => value): void {
+  if (!owner[name]) return;
   replace(owner, name, (set) => withArguments(set, (args) => (noteDefault(limitIn(pick(args[0]))), args)));
 }
 
 export function limitTests(limits: TestLimits): void {
   if (!isBunTest() || !bun.isMainThread) return;
   const api = bun.jest(bun.main) as unknown as BunTestApi;
-  api.aroundEach((run, { task }) => {
+  if (!api.aroundEach) {
+    const { hook } = limits;
+    limits = { ...limits, hook: (...args) => rejecting(hook(...args)) };
+    for (const name of ["test", "it"]) replace(api, name, (test) => withLimit(test, limits, 0));
+    // A stop that ends a callback would otherwise be blamed on the next test.
+    api.afterEach(() => new Promise((resolve) => setImmediate(resolve)));
+  }
+  api.aroundEach?.((run, { task }) => {
     const hasSeenStop = () =>
       task.result?.errors?.some(({ stack }) => stack?.startsWith("TimeoutError")) ?? false;
     return limits.runTest(run, limitIn(task.timeout) ?? Infinity, hasSeenStop);
@@ -73,7 +111,7 @@ export function limitTests(limits: TestLimits): void {
   watchDefault(api.vi, "setConfig", (config) => (config as { hookTimeout?: number })?.hookTimeout);
   limitHooks(api, limits, 0);
   // Bun's stand-in for Vitest gives its hooks a context in place of a callback.
-  limitHooks(builtIn("vitest") as unknown as Record<string, Body>, limits);
+  limitHooks((builtIn("vitest") ?? {}) as unknown as Record<string, Body>, limits);
   const nodeTest = limits.replaceNodeTest();
   api.mock.module("node:test", () => ({ ...nodeTest(), default: nodeTest() }));
 }
