@@ -31,7 +31,9 @@ function withLimits(register: Body, limits: TestLimits): Body {
 }
 
 export function limitTests(limits: TestLimits): void {
-  const test = Deno.test as unknown as Body & { only: Body; afterEach: Body };
+  const test = Deno.test as unknown as Body & { only: Body; afterEach?: Body };
+  // Deno 2.8 has only a stub outside `deno test`.
+  if (!test.afterEach) return;
   // A test that Deno has terminated never gets to its end.
   test.afterEach(limits.forgetTests);
   patch(Deno, "test", {

@@ -19,6 +19,7 @@ import { isDebugging, warn, warnOfFirstFile } from "../../shared/notices.ts";
 import { moduleName } from "../../system.ts";
 import { commonJs, isFromOtherHook, mainModule, readAsDenoDoes } from "./common_js.ts";
 import { listMissedAtExit, watchEntry } from "./missed.ts";
+import { importedAsData, noteDataImports } from "./old_release.ts";
 import { loadForPause, startPauses } from "./pause.ts";
 import { isInsideOtherHook, Registration } from "./registration.ts";
 import { noteRequiredModule, rewriteImported, rewriteRequired } from "./source.ts";
@@ -28,7 +29,7 @@ import { asMain } from "./worker_entry.ts";
 const LEFT_TO_DENO: LoadFnOutput = { format: "module", shortCircuit: true };
 
 /** An example that `deno test --doc` runs. Deno would give a hook the whole file that it stands in. */
-const DOC_TEST = /^file:.*#\d+-\d+\.\w+$/;
+const DOC_TEST = /^file:.*[#$]\d+-\d+\.\w+$/;
 const NO_CODE = /\.(json|wasm|d\.[cm]?ts)$/i;
 
 function textOf({ source }: LoadFnOutput): string | undefined {
@@ -59,6 +60,7 @@ export function hookModules(rewriter: Rewriter): void {
     const virtual = virtualModules.get(url);
     if (virtual !== undefined) {
       registration.lookForOthers(virtual);
+      noteDataImports(rewriter, url, virtual);
       return { format: "module", source: asMain(rewriter, url, virtual) ?? virtual, shortCircuit: true };
     }
     const name = moduleName(url);
@@ -68,7 +70,8 @@ export function hookModules(rewriter: Rewriter): void {
     }
     if (isOwnModule(name) && !rewriter.wants(name)) return LEFT_TO_DENO;
 
-    if (rewriter.expectsWasm && /\.wasm$/i.test(name) && !context.importAttributes?.type) {
+    const isData = context.importAttributes?.type || importedAsData.has(url);
+    if (rewriter.expectsWasm && /\.wasm$/i.test(name) && !isData) {
       warnOfFirstFile(name, "Deno compiles an imported .wasm file itself; load it with the WebAssembly API");
     }
     const loaded = nextLoad(url, context);
@@ -76,8 +79,9 @@ export function hookModules(rewriter: Rewriter): void {
     // Finding out takes a second read of the file.
     let foreign: boolean | undefined;
     const isForeign = () => foreign ??= given !== undefined && isFromOtherHook(url, given);
-    if (!context.importAttributes?.type && loaded.format !== "json" && (!NO_CODE.test(name) || isForeign())) {
+    if (!isData && loaded.format !== "json" && (!NO_CODE.test(name) || isForeign())) {
       registration.lookForOthers(given ?? "");
+      noteDataImports(rewriter, url, given ?? "");
       const rewritten = rewriter.wants(name) && rewriteImported(rewriter, url, given);
       const source = asMain(rewriter, url, rewritten || given) ?? rewritten;
       if (source) return { ...loaded, source };

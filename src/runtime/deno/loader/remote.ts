@@ -18,6 +18,7 @@ import {
 } from "../../system.ts";
 import { mainModule } from "./common_js.ts";
 import { withGuard } from "./guard.ts";
+import { noteDataImports } from "./old_release.ts";
 import { compileTypeScript } from "./typescript.ts";
 
 const workingFolder = Deno.cwd;
@@ -64,6 +65,7 @@ export function loadRemote(
   const dialect = contentType.includes("typescript") ? "ts" : dialectOf(parsed.pathname);
   if (!dialect && !contentType.includes("javascript")) throw new Error("not a script");
   const compiled = dialect === "ts" ? compileTypeScript(written, url) : written;
+  noteDataImports(rewriter, url, compiled);
   const code = rewrite(compiled);
   return code === undefined || code === compiled ? undefined : withGuard(rewriter, code, url, written);
 }
