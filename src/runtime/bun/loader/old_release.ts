@@ -59,9 +59,10 @@ export const answeringAlways = (onLoad: OnLoad) => (request: { path: string }): 
     warn(`on Bun 1.4, a plugin in ${path} gets no scripts unless it is preloaded before evint`, "plugin");
   }
   const loader = chosenLoaders()[extname(path)] ?? LOADERS[dialectOf(path)!];
-  // Without the export, Bun might take it for CommonJS after all, and never run it.
   if (!isCommonJs(path, source, loader)) {
-    return { contents: `${onLoad(request)?.contents ?? source}\nexport {};`, loader };
+    // With no export, Bun might take it for CommonJS after all, and never run it.
+    const ending = /^\s*export (?!type|interface|declare)/m.test(source) ? "" : "\nexport {};";
+    return { contents: (onLoad(request)?.contents ?? source) + ending, loader };
   }
   // require() has listed its module by now, and takes the default export for its result.
   const module = bunRequire.cache[request.path];
