@@ -52,9 +52,8 @@ export class AlarmQueue {
     openNativeContext();
     const entry: Entry = { place: -1, handler, due: native.evint_now() + ms, serial: this.#serial++ };
     try {
-      this.#receiver ??= new Receiver("checkpoint", () => this.#fireDue(), this.#recover).shieldLibraries(
-        this.#shield,
-      );
+      this.#receiver ??= new Receiver("checkpoint", () => this.#fireDue(), this.#shield);
+      this.#receiver.recover = this.#recover;
       if (this.#byTime || this.list.length === 0) this.#setTimerBy(entry.due);
       this.list.push(entry);
       this.#byTime?.push(entry);

@@ -29,9 +29,7 @@ function raisable(value: number): number {
   throw wrongValue("value", "other than 0, which stands for nothing pending", value);
 }
 
-/**
- * For scopes and loops, which build on an Interrupt. The class's static block defines it.
- */
+/** For scopes and loops, which build on an Interrupt. */
 export let coreOfInterrupt: (interrupt: Interrupt) => InterruptCore;
 
 /**
@@ -77,6 +75,11 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
     load().evint_interrupt_raise(binding.toPointer(token), raisable(value));
   }
 
+  get #open(): InterruptCore {
+    this.#core.assertOpen();
+    return this.#core;
+  }
+
   #call(name: Parameters<typeof nativeCall>[0]): NativeCall {
     return this.#calls[name] ??= nativeCall(name, this.token);
   }
@@ -101,8 +104,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
 
   /** The pending value, or 0. Each read is fresh, so a loop may poll it. A signal that it shows is heard. */
   get value(): number {
-    this.#core.assertOpen();
-    const { words } = this.#core;
+    const { words } = this.#open;
     // As in checkpoint(), a store keeps Bun's JIT from moving the read out of the caller's loop.
     if (storeFirst) scratch[0] = 0;
     return words[VALUE] === 0 ? 0 : this.#core.readValue();
@@ -130,26 +132,22 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
    */
   signal(value: number = 1): void {
     raisable(value);
-    this.#core.assertOpen();
-    this.#core.raise(value);
+    this.#open.raise(value);
   }
 
   /** Handles a pending raise at once, even if blocked or inside a callback. Returns its value, or 0. */
   handle(): number {
-    this.#core.assertOpen();
-    return this.#core.handleNow();
+    return this.#open.handleNow();
   }
 
   /** Holds callbacks back until `unblock()` has been called as many times. Raises are kept meanwhile. */
   block(): void {
-    this.#core.assertOpen();
-    this.#core.blocks.change(1);
+    this.#open.blocks.change(1);
   }
 
   /** Undoes one `block()`. The last one delivers what is pending; one too many throws a RangeError. */
   unblock(): void {
-    this.#core.assertOpen();
-    if (this.#core.blocks.change(-1) === 0) {
+    if (this.#open.blocks.change(-1) === 0) {
       throw new RangeError("unblock() was called more often than block()");
     }
     this.#core.deliverSoonest();
@@ -157,8 +155,7 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
 
   /** Blocks until the result is disposed of: `using _ = interrupt.scopeBlock();`. */
   scopeBlock(): Disposable {
-    this.#core.assertOpen();
-    return this.#core.blocks.addScoped(() => {
+    return this.#open.blocks.addScoped(() => {
       this.#core.deliverSoonest();
       // Inside critical() or a callback nothing was delivered, and the value is in no queue.
       this.#core.scheduleIfPending();
@@ -181,15 +178,14 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
   }
 
   #setOption(option: number, on: boolean): void {
-    this.#core.assertOpen();
-    this.#core.options = on ? this.#core.options | option : this.#core.options & ~option;
-    this.#core.configure();
+    const core = this.#open;
+    core.options = on ? core.options | option : core.options & ~option;
+    core.configure();
   }
 
   /** A descriptor that is readable while a value is pending. Without the `pipe` option, it is made now. */
   get pipeFd(): number {
-    this.#core.assertOpen();
-    return this.#core.openPipe().readFd;
+    return this.#open.openPipe().readFd;
   }
 
   /** Whether a raise writes to the pipe, and handling it reads from it. At first true. */
@@ -221,21 +217,18 @@ export class Interrupt implements Disposable, AsyncIterable<number>, Refable {
 
   /** Reads the pipe empty. A pending value stays pending. */
   drainPipe(): void {
-    this.#core.assertOpen();
-    this.#core.pipe?.drain();
+    this.#open.pipe?.drain();
   }
 
   /** In a forked child: renews the pipe, so that it is not the parent's. Plain descriptors are left alone. */
   postFork(): void {
-    this.#core.assertOpen();
-    this.#core.pipe?.renew();
+    this.#open.pipe?.renew();
     this.#core.configure();
   }
 
   /** Makes it keep the process running. */
   ref(): this {
-    this.#core.assertOpen();
-    keepAlive(this.#core, this.#ref = true);
+    keepAlive(this.#open, this.#ref = true);
     return this;
   }
 

@@ -10,29 +10,25 @@ import {
 } from "../../ffi/mod.ts";
 import { reportError } from "../common/callback_errors.ts";
 import { ClosedError } from "../common/errors.ts";
+import { signals } from "../runtime/current.ts";
 import { followUp, mayDeliver, schedule } from "../thread/dispatch.ts";
 import { makeRoomOnStack } from "../thread/stack_room.ts";
 import { afterCallback, canRunCallbacks, thisThread } from "../thread/thread_state.ts";
 import { keepAlive } from "../thread/wakeup.ts";
 import { Blocks } from "./blocks.ts";
-import { EventPipe } from "./event_pipe.ts";
 import type { InterruptSettings } from "./interrupt_options.ts";
-import { borrowPipe, eventPipeFor, type InterruptPipe } from "./interrupt_pipe.ts";
+import { InterruptPipe } from "./interrupt_pipe.ts";
 import type { Listener } from "./listeners.ts";
-import { PipeShare, type PipeUser } from "./pipe_sharing.ts";
 import { Receiver } from "./receiver.ts";
-import { hookSignals, settleSignal, type Subscriber, unhookSignals } from "./signal_hooks.ts";
-import { type Sender, takeSender } from "./signal_sender.ts";
+import { hookSignals, type Sender, type Subscriber, takeSender, unhookSignals } from "./signal_hooks.ts";
 
 /** Whether `number` is among the signals that two words hold, from `start` on. */
 function hasSignal(words: Int32Array, start: number, number: number): boolean {
   return (words[start + (number - 1 >> 5)] >>> (number - 1) & 1) === 1;
 }
 
-/**
- * The workings of an Interrupt: it takes the raised values, and gives them to the callback and the listeners.
- */
-export class InterruptCore implements PipeUser {
+/** The workings of an Interrupt: it takes the raised values, and gives them to the callback and the listeners. */
+export class InterruptCore {
   readonly settings: InterruptSettings;
   readonly hasCallback: boolean;
   readonly receiver: Receiver;
@@ -50,34 +46,35 @@ export class InterruptCore implements PipeUser {
   readonly #facade: object;
   readonly #subscriber: Subscriber | undefined;
   readonly #listeners = new Set<Listener>();
-  #pipeShare: PipeShare | undefined;
 
   /** `facade` is the Interrupt that the program knows, which the error handler is given. */
   constructor(facade: object, settings: InterruptSettings) {
-    const { pipe, signals, hysteresis, autodrain } = this.settings = settings;
+    const { pipe, signals: numbers, hysteresis, autodrain } = this.settings = settings;
     this.#facade = facade;
     this.hasCallback = Boolean(settings.callback ?? settings.nativeCallback);
     this.options = (hysteresis ? OPTION_HYSTERESIS : 0) | (autodrain ? 0 : OPTION_KEEP_PIPE);
-    if (pipe) this.pipe = pipe instanceof EventPipe ? eventPipeFor(pipe) : borrowPipe(pipe);
+    if (pipe) this.pipe = new InterruptPipe(pipe, this.#isPendingOnPipe);
     let receiver: Receiver | undefined;
     try {
-      receiver = this.receiver = new Receiver("anywhere", () => {});
-      if (this.hasCallback) receiver.shieldLibraries(settings.shield);
+      receiver = this.receiver = new Receiver(
+        "anywhere",
+        () => {},
+        this.hasCallback ? settings.shield : undefined,
+      );
       const { handle } = receiver;
       this.words = new Int32Array(binding.view(native.evint_interrupt_state(handle), 4 * STATE_WORDS));
       this.blocks = new Blocks(receiver, this.words);
       // A receiver can be delivered as soon as it exists, and #deliver needs `words` and `blocks`.
       receiver.deliver = this.#deliver;
-      if (this.pipe) this.#pipeShare = new PipeShare(this.pipe.readFd, this);
       this.configure();
-      if (signals.length > 0) {
+      if (numbers.length > 0) {
         this.#seen = new Int32Array(2);
         this.#subscriber = { handle, kind: "interrupt", lastCall: () => this.#deliverSignals() };
-        hookSignals(this.#subscriber, signals);
+        hookSignals(this.#subscriber, numbers);
       }
     } catch (error) {
       receiver?.close();
-      this.#releasePipe();
+      this.pipe?.release();
       throw error;
     }
   }
@@ -91,32 +88,19 @@ export class InterruptCore implements PipeUser {
 
   /** Tells the native side of `options` and `pipe`. */
   configure(): void {
-    native.evint_interrupt_configure(this.assertOpen(), this.options, this.pipe?.handle() ?? -1);
+    native.evint_interrupt_configure(this.assertOpen(), this.options, this.pipe?.handle ?? -1);
   }
 
   /** Its pipe, which is made now if it has none. */
   openPipe(): InterruptPipe {
     if (this.pipe) return this.pipe;
-    this.pipe = eventPipeFor(undefined);
-    this.#pipeShare = new PipeShare(this.pipe.readFd, this);
+    this.pipe = new InterruptPipe(undefined, this.#isPendingOnPipe);
     this.configure();
     return this.pipe;
   }
 
-  #releasePipe(): void {
-    this.#pipeShare?.leave();
-    this.pipe?.release();
-  }
-
-  get needsWakeup(): boolean {
-    if (this.options & OPTION_PIPE_OFF || Atomics.load(this.words, STATE_VALUE) === 0) return false;
-    // A pipe that has been closed has only its number in common with the one that was drained.
-    return this.pipe!.handle() >= 0;
-  }
-
-  restoreWakeup(): void {
-    this.pipe!.makeReadable();
-  }
+  readonly #isPendingOnPipe = (): boolean =>
+    !(this.options & OPTION_PIPE_OFF) && Atomics.load(this.words, STATE_VALUE) !== 0;
 
   /** One pending value, or 0. With `onlySignal`, it leaves any other value pending. */
   #take(onlySignal: boolean): number {
@@ -124,7 +108,7 @@ export class InterruptCore implements PipeUser {
     const value = onlySignal
       ? native.evint_interrupt_take_signal(handle)
       : native.evint_interrupt_take(handle);
-    if (!(this.options & (OPTION_KEEP_PIPE | OPTION_PIPE_OFF))) this.#pipeShare?.afterDrain();
+    if (!(this.options & (OPTION_KEEP_PIPE | OPTION_PIPE_OFF))) this.pipe?.afterDrain();
     return value;
   }
 
@@ -134,15 +118,15 @@ export class InterruptCore implements PipeUser {
   }
 
   /** Without a callback, a value is taken only if a listener wants it. Otherwise it stays pending. */
-  #isAwaited(): boolean {
-    return this.#listeners.values().some((listener) => listener.wantsValue());
+  get #isWanted(): boolean {
+    return this.hasCallback || this.#listeners.values().some((listener) => listener.wantsValue());
   }
 
   /** What dispatch.ts calls after a raise. */
   readonly #deliver = (): void => {
     // There can be one value for each signal, and one plain raise. Any more have come since, and must wait.
     for (let left = this.settings.signals.length; left >= 0; left--) {
-      if (this.blocks.any || !(this.hasCallback || this.#isAwaited())) return;
+      if (this.blocks.any || !this.#isWanted) return;
       const value = this.#take(false);
       if (value === 0) return;
       // Without autodrain, a reader may have drained the pipe and looked for the callback's work before this
@@ -209,7 +193,7 @@ export class InterruptCore implements PipeUser {
   }
 
   raise(value: number): void {
-    const runsNow = mayDeliver() && !this.blocks.any && (this.hasCallback || this.#isAwaited());
+    const runsNow = mayDeliver() && !this.blocks.any && this.#isWanted;
     // With nothing to merge with and no pipe to write to, the value need not pass through the native side.
     if (runsNow && this.words[STATE_VALUE] === 0 && !this.pipe) {
       this.#callBack(value);
@@ -240,7 +224,7 @@ export class InterruptCore implements PipeUser {
   /** Catching a signal has kept it from its usual effect. So even at the very end, it gets its callback. */
   #deliverSignals(): void {
     for (let left = this.settings.signals.length; left > 0; left--) {
-      if (!canRunCallbacks() || !this.isDeliverable || !(this.hasCallback || this.#isAwaited())) return;
+      if (!canRunCallbacks() || !this.isDeliverable || !this.#isWanted) return;
       const number = this.#take(true);
       if (number !== 0) this.#callBack(number);
     }
@@ -252,7 +236,7 @@ export class InterruptCore implements PipeUser {
     for (const number of this.settings.signals) {
       const isKnown = mayKnow || hasSignal(this.#seen!, 0, number);
       if (isKnown && hasSignal(this.words, STATE_SIGNALS, number)) native.evint_signal_hear(number);
-      settleSignal(number);
+      signals.settle(number);
     }
   }
 
@@ -264,7 +248,7 @@ export class InterruptCore implements PipeUser {
     if (this.receiver.handle < 0) return;
     this.#settleSignals();
     this.receiver.close();
-    this.#releasePipe();
+    this.pipe?.release();
     keepAlive(this, false);
     for (const listener of [...this.#listeners]) listener.onClose();
   }

@@ -38,16 +38,7 @@ export interface InterruptOptions extends ShieldOptions {
   ref?: boolean;
 }
 
-export interface InterruptSettings {
-  readonly callback: ((value: number) => void) | undefined;
-  readonly nativeCallback: ((value: number) => void) | undefined;
-  readonly signals: readonly number[];
-  readonly hysteresis: boolean;
-  readonly pipe: InterruptOptions["pipe"];
-  readonly autodrain: boolean;
-  readonly ref: boolean;
-  readonly shield: number;
-}
+export type InterruptSettings = Readonly<ReturnType<typeof readInterruptOptions>>;
 
 const OPTIONS = ["callback", "nativeCallback", "on", "hysteresis", "pipe", "autodrain", "ref", "shield"];
 /** Those of a NativeCall, so that another Interrupt's `signalFunc` can be given as it is. */
@@ -74,14 +65,13 @@ function bindNativeCallback(
 }
 
 function readPipe(pipe: InterruptOptions["pipe"]): InterruptOptions["pipe"] {
-  if (pipe === undefined) return undefined;
-  if (pipe instanceof EventPipe) return pipe;
+  if (pipe === undefined || pipe instanceof EventPipe) return pipe;
   const { readFd, writeFd } = record("pipe", pipe);
   return { readFd: descriptor("pipe.readFd", readFd), writeFd: descriptor("pipe.writeFd", writeFd) };
 }
 
 /** Checks everything before anything is created, so that a refused option changes nothing. */
-export function readInterruptOptions(options: InterruptOptions): InterruptSettings {
+export function readInterruptOptions(options: InterruptOptions) {
   const { on = [], nativeCallback } = knownOptions(options, OPTIONS);
   return {
     callback: optionalCallable("callback", options.callback),

@@ -9,36 +9,24 @@ export class Receiver implements Source {
   /** -1 once closed, which every native call refuses. */
   handle: number;
   timing: Timing;
-  shield = 0;
-  waitsForC = false;
+  readonly shield: number;
+  readonly waitsForC: boolean;
   deliver: () => void;
   recover: (() => void) | undefined;
 
   /**
-   * `onRaise` is called after one or more raises. It must also bear being called for nothing, even after
-   * `close()`.
+   * `onRaise` is called after one or more raises. It must bear being called for nothing, even after `close()`.
+   * It needs a `shield` if it runs the program's code, which must not come in the middle of a library.
    */
-  constructor(timing: Timing, onRaise: () => void, recover?: () => void) {
+  constructor(timing: Timing, onRaise: () => void, shield?: number) {
     const context = openNativeContext();
     openWakeup();
     this.handle = checked(native.evint_interrupt_open(context), "create an interrupt");
     this.timing = timing;
     this.deliver = onRaise;
-    this.recover = recover;
+    this.shield = shield ?? 0;
+    this.waitsForC = shield !== undefined;
     sources.set(this.handle, this);
-  }
-
-  /** For one that runs the program's code, which must not come in the middle of a library. */
-  shieldLibraries(shield: number): this {
-    this.shield = shield;
-    this.waitsForC = true;
-    return this;
-  }
-
-  /** Replaces the delivery by one that only the event loop makes. */
-  deliverAtTurns(onRaise: () => void): void {
-    this.timing = "turn";
-    this.deliver = onRaise;
   }
 
   raise(value: number): void {

@@ -60,16 +60,8 @@ function hookOf(number: number): Hook {
 }
 
 /**
- * Call it once a subscriber has been unhooked, and has had its last chance to hear. A signal that nobody has heard
- * of then has its usual effect, which may end the process.
- */
-export function settleSignal(number: number): void {
-  signals.settle(number);
-}
-
-/**
  * Call it before closing the interrupt. It also finishes a hookSignals() or an unhookSignals() that did not.
- * Any subscriber but a scope must then call settleSignal() for each of its signals.
+ * Any subscriber but a scope must then call `signals.settle` for each of its signals.
  */
 export function unhookSignals(subscriber: Subscriber): void {
   const left: Hook[] = [];
@@ -95,7 +87,7 @@ export function hookSignals(subscriber: Subscriber, numbers: readonly number[]):
     }
   } catch (error) {
     unhookSignals(subscriber);
-    numbers.forEach(settleSignal);
+    for (const number of numbers) signals.settle(number);
     throw error;
   }
 }
@@ -109,4 +101,22 @@ export function reclaimSignals(): void {
   for (let number = 1; number <= SIGRTMAX; number++) {
     checked(native.evint_signal_reclaim(number), `reclaim signal ${number}`);
   }
+}
+
+/** Who sent a signal. For one from the kernel, such as a terminal's Ctrl+C, `pid` and `uid` are 0. */
+export interface Sender {
+  /** The sending process. */
+  pid: number;
+  /** Its real user id. */
+  uid: number;
+  /** The integer that it gave to sigqueue(), or 0. */
+  value: number;
+}
+
+const words = new Int32Array(3);
+
+/** The sender of the signal that has been taken from a native interrupt since the last call, if one has. */
+export function takeSender(handle: number): Sender | undefined {
+  if (native.evint_signal_sender(handle, words) === 0) return undefined;
+  return { pid: words[0], uid: words[1] >>> 0, value: words[2] };
 }

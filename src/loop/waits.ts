@@ -1,6 +1,9 @@
+import { native } from "../../ffi/mod.ts";
 import { ClosedError, SystemError } from "../common/errors.ts";
 import { delay } from "../common/validate.ts";
 import { waitFor, type WaitOptions } from "../common/wait.ts";
+import { checkpoint } from "../thread/dispatch.ts";
+import { openNativeContext } from "../thread/open_context.ts";
 import { Events } from "./core/events.ts";
 import type { IoWatcher, Watcher } from "./loop.ts";
 import { defaultLoop } from "./shared_loops.ts";
@@ -56,4 +59,17 @@ export function writable(fd: number, options: WaitOptions = {}): Promise<void> {
 /** Resolves after `ms`, which may have a fraction. It is never early, and a negative time is due at once. */
 export function sleep(ms: number, options: { signal?: AbortSignal } = {}): Promise<void> {
   return firstEvent(() => defaultLoop().timer(delay("ms", ms)), options, ["signal"]);
+}
+
+/** Blocks the thread for `ms`, which may have a fraction. Interrupts and scopes are served meanwhile. */
+export function sleepSync(ms: number): void {
+  delay("ms", ms);
+  const context = openNativeContext();
+  const end = native.evint_now() + ms;
+  let left = ms;
+  do {
+    if (left > 0) native.evint_context_sleep(context, left);
+    checkpoint();
+    left = end - native.evint_now();
+  } while (left > 0);
 }

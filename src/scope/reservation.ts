@@ -6,10 +6,9 @@
  * unless it turns out at the end that the scope has had no use for it.
  */
 import { native } from "../../ffi/mod.ts";
-import { markPending } from "../thread/thread_state.ts";
 import { Receiver } from "../interrupt/receiver.ts";
-import { hookSignals, type Subscriber, unhookSignals } from "../interrupt/signal_hooks.ts";
-import { takeSender } from "../interrupt/signal_sender.ts";
+import { hookSignals, type Subscriber, takeSender, unhookSignals } from "../interrupt/signal_hooks.ts";
+import { markPending } from "../thread/thread_state.ts";
 
 const SIGINT = 2;
 

@@ -206,7 +206,7 @@ class Supervisor {
    */
   #expectCheckpoint(): void {
     const first = thisThread.hasPreload ? undefined : this.#deadlines.earliest;
-    const at = first?.owner!.limits.grace === Infinity ? first.endsAt : Infinity;
+    const at = first?.owner?.limits.grace === Infinity ? first.endsAt : Infinity;
     if (at !== this.#expectedCheckpoint) thisThread.context!.setLimit(this.#expectedCheckpoint = at);
   }
 }

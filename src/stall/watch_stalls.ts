@@ -2,7 +2,9 @@ import { reportError } from "../common/callback_errors.ts";
 import { type Signal, signalOption } from "../common/signal_names.ts";
 import { knownOptions, optionalCallable, positiveDuration } from "../common/validate.ts";
 import { coreOfInterrupt, Interrupt } from "../interrupt/interrupt.ts";
-import { DeferredCall } from "../thread/deferred_call.ts";
+import { schedule, type Source, sources } from "../thread/dispatch.ts";
+import { DEFAULT_SHIELD } from "../thread/shield.ts";
+import { afterCallback, thisThread } from "../thread/thread_state.ts";
 import { type Stall, startWatchdog } from "./watchdog.ts";
 
 /** When `watchStalls` reports, and to whom. */
@@ -59,18 +61,29 @@ export function watchStalls(options: StallOptions = {}): Disposable {
   const interrupt = signal ? new Interrupt({ on: signal, callback() {} }) : undefined;
   if (interrupt) coreOfInterrupt(interrupt).isPolled = true;
   const waiting: Stall[] = [];
-  const callBack = new DeferredCall(() => {
-    for (let stall; (stall = waiting.shift());) {
-      try {
-        callback!(stall);
-      } catch (error) {
-        reportError(error, watch);
+  const source: Source = {
+    timing: "anywhere",
+    shield: DEFAULT_SHIELD,
+    // A stall has to be reported while it lasts, also one under C.
+    waitsForC: false,
+    deliver(): void {
+      for (let stall; (stall = waiting.shift());) {
+        thisThread.callbackDepth++;
+        try {
+          callback!(stall);
+        } catch (error) {
+          reportError(error, watch);
+        } finally {
+          thisThread.callbackDepth--;
+          afterCallback();
+        }
       }
-    }
-  });
+    },
+  };
+  sources.set(source, source);
   function enqueue(stall: Stall): void {
     waiting.push(stall);
-    callBack.request();
+    schedule(source);
   }
 
   let stopWatchdog: (() => void) | undefined;
@@ -78,7 +91,7 @@ export function watchStalls(options: StallOptions = {}): Disposable {
     [Symbol.dispose](): void {
       stopWatchdog?.();
       waiting.length = 0;
-      callBack.close();
+      sources.delete(source);
       interrupt?.close();
     },
   };

@@ -34,23 +34,20 @@ import { announceTurn } from "./turns.ts";
  */
 export type Timing = "turn" | "checkpoint" | "anywhere";
 
-/** The JavaScript end of a native interrupt, which is a Receiver, or else a DeferredCall. */
+/** What runs callbacks. Most are a Receiver: the JavaScript end of a native interrupt. */
 export interface Source extends Holdable {
   readonly timing: Timing;
   /** Runs the callbacks, if there is anything to run them for. */
   deliver(): void;
-  /**
-   * Called after a forced stop (src/scope/force), to put in order whatever state that may have left half
-   * changed.
-   */
-  readonly recover: (() => void) | undefined;
+  /** Called after a forced stop (src/scope/force), to put in order whatever that has left half changed. */
+  recover?: () => void;
 }
 
 // Bounds how often callbacks that raise one another are followed up within one delivery.
 const MAX_ROUNDS = 100;
 
-/** The open sources, by native handle. Being held here also keeps them from being garbage-collected. */
-export const sources = new Map<number, Source>();
+/** The open sources, by native handle or else by themselves. Being held here also keeps them from being garbage-collected. */
+export const sources = new Map<number | Source, Source>();
 
 // checkpoint() uses these copies because V8 checks an imported name at each use, and a module constant never.
 const shared = pending;

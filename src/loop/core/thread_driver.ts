@@ -44,7 +44,10 @@ export class ThreadDriver implements Driver {
     this.#attached = kind === "attached";
     this.interrupt = new Interrupt({ callback: () => this.#dispatchInBusyCode(), shield });
     this.#receiver = coreOfInterrupt(this.interrupt).receiver;
-    if (this.#attached) this.#receiver.deliverAtTurns(() => this.#receiver.take() && this.#dispatch());
+    if (this.#attached) {
+      this.#receiver.timing = "turn";
+      this.#receiver.deliver = () => this.#receiver.take() && this.#dispatch();
+    }
     try {
       this.#resume();
     } catch (error) {

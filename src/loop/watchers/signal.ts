@@ -1,7 +1,13 @@
 import { native } from "../../../ffi/mod.ts";
 import { catchableSignal, type Signal, signalName } from "../../common/signal_names.ts";
-import { hookSignals, settleSignal, type Subscriber, unhookSignals } from "../../interrupt/signal_hooks.ts";
-import { type Sender, takeSender } from "../../interrupt/signal_sender.ts";
+import {
+  hookSignals,
+  type Sender,
+  type Subscriber,
+  takeSender,
+  unhookSignals,
+} from "../../interrupt/signal_hooks.ts";
+import { signals } from "../../runtime/current.ts";
 import { canRunCallbacks } from "../../thread/thread_state.ts";
 import { Events } from "../core/events.ts";
 import type { LoopCore } from "../core/loop_core.ts";
@@ -36,7 +42,7 @@ export class PosixSignal extends BaseWatcher {
     const close = (): void => {
       unhookSignals(subscriber);
       native.evint_async_close(core.handle, handle);
-      settleSignal(number);
+      signals.settle(number);
     };
     try {
       hookSignals(subscriber, [number]);

@@ -1,10 +1,12 @@
 // Feeds the modules that Bun loads to a Rewriter.
 import { attempt } from "../../../common/attempt.ts";
+import { isInNodeModules } from "../../../common/modules.ts";
 import { isOwnModule } from "../../../common/own_modules.ts";
 import { dialectOf, withoutByteOrderMark } from "../../../common/sources.ts";
 import type { Rewriter } from "../../loader.ts";
+import { hasFlag } from "../../shared/command_line.ts";
 import { noteSkipped, warnOfFile, warnOfFirstFile } from "../../shared/notices.ts";
-import { extname, files } from "../../system.ts";
+import { builtIn, extname, files } from "../../system.ts";
 import { bun, type OnLoad } from "../api.ts";
 import { passAbsolutePreloadsToChildren } from "./children.ts";
 import { DataImports } from "./data_imports.ts";
@@ -14,10 +16,19 @@ import { hasRequireHandler, LOADERS, withoutQuery } from "./paths.ts";
 import { Plugin } from "./plugin.ts";
 import { chosenLoaders } from "./settings.ts";
 import { rewriteSource } from "./source.ts";
-import { keepWatching } from "./watch.ts";
 
 const read = (path: string): string | undefined =>
   attempt(() => withoutByteOrderMark(files.read(withoutQuery(path))));
+
+/** Bun watches only the files that it has opened itself, and it does not open one that a plugin supplies. */
+function keepWatching(path: string): void {
+  // Bun does not watch packages in any case.
+  if (isInNodeModules(path) || !hasFlag("--watch", "--hot")) return;
+  const load = builtIn("node:module").createRequire(path);
+  const asText = `${path}?raw`;
+  attempt(() => load(asText));
+  delete load.cache[asText];
+}
 
 export function hookModules(rewriter: Rewriter): void {
   const loaders = chosenLoaders();

@@ -14,12 +14,13 @@ import {
   moduleName,
   parseJson,
   sha256,
+  toJson,
   userCacheFolder,
 } from "../../system.ts";
 import { mainModule } from "./common_js.ts";
-import { withGuard } from "./guard.ts";
 import { noteDataImports } from "./old_release.ts";
 import { compileTypeScript } from "./typescript.ts";
+import { virtualModules } from "./virtual_modules.ts";
 
 const workingFolder = Deno.cwd;
 
@@ -47,6 +48,25 @@ function readCacheEntry(url: URL): { written: string; headers: Record<string, st
   if (end < 0) throw new Error("Deno's cache has an unknown format");
   const { headers } = parseJson(entry.slice(end + METADATA.length));
   return { written: withoutByteOrderMark(entry.slice(0, end)), headers };
+}
+
+/**
+ * Once a hook supplies the source of a remote module, Deno forgets its objections to that module: the lock
+ * file, --no-remote, a missing import permission. So the module's first import is a guard, which has Deno
+ * load the same URL as text, under all its rules, and compares that with what we read.
+ */
+function withGuard(rewriter: Rewriter, code: string, url: string, written: string): string {
+  const guardUrl = `evint-guard:${sha256(url)}`;
+  const complaint = `evint: ${url} differs from its copy in Deno's cache; exclude it with install()`;
+  virtualModules.set(
+    guardUrl,
+    `import { createHash } from "node:crypto";
+    import text from ${toJson(url)} with { type: "text" };
+    if (createHash("sha256").update(text).digest("hex") !== "${sha256(written)}") {
+      throw new Error(${toJson(complaint)});
+    }`,
+  );
+  return rewriter.withPrefix(code, `import"${guardUrl}";`);
 }
 
 /** The module as `rewrite` leaves its JavaScript. Throws the reason if its source cannot be had. */
