@@ -33,7 +33,7 @@ function publicDeclarations(compiled: Files, entries: string[]): Files {
   const modules = new Set(entries.map((entry) => join(entry)));
   for (const module of modules) {
     const path = module.replace(/\.ts$/, ".d.ts");
-    const text = compiled.get(path);
+    const text = compiled.get(path)?.replace(/^import ".*\n/gm, "");
     if (text === undefined) throw new Error(`the compiler made no ${path}`);
     for (const { fileName } of ts.preProcessFile(text).importedFiles) {
       if (fileName.startsWith(".")) modules.add(join(dirname(module), fileName));

@@ -65,9 +65,14 @@ export interface System {
   permittedUserId(): number | undefined;
   /** Picks the runtime's own from the process's arguments. */
   ownArguments(all: string[]): string[];
-  createHash(algorithm: string): import("node:crypto").Hash;
+  createHash(algorithm: string): Hash;
   fileURLToPath(url: string | URL): string;
   pathToFileURL(path: string): URL;
+}
+
+export interface Hash {
+  update(data: string | Uint8Array): Hash;
+  digest(encoding: "hex"): string;
 }
 
 export interface FileStatus {

@@ -44,7 +44,7 @@ function limitedTest(fn: Body, timeout: number): Body {
   });
 }
 
-async function runTest(run: () => Promise<void>, timeout: number, hasSeenStop: () => boolean): Promise<void> {
+async function runTest(run: () => Promise<void>, timeout: number, hasSeenStop: () => unknown): Promise<void> {
   const limit = new TimeLimit(timeout, "test");
   const stopsBefore = TimeLimit.stops;
   try {
@@ -54,8 +54,8 @@ async function runTest(run: () => Promise<void>, timeout: number, hasSeenStop: (
   }
   // The runner goes on at its timeout or at an uncaught error, and would blame the next test for what is to come.
   if (TimeLimit.stops > stopsBefore) await awaitCleanUp();
-  // It has not seen the stop if the test has caught that, or was still cleaning up.
-  if (!hasSeenStop()) limit.throwIfStopped();
+  // It has not seen the first stop, which shows where the test spun, if that was caught or is still unwinding.
+  if (!hasSeenStop() || TimeLimit.stops > stopsBefore + 1) limit.throwIfStopped();
 }
 
 export const testLimits: TestLimits = {

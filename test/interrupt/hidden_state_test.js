@@ -93,8 +93,8 @@ test("and by every kind of stop, the first one too", async () => {
 
 test("Error.stackTraceLimit is kept, also by a forced stop in a callback, unless the callback sets it", () => {
   Error.stackTraceLimit = 7;
-  backgroundLoop().timer(1, () => compute(1e7));
-  assert.equal(thrownBy(() => withTimeout(200, spin, { grace: 50 })).forced, true);
+  const hangInCallback = () => (backgroundLoop().timer(1, () => compute(1e7)), spin());
+  assert.equal(thrownBy(() => withTimeout(200, hangInCallback, { grace: 50 })).forced, true);
   assert.equal(Error.stackTraceLimit, 7);
   const timer = backgroundLoop().timer(1, () => Error.stackTraceLimit = 3);
   spinUntil(() => !timer.active);

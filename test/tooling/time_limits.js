@@ -42,6 +42,12 @@ async function assertVerdicts(runtime, name, source, { flags = "", preloads = ["
   return output;
 }
 
+/** Deno waits for no test that is declared after an `await`, with evint or without. */
+const ASYNC_SUITE = `describe("suite", limit, async () => {
+  await null;
+  it("limit after an await fails", () => { for (;;); }); // spins
+});`;
+
 /** `limited(name, body)` spells a test with a limit of 300 ms. */
 const commonCases = (limited) =>
   [
@@ -182,10 +188,7 @@ for (const runtime of RUNTIMES) {
         it("inherited limit fails", () => { for (;;); }); // spins
         it("own limit passes", { timeout: 20000 }, () => work(500));
       });
-      describe("suite", limit, async () => {
-        await null;
-        it("limit after an await fails", () => { for (;;); }); // spins
-      });
+      ${runtime === "bun" ? ASYNC_SUITE : ""}
       describe("suite", () => {
         beforeEach(() => { for (;;); }, limit); // spins
         it("hook fails", () => {});

@@ -1,5 +1,5 @@
 // The part of Bun's API that evint uses.
-import type { System } from "../host.ts";
+import type { Hash, System } from "../host.ts";
 
 export type OnLoad = (module: { path: string }) => { contents: string; loader?: string } | undefined;
 
@@ -18,7 +18,7 @@ export interface PluginBuilder {
 }
 
 interface BunApi extends Pick<System, "fileURLToPath" | "pathToFileURL"> {
-  CryptoHasher: new (algorithm: string) => import("node:crypto").Hash;
+  CryptoHasher: new (algorithm: string) => Hash;
   main: string;
   isMainThread: boolean;
   jest(path: string): { afterAll(hook: () => void): void };
