@@ -40,7 +40,7 @@ export interface Source extends Holdable {
   /** Runs the callbacks, if there is anything to run them for. */
   deliver(): void;
   /** Called after a forced stop (src/scope/force), to put in order whatever that has left half changed. */
-  recover?: () => void;
+  recover?: (() => void) | undefined;
 }
 
 // Bounds how often callbacks that raise one another are followed up within one delivery.

@@ -1,11 +1,37 @@
 import { EVENT_PRIORITY } from "../../../ffi/mod.ts";
 import { integer, wrongValue } from "../../common/validate.ts";
 
-const BITS = {
+/**
+ * The bits of an event mask, with libev's values. As in C, `ERROR` is the sign bit of a 32-bit integer.
+ * `PRIORITY` is evint's own: POLLPRI, which sysfs files, /proc/self/mounts and urgent TCP data give.
+ */
+export const Events: Readonly<
+  Record<
+    | "NONE"
+    | "READ"
+    | "WRITE"
+    | "PRIORITY"
+    | "TIMER"
+    | "PERIODIC"
+    | "SIGNAL"
+    | "CHILD"
+    | "STAT"
+    | "IDLE"
+    | "PREPARE"
+    | "CHECK"
+    | "EMBED"
+    | "FORK"
+    | "CLEANUP"
+    | "ASYNC"
+    | "CUSTOM"
+    | "ERROR",
+    number
+  >
+> = Object.freeze({
   NONE: 0,
   READ: 0x01,
   WRITE: 0x02,
-  PRIORITY: EVENT_PRIORITY as number,
+  PRIORITY: EVENT_PRIORITY,
   TIMER: 0x100,
   PERIODIC: 0x200,
   SIGNAL: 0x400,
@@ -19,14 +45,8 @@ const BITS = {
   CLEANUP: 0x40000,
   ASYNC: 0x80000,
   CUSTOM: 0x1000000,
-  ERROR: -0x80000000,
-};
-
-/**
- * The bits of an event mask, with libev's values. As in C, `ERROR` is the sign bit of a 32-bit integer.
- * `PRIORITY` is evint's own: POLLPRI, which sysfs files, /proc/self/mounts and urgent TCP data give.
- */
-export const Events: Readonly<Record<keyof typeof BITS, number>> = Object.freeze(BITS);
+  ERROR: 0x80000000 | 0,
+});
 
 export function eventMask(events: unknown): number {
   return integer("events", events, -0x80000000, 0xffffffff) | 0;
