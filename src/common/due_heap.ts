@@ -22,10 +22,6 @@ export class DueHeap<T extends Due> {
     return this.#items[0];
   }
 
-  filter(keeps: (item: T) => boolean): DueHeap<T> {
-    return new DueHeap(this.#items.filter(keeps));
-  }
-
   push(item: T): void {
     const items = this.#items;
     let place = items.length;
@@ -37,16 +33,14 @@ export class DueHeap<T extends Due> {
 
   dropTop(): void {
     const items = this.#items;
-    // The last item stays until the end, so that a forced stop in here cannot lose it.
-    const size = items.length - 1;
-    const last = items[size];
+    const last = items.pop()!;
+    const size = items.length;
     let place = 0;
     for (let child; (child = 2 * place + 1) < size; place = child) {
       if (child + 1 < size && compare(items[child + 1], items[child]) < 0) child++;
       if (compare(last, items[child]) <= 0) break;
       items[place] = items[child];
     }
-    items[place] = last;
-    items.pop();
+    if (size > 0) items[place] = last;
   }
 }

@@ -1,6 +1,7 @@
 // Hooks the runtime's module loader, once, and keeps the choice of modules.
 import { host } from "../runtime/current.ts";
 import { loader } from "../runtime/own_loader.ts";
+import "../runtime/system.ts";
 import { openContext } from "../thread/open_context.ts";
 import { thisThread } from "../thread/thread_state.ts";
 import { countingNativeCalls } from "./native_callbacks.ts";
@@ -10,7 +11,7 @@ import { type ModuleChoice, selection } from "./selection.ts";
 let rewriter: ModuleRewriter | undefined;
 
 /** Without a choice it keeps the earlier one, as a preload must that only needs checkpoints. */
-export function chooseModules(choice: ModuleChoice = rewriter?.choice ?? {}): ModuleRewriter {
+export function installHooks(choice: ModuleChoice = rewriter?.choice ?? {}): ModuleRewriter {
   const reasonToSkip = selection(choice);
   openContext();
   host.surviveReloads();

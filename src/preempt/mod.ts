@@ -6,7 +6,7 @@
  */
 import { flag, knownOptions } from "../common/validate.ts";
 import { host } from "../runtime/current.ts";
-import { chooseModules } from "./installation.ts";
+import { installHooks } from "./installation.ts";
 import { extendReach } from "./reach.ts";
 import type { InstallOptions } from "./selection.ts";
 
@@ -32,7 +32,7 @@ export function install(options: InstallOptions = {}): void {
     wasm: flag("wasm", options.wasm, false),
     workers: flag("workers", options.workers, false),
   };
-  extendReach(chooseModules({ include, exclude }), reach);
+  extendReach(installHooks({ include, exclude }), reach);
 }
 
 host.surviveReloads();

@@ -8,6 +8,6 @@
  *
  * @module
  */
-import { chooseModules } from "./installation.ts";
+import { installHooks } from "./installation.ts";
 
-chooseModules({});
+installHooks({});

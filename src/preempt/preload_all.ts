@@ -10,7 +10,7 @@
  *
  * @module
  */
-import { chooseModules } from "./installation.ts";
+import { installHooks } from "./installation.ts";
 import { extendReach } from "./reach.ts";
 
-extendReach(chooseModules(), { eval: true, wasm: true, workers: true });
+extendReach(installHooks(), { eval: true, wasm: true, workers: true });

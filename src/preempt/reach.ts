@@ -3,7 +3,7 @@ import type { WorkerChild } from "../runtime/loader.ts";
 import { loader } from "../runtime/own_loader.ts";
 import { hookEval, hookFunctionConstructors } from "./generated/eval.ts";
 import { hookVm } from "./generated/vm.ts";
-import { chooseModules } from "./installation.ts";
+import { installHooks } from "./installation.ts";
 import type { ModuleRewriter } from "./rewriter.ts";
 import type { ModuleChoice, Reach } from "./selection.ts";
 import { hookWebAssembly } from "./wasm/api.ts";
@@ -36,7 +36,7 @@ export function extendReach(rewriter: ModuleRewriter, reach: Reach): void {
 
 /** What a new Worker calls first. The text that starts it imports this module by its URL. */
 export function inherit(choice: ModuleChoice, reach: Reach): WorkerChild {
-  const rewriter = chooseModules(choice);
+  const rewriter = installHooks(choice);
   extendReach(rewriter, reach);
   return asChild(rewriter);
 }

@@ -14,7 +14,7 @@ import { loader } from "../runtime/own_loader.ts";
 import { NOT_UTF8, noteSkipped, noteTransformed, warn, warnOfFile } from "../runtime/shared/notices.ts";
 import { parseJson, toJson } from "../runtime/system.ts";
 import { type Cache, openCache, readOrCompute } from "./cache.ts";
-import { type ModuleChoice, selection } from "./selection.ts";
+import type { ModuleChoice } from "./selection.ts";
 
 const QUESTIONS: { [Q in keyof Answers]: (source: string, dialect: Dialect) => Answers[Q] } = {
   isModule: (source, dialect) => hasModuleSyntax(source, dialect, parsers),
@@ -31,8 +31,9 @@ export class ModuleRewriter implements Rewriter {
   readonly cache: Cache | undefined = openCache();
   readonly #tool = loader.findTool();
   readonly #seen = new Set<string>();
-  choice: ModuleChoice = {};
-  reasonToSkip = selection({});
+  /** `installHooks` sets these two. */
+  choice!: ModuleChoice;
+  reasonToSkip!: (name: string) => string | undefined;
 
   constructor() {
     if (!this.#tool?.speaks) return;

@@ -32,6 +32,7 @@ export interface Tool {
 export interface Rewriter {
   /** Whether WebAssembly is meant to have checkpoints, so that a file that the runtime loads needs a notice. */
   readonly expectsWasm: boolean;
+  /** It also notes that the module has been seen, and logs why it is skipped. */
   wants(name: string): boolean;
   /** Why a tool needs it left alone, if one does. */
   reasonOfTool(name: string): string | undefined;

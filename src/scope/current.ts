@@ -19,7 +19,7 @@ export function currentScope(): Scope | undefined {
   const context = scopeOfContext();
   const top = syncScopes.at(-1);
   const { callbackDepth } = thisThread;
-  if (top?.callbackDepth === callbackDepth && top.context === context) return top;
+  if (top?.callbackDepth === callbackDepth && top.openedIn === context) return top;
   return context?.callbackDepth === callbackDepth ? context : undefined;
 }
 

@@ -18,7 +18,10 @@ const MOST_MS = 5000;
 /** Compacting the heap is not worth it for fewer closed deadlines than this. */
 const SLACK = 64;
 
-export class Deadline<T> {
+/** A scope, whose class rests on this file. */
+type Owner = { readonly deadline: unknown };
+
+export class Deadline<T extends Owner> {
   readonly timeout: number;
   /** Undefined once it is closed. It then stays in the heap, until it comes to the top or that is compacted. */
   owner: T | undefined;
@@ -59,12 +62,12 @@ export class Deadline<T> {
   }
 }
 
-export class Deadlines<T> {
+export class Deadlines<T extends Owner> {
   /** Those that have been found to have passed, and are not closed yet. They are out of the heap. */
   readonly overdue = new Set<Deadline<T>>();
   serials = 0;
   #heap = new DueHeap<Deadline<T>>();
-  #openCount = 0;
+  readonly #open = new Set<Deadline<T>>();
   #refunded = 0;
 
   /** All the time by which deadlines have been put off. */
@@ -81,14 +84,20 @@ export class Deadlines<T> {
 
   add(deadline: Deadline<T>): void {
     this.#heap.push(deadline);
-    this.#openCount++;
+    this.#open.add(deadline);
   }
 
   remove(deadline: Deadline<T>): void {
     if (this.overdue.size > 0) this.overdue.delete(deadline);
     if (this.#heap.top === deadline) this.#heap.dropTop();
-    if (this.#heap.size <= 2 * --this.#openCount + SLACK) return;
-    this.#heap = this.#heap.filter(({ owner }) => owner !== undefined);
+    this.#open.delete(deadline);
+    if (this.#heap.size > 2 * this.#open.size + SLACK) this.rebuild();
+  }
+
+  /** Derives the heap anew, which also mends one that a forced stop has left half changed. */
+  rebuild(): void {
+    for (const deadline of this.#open) if (deadline.owner?.deadline !== deadline) this.#open.delete(deadline);
+    this.#heap = new DueHeap([...this.#open].filter((deadline) => !this.overdue.has(deadline)));
   }
 
   /** Moves those that have passed to `overdue`, earliest first. */

@@ -15,7 +15,7 @@ import type { Place } from "../thread/monitors.ts";
 import { DEFAULT_SHIELD, DependencyCall, shieldOption } from "../thread/shield.ts";
 import { makeRoomOnStack } from "../thread/stack_room.ts";
 import { markPending, markPendingForOwnCode } from "../thread/thread_state.ts";
-import type { Running } from "./current.ts";
+import { type Running, syncScopes } from "./current.ts";
 import type { Scope, StopShield } from "./scope.ts";
 
 export const HOG_TIME = 100;
@@ -51,6 +51,7 @@ class Suspect {
   /** Since when it is to be stopped, which is where the shield's wait begins. */
   stopsFrom = Infinity;
   wasStopped = false;
+  wasPaused = false;
 }
 
 export class Policy {
@@ -58,7 +59,7 @@ export class Policy {
   /** The call of a dependency that the code of `#caller` is in, be that cancelled or not. */
   readonly call = new DependencyCall();
   #caller: Scope | undefined;
-  readonly #latest = { scope: undefined as Scope | undefined, at: 0, cpu: 0, wasPaused: false };
+  readonly #latest = { scope: undefined as Scope | undefined, at: 0, cpu: 0 };
 
   get hasSuspects(): boolean {
     return this.#suspects.size > 0;
@@ -75,11 +76,11 @@ export class Policy {
   }
 
   /** For a scope that is being cancelled while its code runs. That very code is stopped, and not what it awaits. */
-  catchRunning(scope: Scope, now: number): void {
+  catchRunning(scope: Scope, now: number, mayAwait: boolean): void {
     const suspect = new Suspect();
     suspect.stopsFrom = now;
     this.#suspects.set(scope, suspect);
-    if (scope.hasWaiters) queueMicrotask(() => suspect.allowance > 0 && (suspect.stopsFrom = Infinity));
+    if (mayAwait) queueMicrotask(() => suspect.allowance > 0 && (suspect.stopsFrom = Infinity));
     markPending();
   }
 
@@ -100,7 +101,7 @@ export class Policy {
   }
 
   /** Takes a sample, in which `scope` is the cancelled one that the running code belongs to. True means a stop. */
-  judge(scope: Scope | undefined, place: Place, now: number): boolean {
+  judge(scope: Scope | undefined, running: Running, place: Place, now: number): boolean {
     if (!scope) {
       Object.assign(this.#latest, { scope, at: now });
       return false;
@@ -110,8 +111,8 @@ export class Policy {
     if (!scope.isExposedAt(place)) return false;
 
     // Whoever has written a checkpoint under a synchronous scope wants to be out of that.
-    const isStrict = scope.kind === "sync" && scope.isOnStack;
-    if (!(isStrict && place.kind === "explicit") && now < this.#dueAt(scope, suspect, place)) {
+    const isStrict = syncScopes.some((each) => each.state === "cancelled" && each.isExposedAt(place));
+    if (!(isStrict && place.kind === "explicit") && now < this.#dueAt(scope, running, suspect, place)) {
       if (isStrict) markPendingForOwnCode();
       scope.stopper!.sparedIn = place.dependency;
       return false;
@@ -129,9 +130,17 @@ export class Policy {
     return true;
   }
 
-  #dueAt({ limits: { shield } }: Scope, { stopsFrom }: Suspect, { dependency }: Place): number {
+  #dueAt(scope: Scope, running: Running, { stopsFrom }: Suspect, { dependency }: Place): number {
     if (dependency === undefined) return stopsFrom;
-    return Math.max(stopsFrom, Math.min(stopsFrom + shield.wait, this.call.since + shield.runaway));
+    const after = (from: number, { wait, runaway }: StopShield): number =>
+      Math.max(from, stopsFrom, Math.min(from + wait, this.call.since + runaway));
+    let due = after(stopsFrom, scope.limits.shield);
+    // A scope that has been taken along is stopped no later than its own limit would have stopped it.
+    for (let inner = running.scope; inner && inner !== scope; inner = inner.parent) {
+      const { state, openedAt, limits } = inner;
+      if (state === "cancelled") due = Math.min(due, after(openedAt + limits.timeout, limits.shield));
+    }
+    return due;
   }
 
   /** Takes the time since the latest sample from the scope's allowance. */
@@ -146,9 +155,10 @@ export class Policy {
     const { user, system } = cpuUsage();
     const cpu = (user + system) / 1000;
     const idle = gap - (cpu - latest.cpu);
-    // A stopped process is not hogging. But such gaps one after another come from a loop around blocking calls.
-    const paused = isSameRun && idle > PAUSE && !latest.wasPaused ? idle : 0;
-    Object.assign(latest, { scope, at: now, cpu, wasPaused: isSameRun && idle > PAUSE });
+    // A stopped process is not hogging. But a second such gap before a turn comes from a loop around blocking calls.
+    const paused = isSameRun && idle > PAUSE && !suspect.wasPaused ? idle : 0;
+    suspect.wasPaused ||= paused > 0;
+    Object.assign(latest, { scope, at: now, cpu });
     suspect.stopsFrom += paused;
     this.call.since += paused;
     // After another's sample, a long gap may as well have been that one's code, with no checkpoint in it.

@@ -41,12 +41,11 @@ export interface StopShield {
 }
 
 /** An async scope's promise and signal. */
-export interface Waiter {
-  /** Closes the scope too. With `isCutShort`, the code that has the promise may never get to handle it. */
+export interface Caller {
+  /** With `isCutShort`, the code that has the promise may never get to handle it. */
   reject(reason: unknown, isCutShort: boolean): void;
   abort(): void;
-  /** Its rejection will not count as unhandled. */
-  excuse(): void;
+  markHandled(): void;
 }
 
 export class Scope {
@@ -61,15 +60,14 @@ export class Scope {
   deadline: Deadline<Scope> | undefined;
   /** One for each of its triggers. */
   unsubscribers: Array<() => void> | undefined;
-  waiter: Waiter | undefined;
+  caller: Caller | undefined;
 
   /** Whether the call of `fn` lasts. The depths are the thread's as of that call, and 0 afterwards. */
   isOnStack = false;
   callbackDepth = 0;
   nativeDepth = 0;
   /** For a synchronous scope: the async one in whose context it was opened. */
-  context: Scope | undefined;
-
+  openedIn: Scope | undefined;
   onStop: (() => void) | undefined;
 
   parent: Scope | undefined;
@@ -106,16 +104,21 @@ export class Scope {
     // Nothing around an open scope has been cancelled.
     if (this.state === "open") return undefined;
     let outermost: Scope | undefined;
+    let isCovered = false;
     this.find((scope) => {
-      if (scope.stopper) outermost = scope;
+      // A synchronous scope that has ended leaves only the async ones cancelled that it has taken along.
+      isCovered ||= scope.state === "cancelled" && (scope.kind === "async" || scope.isOnStack);
+      if (scope.stopper && isCovered) outermost = scope;
       return scope.state === "open";
     });
     return outermost;
   }
 
-  /** Whether a cancellation would reach an async scope. */
-  get hasWaiters(): boolean {
-    return this.kind === "async" || Boolean(this.#children?.size);
+  /** This scope and those inside it, from the outside in. */
+  get tree(): Scope[] {
+    const tree: Scope[] = [this];
+    for (const scope of tree) for (const child of scope.#children ?? []) tree.push(child);
+    return tree;
   }
 
   /** False inside critical(), in a callback that has interrupted the scope's code, and under its C calls. */
@@ -131,29 +134,21 @@ export class Scope {
     this.nativeDepth = thisThread.nativeDepth;
   }
 
-  /** Cancels it, which must be open, and all scopes inside it. Returns their waiters, which are yet to abort. */
-  cancel(stopper: Stopper, wasRunning: boolean): Waiter[] {
-    const tree: Scope[] = [this];
-    for (const scope of tree) for (const child of scope.#children ?? []) tree.push(child);
-    const waiters = tree.flatMap((scope) => scope.waiter ?? []);
-    this.stopper = stopper;
-    // From the inside out, so that this one is still open if a forced stop strikes halfway.
-    for (const scope of tree.reverse()) {
-      scope.#children = undefined;
-      if (scope.state !== "open") continue;
-      scope.deadline = scope.deadline?.close();
-      scope.waiter?.reject(stopper.reason, wasRunning && scope !== this);
-      scope.state = "cancelled";
-    }
-    this.#leaveTree();
-    return waiters;
+  /** Call it for a whole `tree`, from the inside out. */
+  cancel(): void {
+    this.#children = undefined;
+    if (this.state !== "open") return;
+    if (this.kind === "async") this.close();
+    else this.deadline = this.deadline?.close();
+    this.state = "cancelled";
+    if (this.stopper) this.#leaveTree();
   }
 
   /** For when its caller gets the outcome. It may be repeated, also after a call that did not finish. */
   close(): void {
     this.deadline = this.deadline?.close();
     for (const left = this.unsubscribers; left?.length; left.pop()) left.at(-1)!();
-    this.waiter = undefined;
+    this.caller = undefined;
   }
 
   /** Closes it, be it cancelled or not. */

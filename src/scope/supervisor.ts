@@ -15,7 +15,7 @@ import { announceTurn, awaitTurn, lastTurnAt } from "../thread/turns.ts";
 import { Running, syncScopes } from "./current.ts";
 import { Deadline, Deadlines } from "./deadlines.ts";
 import { HOG_TIME, nextLookBefore, Policy, SAMPLE_INTERVAL } from "./policy.ts";
-import type { Scope, Waiter } from "./scope.ts";
+import type { Caller, Scope } from "./scope.ts";
 import { Stopper } from "./stopper.ts";
 import { Triggers, type TriggerSource } from "./triggers.ts";
 
@@ -32,7 +32,7 @@ class Supervisor {
   readonly #triggers = new Triggers();
   readonly #policy = new Policy();
   /** Their scopes are cancelled, and their signals' listeners wait for a place where they may run. */
-  #unaborted: Waiter[] = [];
+  #unaborted: Caller[] = [];
   /** The cancelled scopes that may have code left. Nothing announces that one has none, but it is then collected. */
   #cancelledCount = 0;
   readonly #collected = new FinalizationRegistry(() => this.#cancelledCount--);
@@ -57,8 +57,8 @@ class Supervisor {
   }
 
   /** For a scope that is about to finish: a signal must not be lost, nor a deadline that is known to have passed. */
-  cancelIfNoticed(scope: Scope, options?: ErrorOptions): void {
-    if (scope.unsubscribers) this.#triggers.pollSignalOf(scope, this.#cancelAndAbort, options);
+  cancelIfNoticed(scope: Scope): void {
+    if (scope.unsubscribers) this.#triggers.pollSignalOf(scope, this.#cancelAndAbort);
     const { overdue } = this.#deadlines;
     if (overdue.size > 0 && overdue.has(scope.deadline!)) this.#timeOut(scope, scope.kind === "sync");
   }
@@ -76,17 +76,31 @@ class Supervisor {
     const now = currentTime();
     // What the scope has been waiting for fails now, so this is when its code is most likely to run.
     this.#lookBy(now + SAMPLE_INTERVAL, now);
-    if (scope.hasWaiters) {
+    const { tree } = scope;
+    const callers = tree.flatMap(({ caller }) => caller ?? []);
+    if (callers.length > 0) {
       this.#collected.register(scope, undefined);
       this.#cancelledCount++;
       if (wasRunning) awaitTurn(announceTurn);
       // Before the rejections, so that no handler of one finds its signal still unaborted.
       queueMicrotask(this.#abortAll);
     }
-    if (wasRunning) this.#policy.catchRunning(scope, now);
-    const stopper = new Stopper(reason, scope.kind, () => new Running().isIn(scope));
-    for (const waiter of scope.cancel(stopper, wasRunning)) this.#unaborted.push(waiter);
+    if (wasRunning) this.#policy.catchRunning(scope, now, callers.length > 0);
+    scope.stopper = new Stopper(reason, scope.kind, () => new Running().isIn(scope));
+    for (const caller of callers) this.#unaborted.push(caller);
+    // From the inside out, so that this one is still open if a forced stop strikes halfway.
+    for (const each of tree.reverse()) {
+      each.caller?.reject(reason, wasRunning && each !== scope);
+      each.cancel();
+    }
     this.#expectCheckpoint();
+  }
+
+  /** A forced stop may have struck in the middle of any of these methods. */
+  recover(): void {
+    this.#deadlines.rebuild();
+    this.#nextLook = Infinity;
+    this.#lookBy(0, currentTime());
   }
 
   #cancelAll(scopes: Iterable<Scope>, reason: unknown, running: Running): void {
@@ -99,8 +113,8 @@ class Supervisor {
   };
 
   readonly #abortAll = (): void => {
-    const waiters = this.#unaborted.splice(0);
-    if (waiters.length > 0) this.#policy.sparing(() => waiters.forEach((waiter) => waiter.abort()));
+    const callers = this.#unaborted.splice(0);
+    if (callers.length > 0) this.#policy.sparing(() => callers.forEach((caller) => caller.abort()));
   };
 
   #timeOut(scope: Scope, wasRunning: boolean): void {
@@ -119,7 +133,7 @@ class Supervisor {
       this.#policy.notePlace(place, running, now);
       this.#deadlines.noteOverdue(
         now,
-        (scope, late) => scope.isOnStack || (late < TOO_LATE && running.isIn(scope)),
+        (scope, late) => isOnStack(scope) || (late < TOO_LATE && running.isIn(scope)),
       );
       if (thisThread.criticalDepth === 0) this.#cancelWhatIsDue(place, running, now);
       if (this.#unaborted.length > 0 && this.#mayAbort(place, running, now)) this.#abortAll();
@@ -127,7 +141,9 @@ class Supervisor {
       const { cancelledBy } = running;
       // What is known of the running code holds only until the next turn.
       if (running.asyncScope && (cancelledBy || place.dependency)) awaitTurn(announceTurn);
-      if (this.#policy.judge(cancelledBy, place, currentTime())) this.#stop(cancelledBy!, place, now);
+      if (this.#policy.judge(cancelledBy, running, place, currentTime())) {
+        this.#stop(cancelledBy!, place, now);
+      }
     } finally {
       this.#schedule(now, place.kind === "turn");
     }
@@ -167,7 +183,9 @@ class Supervisor {
     const stop = runaway.stopper!.stopAt(place);
     const ms = now - Math.max(lastTurnAt(), runaway.openedAt, this.#refundedUpTo);
     this.#refundedUpTo = now;
-    for (let outer = runaway.parent; outer; outer = outer.parent) outer.deadline?.charge(ms);
+    const around = new Set(syncScopes.filter(({ callbackDepth }) => callbackDepth === runaway.callbackDepth));
+    for (let outer = runaway.parent; outer; outer = outer.parent) around.add(outer);
+    for (const { deadline } of around) deadline?.charge(ms);
     this.#deadlines.refund(ms);
     runaway.onStop?.();
     throw stop;
@@ -207,9 +225,11 @@ class Supervisor {
   #expectCheckpoint(): void {
     const first = thisThread.hasPreload ? undefined : this.#deadlines.earliest;
     const at = first?.owner?.limits.grace === Infinity ? first.endsAt : Infinity;
-    if (at !== this.#expectedCheckpoint) thisThread.context!.setLimit(this.#expectedCheckpoint = at);
+    if (at !== this.#expectedCheckpoint) thisThread.context!.warnAt(this.#expectedCheckpoint = at);
   }
 }
+
+const isOnStack = (scope: Scope): boolean => scope.isOnStack || (syncScopes.at(-1)?.isWithin(scope) ?? false);
 
 function nextLookAt({ due, timeout }: Deadline<Scope>, now: number): number {
   return Math.min(nextLookBefore(due, timeout, now), now + TURN_INTERVAL);

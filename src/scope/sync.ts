@@ -27,10 +27,14 @@ export function endSyncScopes(depth: number): void {
   }
 }
 
-/** The reason wins over any error but an outer scope's stop. */
-function errorOf(stopper: Stopper, thrown: unknown, entry: Place["entry"]): unknown {
+/** The reason wins over any error but an outer scope's stop. One that no stop has led to becomes its cause. */
+function errorOf(stopper: Stopper, failure: ErrorOptions | undefined, entry: Place["entry"]): unknown {
+  const thrown = failure?.cause;
   if (stopper.hasThrown) leaveBehind(stopper);
-  else Error.captureStackTrace(stopper.reason as Error, entry);
+  else {Error.captureStackTrace(
+      Object.assign(stopper.reason as Error, thrown !== stopper.reason && failure),
+      entry,
+    );}
   // The caller gets the very error that has come out of `fn`, where that is one of this scope's.
   const isOwn = stops.get(thrown as object) === stopper && stops.delete(thrown as object);
   return isOwn || isUnwinding(thrown) ? thrown : stopper.reason;
@@ -50,7 +54,7 @@ export function runInSyncScope<T>(
   if (cancelled) throw cancelled.stopper!.stopAt({ entry });
 
   const scope = new Scope("sync", around, limits);
-  scope.context = scopeOfContext();
+  scope.openedIn = scopeOfContext();
   let value: T | undefined;
   let failure: { cause: unknown } | undefined;
   try {
@@ -65,11 +69,13 @@ export function runInSyncScope<T>(
     } catch (cause) {
       failure = { cause };
     }
-    supervisor.cancelIfNoticed(scope, failure);
+    supervisor.cancelIfNoticed(scope);
+    const outer = !scope.stopper && !failure && scope.cancelledBy;
+    if (outer) throw outer.stopper!.stopAt({ entry });
   } finally {
     endSyncScopes(depth);
   }
-  if (scope.stopper) throw errorOf(scope.stopper, failure?.cause, entry);
+  if (scope.stopper) throw errorOf(scope.stopper, failure, entry);
   if (failure) throw failure.cause;
   if (isThenable(value)) {
     throw new TypeError(

@@ -2,11 +2,9 @@
 import { openStorage, runAs } from "../thread/async_context.ts";
 import { awaitTurn, watchTurns } from "../thread/turns.ts";
 import { keepAlive, openWakeup } from "../thread/wakeup.ts";
-import { type Limits, Scope, type Waiter } from "./scope.ts";
+import { type Caller, type Limits, Scope } from "./scope.ts";
 import { supervisor } from "./supervisor.ts";
 import type { TriggerSource } from "./triggers.ts";
-
-const nothing = (): void => {};
 
 /** Keeps the process running while a scope is waiting for its deadline or its signal. */
 const keeper = {
@@ -26,7 +24,7 @@ export interface TaskLimits extends Omit<Limits, "grace"> {
   readonly signal?: AbortSignal;
 }
 
-export class Task implements Waiter {
+export class Task implements Caller {
   readonly scope: Scope;
   readonly outcome: PromiseWithResolvers<unknown> = Promise.withResolvers();
   /** Its promise has been handed out. A stack overflow can keep that from ever happening. */
@@ -37,17 +35,13 @@ export class Task implements Waiter {
 
   /** `around` must not be in a cancelled scope. */
   constructor(around: Scope | undefined, limits: TaskLimits) {
-    const { timeout, on, signal } = limits;
+    const { timeout, shield, on, signal } = limits;
     openWakeup();
     openStorage();
     // It outlives its sources, and must not keep them.
-    const scope = this.scope = new Scope("async", around, {
-      timeout,
-      grace: Infinity,
-      shield: limits.shield,
-    });
+    const scope = this.scope = new Scope("async", around, { timeout, grace: Infinity, shield });
     try {
-      scope.waiter = this;
+      scope.caller = this;
       // If another scope turns out to be a runaway, this tells that it has not held the thread since before.
       awaitTurn();
       if (timeout < Infinity) supervisor.setDeadline(scope, timeout, scope.openedAt);
@@ -89,10 +83,9 @@ export class Task implements Waiter {
   }
 
   reject(reason: unknown, isCutShort: boolean): void {
-    if (isCutShort || !(this.isClaimed || this.scope.isOnStack)) this.excuse();
+    if (isCutShort || !(this.isClaimed || this.scope.isOnStack)) this.markHandled();
     this.outcome.reject(this.#reason = reason);
     this.#stopKeeping();
-    this.scope.close();
   }
 
   /** A listener that spins belongs to the scope, like the rest of its code. */
@@ -100,7 +93,7 @@ export class Task implements Waiter {
     runAs(this.scope, (reason) => this.#controller.abort(reason), this.#reason);
   }
 
-  excuse(): void {
-    this.outcome.promise.catch(nothing);
+  markHandled(): void {
+    this.outcome.promise.catch(() => {});
   }
 }

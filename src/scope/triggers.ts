@@ -53,19 +53,19 @@ class Trigger {
     }
   }
 
-  #useUp(value: number, options?: ErrorOptions): InterruptedError {
+  #useUp(value: number): InterruptedError {
     this.hasFired = true;
     if (this.reservation) this.reservation.used = value;
     const how = typeof this.source === "number" ? `by ${signalName(value)}` : `with value ${value}`;
-    return new InterruptedError(`Interrupted ${how}`, { ...options, value });
+    return new InterruptedError(`Interrupted ${how}`, { value });
   }
 
   /** For a signal; and for an Interrupt, which is not delivered in a callback, and may be waiting for a library. */
-  poll(cancelAll: CancelAll, options?: ErrorOptions): void {
+  poll(cancelAll: CancelAll): void {
     const { source, scopes } = this;
     if (source instanceof AbortSignal || !this.#isWanted) return;
     if (typeof source === "number") {
-      return void (this.reservation!.has(source) && cancelAll(scopes, this.#useUp(source, options)));
+      return void (this.reservation!.has(source) && cancelAll(scopes, this.#useUp(source)));
     }
     const core = coreOfInterrupt(source);
     if (!core.isDeliverable || source.value === 0) return;
@@ -107,10 +107,8 @@ export class Triggers {
     if (trigger.reservation || scope.kind === "sync") this.polled.add(trigger);
   }
 
-  pollSignalOf(scope: Scope, cancelAll: CancelAll, options?: ErrorOptions): void {
-    for (const trigger of this.#ofSignals.values()) {
-      if (trigger.scopes.has(scope)) trigger.poll(cancelAll, options);
-    }
+  pollSignalOf(scope: Scope, cancelAll: CancelAll): void {
+    for (const trigger of this.#ofSignals.values()) if (trigger.scopes.has(scope)) trigger.poll(cancelAll);
   }
 
   /** Keeps the signals' keys working on a raw terminal. Returns when to call it again. */

@@ -11,7 +11,7 @@
  */
 import { realEnvironmentVariable } from "../../ffi/mod.ts";
 import { wrongValue } from "../common/validate.ts";
-import { chooseModules } from "../preempt/installation.ts";
+import { installHooks } from "../preempt/installation.ts";
 import { environmentVariable } from "../runtime/system.ts";
 import { watchStalls } from "./watch_stalls.ts";
 
@@ -25,5 +25,5 @@ function threshold(): number | undefined {
   throw wrongValue(VARIABLE, "a number of milliseconds above 0", text);
 }
 
-chooseModules();
+installHooks();
 watchStalls({ threshold: threshold() });

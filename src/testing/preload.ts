@@ -10,14 +10,14 @@
  *
  * @module
  */
-import { chooseModules } from "../preempt/installation.ts";
+import { installHooks } from "../preempt/installation.ts";
 import { loader } from "../runtime/own_loader.ts";
 import { recoverFromForeignTimeouts } from "../scope/force/savepoint.ts";
 import { openWakeup } from "../thread/wakeup.ts";
 import { testLimits } from "./limits.ts";
 
 const { limitTests } = await loader.loadTestRunner();
-chooseModules();
+installHooks();
 limitTests(testLimits);
 recoverFromForeignTimeouts();
 // A sanitizer would blame the first test that uses a scope for what evint keeps open.

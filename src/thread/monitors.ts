@@ -29,7 +29,9 @@ function arm(now: number): void {
   if (at === armedFor) return;
   // If the old time has come but its thread has not set the word yet, replacing it would lose that.
   if (armedFor <= now) markPending();
-  thisThread.context!.setDeadline(at);
+  // A forced stop may strike between the call and the record of it.
+  armedFor = NaN;
+  thisThread.context!.notifyAt(at);
   armedFor = at;
 }
 

@@ -30,10 +30,10 @@ test("a deadline sets the word once, never early, and the latest one counts", ()
   const isSet = () => Atomics.load(context.word, 0) !== 0;
   for (const ms of [0, 0.05, 0.3, 1, 1.9, 2.1, 3, 20]) {
     for (const replaced of [1e300, 1e6, Infinity]) {
-      context.setDeadline(context.now() + replaced);
+      context.notifyAt(context.now() + replaced);
       const elapsed = stopwatch();
       const at = context.now() + ms;
-      context.setDeadline(at);
+      context.notifyAt(at);
       while (!isSet());
       assert.ok(context.now() >= at - 0.001 && elapsed() >= ms, `${ms} ms: ${elapsed()}`);
       context.collect();
@@ -41,8 +41,8 @@ test("a deadline sets the word once, never early, and the latest one counts", ()
   }
   compute(30);
   assert.ok(!isSet());
-  context.setDeadline(context.now() + 500);
-  context.setDeadline(Infinity);
+  context.notifyAt(context.now() + 500);
+  context.notifyAt(Infinity);
   compute(600);
   assert.ok(!isSet());
 });
@@ -53,7 +53,7 @@ test("a busy thread is woken once for any number of deadlines, and again for the
   context.openWakeup(() => wakeups++);
   for (const expected of [1, 2]) {
     for (let i = 0; i < 100; i++) {
-      context.setDeadline(context.now());
+      context.notifyAt(context.now());
       while (Atomics.exchange(context.word, 0, 0) === 0);
     }
     compute(200);

@@ -165,10 +165,12 @@ test.linux("time that the process spends stopped is not clean-up time", async ()
 test("but time in a loop around blocking calls is", async () => {
   const cell = new Int32Array(new SharedArrayBuffer(4));
   for (const inCancelled of Object.values(CANCELLED)) {
-    let calls = 0;
-    await inCancelled(() => {
-      for (; calls < 10; calls++) Atomics.wait(cell, 0, 0, 60);
-    });
-    assert.ok(calls > 0 && calls < 10, `${calls}`);
+    for (const between of [0, 3]) {
+      let calls = 0;
+      await inCancelled(() => {
+        for (; calls < 10; calls++) work(between, Atomics.wait(cell, 0, 0, 60));
+      });
+      assert.ok(calls > 0 && calls < 10, `${calls}`);
+    }
   }
-}, { preload: true });
+}, { slow: true, preload: true });

@@ -16,6 +16,7 @@ import { requeueAll, sources } from "../../thread/dispatch.ts";
 import { canRunCallbacks, thisThread } from "../../thread/thread_state.ts";
 import { applyKeepAlive } from "../../thread/wakeup.ts";
 import { scopeOfContext, syncScopes } from "../current.ts";
+import { supervisor } from "../supervisor.ts";
 import { endSyncScopes } from "../sync.ts";
 import { saveRequires } from "./requires.ts";
 
@@ -40,6 +41,7 @@ function saveCalls(): () => void {
     // critical() alone does not open the context.
     if (!thisThread.context) return;
     endSyncScopes(scopeDepth);
+    supervisor.recover();
     endRuns();
     // Whatever evint itself was in the middle of.
     finishReadingBatch();
@@ -90,7 +92,7 @@ export function recoverFromForeignTimeouts(): void {
   const recover = saveCalls();
   host.afterEachTest(() => {
     // The callers of the scopes that it struck in are gone, and would never handle a rejection.
-    for (let scope = scopeOfContext(); scope; scope = scope.parent) scope.waiter?.excuse();
+    for (let scope = scopeOfContext(); scope; scope = scope.parent) scope.caller?.markHandled();
     disown();
     // Nor is any between two tests, so one that seems to be was cut short.
     if (!canRunCallbacks() || syncScopes.length > 0 || isInsideRun()) recover();

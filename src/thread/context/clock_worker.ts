@@ -24,7 +24,7 @@ export interface ClockMemory {
   readonly deadline: Time;
   /** Counts the deadlines that have been set, so that each fires once. */
   readonly deadlines: Cell;
-  /** See `setLimit` in context.ts. */
+  /** See `warnAt` in context.ts. */
   readonly limit: Time;
   /** 1 while the parent waits to be told the time. */
   readonly isAsking: Cell;

@@ -34,9 +34,9 @@ export interface Context {
   /** In milliseconds. Neither a change of the date nor a test's fake timers move it. */
   now(): number;
   /** Notifies this thread once `now()` has reached `at`. It replaces the earlier time; Infinity cancels. */
-  setDeadline(at: number): void;
+  notifyAt(at: number): void;
   /** Unless it is called again within 200 ms of `at`, another thread says once that a limit has no effect. */
-  setLimit(at: number): void;
+  warnAt(at: number): void;
   /** Sets the word, and wakes the event loop. */
   notify(): void;
   /** Clears the word. The result is that of evint_context_collect(): negative if no interrupt was raised. */

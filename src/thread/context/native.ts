@@ -30,11 +30,11 @@ export class NativeContext implements Context {
     return native.evint_now();
   }
 
-  setDeadline(at: number): void {
+  notifyAt(at: number): void {
     checked(native.evint_context_set_deadline(this.handle, at), "start the timeout's clock");
   }
 
-  setLimit(at: number): void {
+  warnAt(at: number): void {
     checked(native.evint_context_set_limit(this.handle, at), "start the timeout's clock");
   }
 

@@ -87,13 +87,13 @@ export class PortableContext implements Context {
     return Number.isNaN(offset) ? this.#askTime() : offset + ownTime();
   }
 
-  setDeadline(at: number): void {
+  notifyAt(at: number): void {
     this.#memory.deadline[0] = at;
     Atomics.add(this.#memory.deadlines, 0, 1);
     this.#announce(at);
   }
 
-  setLimit(at: number): void {
+  warnAt(at: number): void {
     this.#memory.limit[0] = at;
     this.#announce(at);
   }

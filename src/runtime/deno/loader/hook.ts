@@ -15,7 +15,7 @@ import { forceHooks } from "../../../common/force_hooks.ts";
 import { isOwnModule } from "../../../common/own_modules.ts";
 import { replace } from "../../../common/patch.ts";
 import type { Rewriter } from "../../loader.ts";
-import { isDebugging, warn, warnOfFirstFile } from "../../shared/notices.ts";
+import { isDebugging, noteSkipped, warn, warnOfFirstFile } from "../../shared/notices.ts";
 import { moduleName } from "../../system.ts";
 import { commonJs, isFromOtherHook, mainModule, readAsDenoDoes } from "./common_js.ts";
 import { listMissedAtExit, watchEntry } from "./missed.ts";
@@ -48,6 +48,35 @@ function refuseUnknownBuiltIn(url: string, loaded: LoadFnOutput): LoadFnOutput {
   throw Object.assign(new Error(`No such built-in module: ${url}`), { code: "ERR_UNKNOWN_BUILTIN_MODULE" });
 }
 
+/** The ordinary case. */
+function loadFile(
+  rewriter: Rewriter,
+  registration: Registration,
+  ...[url, context, nextLoad]: Parameters<LoadHookSync>
+): LoadFnOutput {
+  const name = moduleName(url);
+  if (isOwnModule(name)) return noteSkipped(name, "part of evint"), LEFT_TO_DENO;
+  const isData = context.importAttributes?.type || importedAsData.has(url);
+  if (rewriter.expectsWasm && /\.wasm$/i.test(name) && !isData) {
+    warnOfFirstFile(name, "Deno compiles an imported .wasm file itself; load it with the WebAssembly API");
+  }
+  const loaded = nextLoad(url, context);
+  const given = textOf(loaded);
+  // Finding out takes a second read of the file.
+  let foreign: boolean | undefined;
+  const isForeign = () => foreign ??= given !== undefined && isFromOtherHook(url, given);
+  if (!isData && loaded.format !== "json" && (!NO_CODE.test(name) || isForeign())) {
+    registration.lookForOthers(given ?? "");
+    noteDataImports(rewriter, url, given ?? "");
+    const rewritten = rewriter.wants(name) && rewriteImported(rewriter, url, given);
+    const source = asMain(rewriter, url, rewritten || given) ?? rewritten;
+    if (source) return { ...loaded, source };
+  }
+  // With another hook about, the source is that hook's business.
+  if (given === undefined || isForeign() || (url === mainModule && isInsideOtherHook())) return loaded;
+  return { ...loaded, source: undefined };
+}
+
 export function hookModules(rewriter: Rewriter): void {
   const load: LoadHookSync = (url, context, nextLoad) => {
     const forPause = loadForPause(url);
@@ -63,40 +92,29 @@ export function hookModules(rewriter: Rewriter): void {
       noteDataImports(rewriter, url, virtual);
       return { format: "module", source: asMain(rewriter, url, virtual) ?? virtual, shortCircuit: true };
     }
-    const name = moduleName(url);
     if (isEntry && DOC_TEST.test(url)) {
       warn("the examples of --doc have no checkpoints of their own, since Deno hides them from hooks");
       return LEFT_TO_DENO;
     }
-    if (isOwnModule(name) && !rewriter.wants(name)) return LEFT_TO_DENO;
-
-    const isData = context.importAttributes?.type || importedAsData.has(url);
-    if (rewriter.expectsWasm && /\.wasm$/i.test(name) && !isData) {
-      warnOfFirstFile(name, "Deno compiles an imported .wasm file itself; load it with the WebAssembly API");
-    }
-    const loaded = nextLoad(url, context);
-    const given = textOf(loaded);
-    // Finding out takes a second read of the file.
-    let foreign: boolean | undefined;
-    const isForeign = () => foreign ??= given !== undefined && isFromOtherHook(url, given);
-    if (!isData && loaded.format !== "json" && (!NO_CODE.test(name) || isForeign())) {
-      registration.lookForOthers(given ?? "");
-      noteDataImports(rewriter, url, given ?? "");
-      const rewritten = rewriter.wants(name) && rewriteImported(rewriter, url, given);
-      const source = asMain(rewriter, url, rewritten || given) ?? rewritten;
-      if (source) return { ...loaded, source };
-    }
-    // With another hook about, the source is that hook's business.
-    if (given === undefined || isForeign() || (isEntry && isInsideOtherHook())) return loaded;
-    return { ...loaded, source: undefined };
+    return loadFile(rewriter, registration, url, context, nextLoad);
   };
 
   const registration = new Registration(load);
+  hookRequire(rewriter, registration);
+  const stopWatchingEntry = watchEntry(rewriter, registration);
+  startPauses();
+  if (isDebugging()) listMissedAtExit(rewriter, registration);
+}
+
+function hookRequire(rewriter: Rewriter, registration: Registration): void {
   replace(commonJs, "_compile", (compile) =>
     function (this: unknown, source, filename, format, ...rest) {
       registration.lookForOthers(source);
       const rewritten = rewriter.wants(filename) && rewriteRequired(rewriter, filename, source, format);
       forceHooks.throwIfOverdue();
+      if (registration.takeMark(filename) && format !== "commonjs") {
+        compile.call(this, "", filename, "commonjs");
+      }
       return compile.call(this, rewritten || source, filename, format, ...rest);
     });
   // Deno loads these without compiling anything here.
@@ -106,9 +124,6 @@ export function hookModules(rewriter: Rewriter): void {
         attempt(() => noteRequiredModule(rewriter, filename, readAsDenoDoes(filename)));
         forceHooks.throwIfOverdue();
       }
-      return loadRequired.call(this, filename);
+      return registration.whileAside(() => loadRequired.call(this, filename));
     });
-  const stopWatchingEntry = watchEntry(rewriter, registration);
-  startPauses();
-  if (isDebugging()) listMissedAtExit(rewriter, registration);
 }

@@ -12,9 +12,7 @@
  */
 import Module, { type LoadHookSync, type ResolveFnOutput, type ResolveHookSync } from "node:module";
 import { withStackTraceLimit } from "../../../common/frames.ts";
-import { replace } from "../../../common/patch.ts";
 import { exists, fileURLToPath, mayRead, moduleName, setImmediate, soon } from "../../system.ts";
-import { commonJs } from "./common_js.ts";
 import { mayImportStandIn, urlOfStandIn } from "./virtual_modules.ts";
 
 type ImportObserver = (specifier: string, url: string, parentUrl: string | undefined) => void;
@@ -54,8 +52,6 @@ export class Registration {
     this.#handle = Module.registerHooks({ load });
     // The file that imports the preload may go on to register a hook. Deno waits for this before the entry.
     setImmediate(this.moveLast);
-    this.#stepAsideForRequire();
-    this.#unmarkForRequire();
   }
 
   /** Deno panics if a resolve hook calls it. */
@@ -100,40 +96,29 @@ export class Registration {
 
   /**
    * Deno marks a file that require() has resolved through a hook, and then fails on it as described above.
-   * Compiling anything under its name removes the mark.
+   * Compiling anything under its name removes the mark. True means that the caller is to do so.
    */
-  #unmarkForRequire(): void {
-    const marked = this.#resolvedForRequire;
-    replace(commonJs, "_compile", (compile) =>
-      function (this: unknown, source, filename, format, ...rest) {
-        if (marked.delete(filename) && format !== "commonjs") compile.call(this, "", filename, "commonjs");
-        return compile.call(this, source, filename, format, ...rest);
-      });
+  takeMark(filename: string): boolean {
+    return this.#resolvedForRequire.delete(filename);
   }
 
-  #stepAsideForRequire(): void {
-    const comeBack = (): void => {
-      if (!this.#isAside) return;
-      this.#isAside = false;
-      this.moveLast();
-    };
-    const stepAside = (): boolean => {
-      // The second is the case if someone's resolve hook has called require().
-      if (this.#isAside || isCalledBy("esmResolveHookCallback")) return false;
-      // A termination would skip the `finally`.
-      soon(comeBack);
-      this.#isAside = true;
-      this.#handle.deregister();
-      return true;
-    };
-    replace(commonJs, "load", (load) =>
-      function (this: unknown, filename) {
-        const mustComeBack = stepAside();
-        try {
-          return load.call(this, filename);
-        } finally {
-          if (mustComeBack) comeBack();
-        }
-      });
+  readonly #comeBack = (): void => {
+    if (!this.#isAside) return;
+    this.#isAside = false;
+    this.moveLast();
+  };
+
+  whileAside(load: () => void): void {
+    // The second is the case if someone's resolve hook has called require().
+    if (this.#isAside || isCalledBy("esmResolveHookCallback")) return load();
+    // A termination would skip the `finally`.
+    soon(this.#comeBack);
+    this.#isAside = true;
+    this.#handle.deregister();
+    try {
+      return load();
+    } finally {
+      this.#comeBack();
+    }
   }
 }
