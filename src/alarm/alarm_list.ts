@@ -1,15 +1,18 @@
 import { RankedSet } from "./ranked_set.ts";
 
-export interface Listed {
+export interface Entry {
   /** Its place in the list's storage, or -1 once it has left. */
   place: number;
-  handler: unknown;
+  handler: (() => void) | undefined;
+  /** On the clock of evint_now(). */
+  readonly due: number;
+  readonly serial: number;
 }
 
 /** Alarms in the order in which they were set. Any of them is found or removed in logarithmic time. */
-export class AlarmList<T extends Listed> {
+export class AlarmList {
   // A removal leaves a hole, until the storage is full and gets rebuilt.
-  #places: Array<T | undefined> = [];
+  #places: Array<Entry | undefined> = [];
   #capacity = 0;
   #all = new RankedSet(0);
   #withoutHandler = new RankedSet(0);
@@ -19,40 +22,40 @@ export class AlarmList<T extends Listed> {
   }
 
   /** `index` counts from the oldest, and is below `length`. */
-  at(index: number): T {
+  at(index: number): Entry {
     return this.#places[this.#all.at(index)]!;
   }
 
-  newestWithoutHandler(): T | undefined {
+  newestWithoutHandler(): Entry | undefined {
     const { size } = this.#withoutHandler;
     return size > 0 ? this.#places[this.#withoutHandler.at(size - 1)] : undefined;
   }
 
-  push(alarm: T): void {
+  push(alarm: Entry): void {
     if (this.#places.length === this.#capacity) this.rebuild();
     alarm.place = this.#places.push(alarm) - 1;
     this.#count(alarm, 1);
   }
 
-  remove(alarm: T): void {
+  remove(alarm: Entry): void {
     this.#count(alarm, -1);
     this.#places[alarm.place] = undefined;
     alarm.place = -1;
   }
 
-  setHandler(alarm: T, handler: T["handler"]): void {
+  setHandler(alarm: Entry, handler: Entry["handler"]): void {
     if (alarm.place >= 0) this.#count(alarm, -1);
     alarm.handler = handler;
     if (alarm.place >= 0) this.#count(alarm, 1);
   }
 
-  #count(alarm: T, change: 1 | -1): void {
+  #count(alarm: Entry, change: 1 | -1): void {
     this.#all.update(alarm.place, change);
     if (alarm.handler === undefined) this.#withoutHandler.update(alarm.place, change);
   }
 
   /** Closes the holes, and derives all else anew from the storage. */
-  rebuild(): readonly T[] {
+  rebuild(): readonly Entry[] {
     const alarms = this.#places = this.#places.filter((alarm) => alarm !== undefined);
     this.#capacity = 2 ** Math.ceil(Math.log2(2 * alarms.length + 16));
     this.#all = new RankedSet(this.#capacity);

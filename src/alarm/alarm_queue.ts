@@ -1,22 +1,14 @@
 import { native } from "../../ffi/mod.ts";
 import { DueHeap } from "../common/due_heap.ts";
-import { openNativeContext } from "../thread/open_context.ts";
-import { mayDeliver, schedule } from "../thread/dispatch.ts";
 import { Receiver } from "../interrupt/receiver.ts";
+import { BackgroundLoop } from "../loop/background_loop.ts";
+import type { TimerWatcher } from "../loop/loop.ts";
+import { lazyLoop } from "../loop/shared_loops.ts";
+import { mayDeliver, schedule } from "../thread/dispatch.ts";
+import { openNativeContext } from "../thread/open_context.ts";
 import { afterCallback, thisThread } from "../thread/thread_state.ts";
 import { keepAlive } from "../thread/wakeup.ts";
-import { BackgroundLoop } from "../loop/background_loop.ts";
-import { lazyLoop } from "../loop/shared_loops.ts";
-import type { TimerWatcher } from "../loop/loop.ts";
-import { AlarmList } from "./alarm_list.ts";
-
-export interface Entry {
-  place: number;
-  handler: (() => void) | undefined;
-  /** On the clock of evint_now(). */
-  readonly due: number;
-  readonly serial: number;
-}
+import { AlarmList, type Entry } from "./alarm_list.ts";
 
 // Alarms have a loop of their own, since the program may block or close backgroundLoop(). It only
 // schedules their deliveries, each of which has its own shield.
@@ -28,18 +20,16 @@ const clock = lazyLoop(() => new BackgroundLoop({ shield: 0 }));
  * checkpoint.
  */
 export class AlarmQueue {
-  readonly list = new AlarmList<Entry>();
+  readonly list = new AlarmList();
+  hasRef = true;
   readonly #shield: number;
   readonly #callDefault: () => void;
-  /**
-   * Only for concurrent order. A removed alarm stays in it until it comes to the top, or the heap is rebuilt.
-   */
+  /** Only for concurrent order. A removed alarm stays until it comes to the top, or this is rebuilt. */
   #byTime: DueHeap<Entry> | undefined;
   #receiver: Receiver | undefined;
   #timer: TimerWatcher | undefined;
   #timerDue = Infinity;
   #serial = 0;
-  #ref = true;
 
   constructor(inOrder: boolean, shield: number, callDefault: () => void) {
     this.#shield = shield;
@@ -118,12 +108,8 @@ export class AlarmQueue {
     }
   }
 
-  get ref(): boolean {
-    return this.#ref;
-  }
-
-  set ref(ref: boolean) {
-    this.#ref = ref;
+  setRef(hasRef: boolean): void {
+    this.hasRef = hasRef;
     this.#update();
   }
 
@@ -142,7 +128,7 @@ export class AlarmQueue {
   /** An empty queue holds on to nothing, so that one which is never closed can be collected. */
   #update(): void {
     const waiting = this.list.length > 0;
-    keepAlive(this, waiting && this.#ref);
+    keepAlive(this, waiting && this.hasRef);
     if (waiting) return;
     this.#timer?.stop();
     const receiver = this.#receiver;

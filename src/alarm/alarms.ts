@@ -3,7 +3,8 @@ import { ClosedError, TimeoutError } from "../common/errors.ts";
 import type { Refable } from "../common/refable.ts";
 import { callable, duration, integer, knownOptions, oneOf, optionalCallable } from "../common/validate.ts";
 import { shieldOption, type ShieldOptions } from "../thread/shield.ts";
-import { AlarmQueue, type Entry } from "./alarm_queue.ts";
+import type { Entry } from "./alarm_list.ts";
+import { AlarmQueue } from "./alarm_queue.ts";
 
 /** What an alarm calls. An error that it throws goes into the code that was interrupted. */
 export type AlarmHandler = () => void;
@@ -156,9 +157,7 @@ export class Alarms implements Disposable, Refable {
     return list.at(this.#position(index)).handler;
   }
 
-  /**
-   * Cancels an alarm(2) that native code has left running, and sets one of these for the time it had left.
-   */
+  /** Replaces an alarm(2) that native code has left running by one of these, for the time it had left. */
   adopt(handler?: AlarmHandler): Alarm | undefined {
     optionalCallable("handler", handler);
     // Whatever may fail does so before the kernel's alarm is gone.
@@ -173,19 +172,19 @@ export class Alarms implements Disposable, Refable {
 
   /** Makes waiting alarms keep the process running, as they do at first. */
   ref(): this {
-    this.#open().ref = true;
+    this.#open().setRef(true);
     return this;
   }
 
   /** Lets the process end while alarms are waiting. */
   unref(): this {
-    this.#queue.ref = false;
+    this.#queue.setRef(false);
     return this;
   }
 
   /** Whether it is ref'ed. */
   hasRef(): boolean {
-    return this.#queue.ref;
+    return this.#queue.hasRef;
   }
 
   /** Drops every alarm without firing it. */

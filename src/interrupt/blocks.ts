@@ -55,10 +55,7 @@ export class Blocks {
     for (const log of undoLogs) if (!log.has(this)) log.set(this, this.#snapshot());
   }
 
-  /**
-   * The native call itself keeps JavaScript's share of the count, so undoing that spares the blocks of C
-   * code.
-   */
+  /** The native call keeps JavaScript's share of the count, so undoing that spares the blocks of C code. */
   #snapshot(): () => void {
     const balance = this.#words[STATE_OWN_BALANCE];
     const scoped = new Set(this.#scoped);

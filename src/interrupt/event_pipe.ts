@@ -24,9 +24,7 @@ export let handleOfPipe: (pipe: EventPipe) => number;
 export class EventPipe implements Disposable {
   /** An eventfd has one descriptor for both ends, and a pipe has two. */
   readonly kind: "eventfd" | "pipe";
-  /**
-   * `void func(void *arg)`: `signal()` for C code, from any thread or signal handler, even after `close()`.
-   */
+  /** `void func(void *arg)`: `signal()` for C, from any thread or signal handler, even after `close()`. */
   readonly signalFunc: NativeCall;
   /** `void func(void *arg)`: `drain()` for C code, equally safe. */
   readonly drainFunc: NativeCall;

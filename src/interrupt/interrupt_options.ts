@@ -23,14 +23,9 @@ export interface InterruptOptions extends ShieldOptions {
    * different signals never are. The signals stay available to every other listener in the process.
    */
   on?: Signal | readonly Signal[];
-  /**
-   * Has the kernel ignore a signal between its arrival and its handling, which tames a flood. Default false.
-   */
+  /** Has the kernel ignore a signal from its arrival to its handling, to tame a flood. Default false. */
   hysteresis?: boolean;
-  /**
-   * What to write to when raised, in place of a pipe of its own. Both ends must be nonblocking, and stay
-   * yours.
-   */
+  /** What a raise writes to, in place of a pipe of its own. Both ends must be nonblocking, and stay yours. */
   pipe?: EventPipe | { readFd: number; writeFd: number };
   /** Whether handling a raise drains the pipe, unless another Interrupt on it is pending. Default true. */
   autodrain?: boolean;

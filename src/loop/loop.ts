@@ -112,10 +112,7 @@ export class Loop implements Disposable {
     return new Io(this.#core, fd, events).setUp(callback, options);
   }
 
-  /**
-   * Fires `after` milliseconds from this call, or at once if that is negative, and then every
-   * `options.repeat`.
-   */
+  /** Fires `after` milliseconds from now, or at once if that is negative, and then every `options.repeat`. */
   timer(
     after: number,
     callback?: Callback<TimerWatcher>,
@@ -159,9 +156,7 @@ export class Loop implements Disposable {
     return new Stat(this.#core, path, options?.interval).setUp(callback, options, STAT_OPTIONS);
   }
 
-  /**
-   * Fires in each iteration in which nothing of its priority or higher does, and keeps the loop from waiting.
-   */
+  /** Keeps the loop from waiting, and fires in each iteration with nothing else of its priority or higher. */
   idle(callback?: Callback<Watcher>, options?: WatcherOptions): Watcher {
     return new Phase(this.#core, Events.IDLE).setUp(callback, options);
   }
@@ -257,9 +252,7 @@ export class Loop implements Disposable {
     this.#core.control(CONTROL_UPDATE_NOW, 0, "read the clock");
   }
 
-  /**
-   * Stops time for the loop's timers until `resume()`. A `run()` that is under way ends, and another throws.
-   */
+  /** Stops time for its timers until `resume()`. A `run()` that is under way ends, and another throws. */
   suspend(): void {
     this.#core.assertOpen();
     this.#core.suspended = true;
@@ -362,10 +355,7 @@ export interface IoWatcher extends Watcher {
   set(fd: number, events: number): this;
 }
 
-/**
- * Fires after a time on the monotonic clock, and then perhaps again and again. Each `start()` begins the
- * whole delay anew.
- */
+/** Fires after a time on the monotonic clock, and may repeat. Each `start()` begins the whole delay anew. */
 export interface TimerWatcher extends Watcher {
   /** The time between later ticks, which do not drift. With 0 it fires once and stops. */
   repeat: number;
@@ -395,9 +385,7 @@ export interface SignalWatcher extends Watcher {
   readonly sender: { pid: number; uid: number; value: number } | undefined;
 }
 
-/**
- * Fires when a child process ends, or with `trace` also stops or continues. For one pid, its end stops it.
- */
+/** Fires when a child ends, or with `trace` also stops or continues. For one pid, its end stops it. */
 export interface ChildWatcher extends Watcher {
   /** The process, or 0 for any child. */
   readonly pid: number;
@@ -438,9 +426,7 @@ export interface EmbedWatcher extends Watcher {
 export interface AsyncWatcher extends Watcher {
   /** Whether there is a send whose callback has yet to run. */
   readonly sent: boolean;
-  /**
-   * `void func(void *arg)`: `send()` for C code, from any thread or signal handler, and harmless for ever.
-   */
+  /** `void func(void *arg)`: `send()` for C, from any thread or signal handler, and harmless for ever. */
   readonly sendFunc: NativeCall;
   /** Wakes the loop, and makes the watcher fire. */
   send(): void;

@@ -41,18 +41,14 @@ export class Cache {
     forceHooks.toDoBefore.push(() => sha256());
   }
 
-  /**
-   * The place for what becomes of `source`. `recipe` stands for everything else that the result depends on.
-   */
+  /** The place for what becomes of `source`. `recipe` stands for all else that the result depends on. */
   entry<T extends string | Bytes>(recipe: string, source: T): Entry<T> {
     const name = sha256(`${FORMAT} ${recipe}\n`, source);
+    const isText = typeof source === "string";
     // No content stands for a source that needs no change.
     return {
       read: () => {
-        const content = this.#folder.read(
-          name,
-          (path) => readChecked(path, name, typeof source === "string"),
-        );
+        const content = this.#folder.read(name, (path) => readChecked(path, name, isText));
         return content?.length === 0 ? source : content as T | undefined;
       },
       write: this.#mayWrite ? (result) => this.#write(name, result === source ? "" : result) : undefined,

@@ -77,8 +77,7 @@ export class Policy {
 
   /** For a scope that is being cancelled while its code runs. That very code is stopped, and not what it awaits. */
   catchRunning(scope: Scope, now: number, mayAwait: boolean): void {
-    const suspect = new Suspect();
-    suspect.stopsFrom = now;
+    const suspect = Object.assign(new Suspect(), { stopsFrom: now });
     this.#suspects.set(scope, suspect);
     if (mayAwait) queueMicrotask(() => suspect.allowance > 0 && (suspect.stopsFrom = Infinity));
     markPending();
@@ -120,11 +119,9 @@ export class Policy {
     if (!suspect.wasStopped) {
       makeRoomOnStack();
       const { grace } = scope.limits;
-      Object.assign(suspect, {
-        allowance: grace < Infinity ? grace / 2 : HOG_TIME,
-        stopsFrom: Infinity,
-        wasStopped: true,
-      });
+      suspect.allowance = grace < Infinity ? grace / 2 : HOG_TIME;
+      suspect.stopsFrom = Infinity;
+      suspect.wasStopped = true;
       this.call.forget();
     }
     return true;

@@ -45,9 +45,7 @@ export class Reservation implements Subscriber {
     hookSignals(this, signals);
   }
 
-  /**
-   * Whether the signal has arrived. Asking also marks it as handled, so that a second one does not escalate.
-   */
+  /** Asking also marks the signal as handled, so that a second one does not escalate. */
   has(signal: number): boolean {
     this.#collect();
     return this.#arrived.has(signal);

@@ -20,9 +20,7 @@ export const thisThread = {
   callbackDepth: 0,
   /** How many functions that C has called are under way. Only the preload can tell. */
   nativeDepth: 0,
-  /**
-   * A checkpoint has cleared the pending word where no callback could run, so it has to be set again later.
-   */
+  /** A checkpoint has cleared the word where no callback could run, so it has to be set again later. */
   deferred: false,
   /** Whether there has ever been a monitor or an async scope. Until then a checkpoint has less to do. */
   isWatched: false,

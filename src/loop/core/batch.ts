@@ -48,9 +48,7 @@ export function finishReadingBatch(): void {
   if (buffer.target) read(buffer.target);
 }
 
-/**
- * Makes pending what libev has reported, and returns the native result. It runs none of the program's code.
- */
+/** Makes pending what libev has reported, and returns the native result. It runs no callback. */
 export function readBatch(target: BatchTarget): number {
   finishReadingBatch();
   const room = target.watchers.length;

@@ -17,9 +17,7 @@ export function dropPhases(core: LoopCore, events: number): void {
   }
 }
 
-/**
- * A prepare watcher must run before any poll that follows its start, and these were started after the first.
- */
+/** A prepare watcher must run before any poll after its start, and these were started after the first. */
 function runNewPrepareWatchers(core: LoopCore): void {
   for (const phase of inCallingOrder(core.phases)) {
     if (phase.event === Events.PREPARE && !phase.hasFired && core.phases.has(phase)) {

@@ -68,9 +68,7 @@ export class LoopCore {
   driver: Driver | undefined = undefined;
   /** Active watchers that keep the loop running. */
   refCount = 0;
-  /**
-   * Counts the calls of feedFd() by descriptor, so that an io watcher can tell such events from the kernel's.
-   */
+  /** Counts feedFd() by descriptor, so that an io watcher can tell such events from the kernel's. */
   readonly descriptorFeeds = new Map<number, number>();
   /** How many calls of run() are under way. */
   depth = 0;
@@ -103,10 +101,7 @@ export class LoopCore {
     return this.handle;
   }
 
-  /**
-   * Passes on a native call's result, or throws for a failure. If libev itself has failed, it closes the
-   * loop.
-   */
+  /** Passes on a native call's result, or throws. If libev itself has failed, it closes the loop. */
   checked(result: number, doing: string): number {
     if (result >= 0) return result;
     this.assertOpen();

@@ -121,9 +121,7 @@ export class ThreadDriver implements Driver {
     else this.#reporting(() => this.#resume());
   }
 
-  /**
-   * A run() may have resumed the thread meanwhile. If it has found events since, they are dispatched first.
-   */
+  /** A run() may have resumed the thread meanwhile. What that has found is dispatched first. */
   readonly #resumeUnlessLate = (): void =>
     this.#isLate() ? this.#requestDispatch() : this.#reporting(() => this.#resume());
 

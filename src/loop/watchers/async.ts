@@ -5,6 +5,7 @@ import type { LoopCore } from "../core/loop_core.ts";
 import { BaseWatcher } from "./base.ts";
 
 const NO_HANDLE = -1;
+const { ASYNC } = Events;
 
 // A sendFunc must stay valid across stop() and start(), and a watcher has no close(). So once one has been
 // handed out, the native async handle is closed only when the watcher is collected.
@@ -32,13 +33,7 @@ export class Async extends BaseWatcher {
 
   protected startNative(): void {
     const { core, nativeId, priority } = this;
-    const result = native.evint_async_start(
-      core.handle,
-      nativeId,
-      priority,
-      this.#openHandle(),
-      Events.ASYNC,
-    );
+    const result = native.evint_async_start(core.handle, nativeId, priority, this.#openHandle(), ASYNC);
     core.checked(result, "start an async watcher");
   }
 
@@ -53,7 +48,7 @@ export class Async extends BaseWatcher {
     if (this.#handle === NO_HANDLE || this.core.closed) return false;
     // The loop's thread moves a send from the handle to the batch. Looking in the other order could miss it.
     const isRaised = new Int32Array(binding.view(native.evint_interrupt_state(this.#handle), 4))[0] !== 0;
-    return isRaised || (this.pending && (this.pendingEvents! & Events.ASYNC) !== 0);
+    return isRaised || (this.pending && (this.pendingEvents! & ASYNC) !== 0);
   }
 
   get sendFunc(): NativeCall {

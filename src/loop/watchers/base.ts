@@ -24,10 +24,7 @@ const changing: { watcher: BaseWatcher | undefined } = { watcher: undefined };
 /** The watchers that are inside whileBusy(), innermost last. */
 const busy: BaseWatcher[] = [];
 
-/**
- * For a forced stop (src/scope/force). Afterwards, a watcher whose start() or stop() it has cut short is
- * stopped.
- */
+/** For a forced stop. The result stops a watcher whose start() or stop() that has cut short. */
 export function saveWatchers(): () => void {
   const { length } = busy;
   return () => {
@@ -55,9 +52,7 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
     this.core = core;
   }
 
-  /**
-   * Starts the native side under `nativeId`, replacing what runs there. If it throws, nothing has changed.
-   */
+  /** Starts the native side under `nativeId`, in place of what runs there. A throw changes nothing. */
   protected abstract startNative(): void;
 
   /** Stops the native side. */
@@ -257,9 +252,7 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
     if (!this.active && this.pendingEvents === undefined) this.finish("by itself");
   }
 
-  /**
-   * A scope's error must get out to its scope. Any other goes to the error handler, and the loop carries on.
-   */
+  /** A stop must get out to its scope. Any other error goes to the handler, and the loop carries on. */
   protected report(error: unknown): void {
     if (isUnwinding(error)) throw error;
     reportError(error, this);

@@ -18,9 +18,7 @@ interface Target {
 const NO_PIDFD = ["ESRCH", "ENOSYS", "EPERM", "ENODEV"];
 
 const SIGCHLD = 17;
-/**
- * Without pidfds, Bun replaces our SIGCHLD handler when it starts its first child. Only polling notices that.
- */
+/** Without pidfds, Bun replaces our SIGCHLD handler at its first child. Only polling notices that. */
 const POLL_INTERVAL = 100;
 
 function toTarget(pid: number, trace: boolean | undefined): Target {

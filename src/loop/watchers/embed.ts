@@ -143,10 +143,7 @@ export class Embed extends BaseWatcher {
     return true;
   }
 
-  /**
-   * An error is harmless if the outer loop's thread looked just as libev had closed the descriptor to replace
-   * it.
-   */
+  /** An error is harmless if the outer thread looked just as libev was replacing the descriptor. */
   #watchReplacement(io: Io): boolean {
     const epoch = this.innerCore.fact(FACT_BACKEND_EPOCH);
     if (epoch === this.#epochAtStart) return false;

@@ -69,9 +69,7 @@ export class Io extends BaseWatcher {
     super.invoke(events);
   }
 
-  /**
-   * Whether the events come from the kernel, rather than from a feed, and go to nothing but one `for await`.
-   */
+  /** Whether the events come from the kernel, and not a feed, and go to nothing but one `for await`. */
   #isIteratedReadiness(events: number): boolean {
     if (!this.isOnlyIterated()) return false;
     const fed = this.#fed || this.#descriptorFeeds !== this.core.descriptorFeeds.get(this.fd);

@@ -24,10 +24,6 @@ const MAY_CALL = /[(`]|\b(new|eval)\b/;
 const memo = new Memo<string>(MEMO_ROOM, (text) => text.length);
 const compileBody = Function;
 
-function warnOfGenerated(reason: string): void {
-  warnOfFirstFile(NAME, reason);
-}
-
 function transformOrLeave(text: string, realm: Realm, isScript: boolean): string {
   try {
     const options = { hoistsReads: JIT_HOISTS_READS, isForVm: realm === "vm", isScript, hooksEval: true };
@@ -37,7 +33,7 @@ function transformOrLeave(text: string, realm: Realm, isScript: boolean): string
   } catch (error) {
     if (!(error instanceof SyntaxError)) throw error;
     // A true syntax error is for the engine to report.
-    if (attempt(() => compileBody(text))) warnOfGenerated("the parser rejects it");
+    if (attempt(() => compileBody(text))) warnOfFirstFile(NAME, "the parser rejects it");
     return text;
   }
 }
@@ -51,7 +47,7 @@ function rewrite(text: string, realm: Realm, isScript: boolean): string {
     );
   } catch (error) {
     // This is not remembered, since there may be more stack on the next try.
-    warnOfGenerated((error as Error).message);
+    warnOfFirstFile(NAME, (error as Error).message);
     return text;
   }
 }
@@ -84,7 +80,7 @@ export function compileOrFallBack<T>(withChecks: () => T, asWritten: () => T): T
     return withChecks();
   } catch {
     const result = asWritten();
-    warnOfGenerated("the engine refuses it with them");
+    warnOfFirstFile(NAME, "the engine refuses it with them");
     return result;
   }
 }

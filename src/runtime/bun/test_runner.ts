@@ -45,15 +45,9 @@ function limitHooks(api: Record<string, Body>, limits: TestLimits, doneIndex?: n
   for (const name of [...HOOKS, ...AROUND_HOOKS]) {
     if (!api[name]) continue;
     const limit = AROUND_HOOKS.includes(name) ? limits.aroundHook : limits.hook;
-    replace(
-      api,
-      name,
-      (register) =>
-        withArguments(
-          register,
-          (args) => replaceFunction(args, (fn) => limit(fn, limitIn(args[1]) ?? defaultLimit(), doneIndex)),
-        ),
-    );
+    const prepare = (args: unknown[]) =>
+      replaceFunction(args, (fn) => limit(fn, limitIn(args[1]) ?? defaultLimit(), doneIndex));
+    replace(api, name, (register) => withArguments(register, prepare));
   }
 }
 
@@ -77,10 +71,8 @@ function withLimit(register: Body, limits: TestLimits, doneIndex?: number, owner
     },
     apply(_, __, args) {
       const timeout = limitIn(args[2]) ?? limitIn(args[1]) ?? defaultLimit();
-      const result = register.apply(
-        owner,
-        replaceFunction(args, (fn) => limits.hook(fn, timeout, doneIndex)),
-      );
+      const limited = replaceFunction(args, (fn) => limits.hook(fn, timeout, doneIndex));
+      const result = register.apply(owner, limited);
       return isFunction(result) ? withLimit(result, limits, doneIndex) : result;
     },
   });

@@ -17,9 +17,7 @@ function divertRejectionListeners(): NodeJS.EventEmitter {
   const events = process as NodeJS.EventEmitter;
   for (const listener of events.rawListeners(REJECTION)) diverted.on(REJECTION, listener as Method);
   events.removeAllListeners(REJECTION);
-  for (
-    const name of EMITTER_METHODS.split(" ")
-  ) {
+  for (const name of EMITTER_METHODS.split(" ")) {
     const original: Method = Reflect.get(events, name);
     const value: Method = function (...args) {
       if (args[0] !== REJECTION) return original.apply(this, args);
@@ -59,7 +57,7 @@ export function filterOnProcess(filter: UncaughtFilter): void {
   }
   const listen = (): unknown => (add(REJECTION, onRejection), add("uncaughtExceptionMonitor", onUncaught));
   replace(
-    process as unknown as { removeAllListeners: Method },
+    process as unknown as Record<string, Method>,
     "removeAllListeners",
     (removeAll) =>
       function (...args) {

@@ -17,9 +17,7 @@ export function hasInlineMap(source: string): boolean {
   return splitMapComment(source)?.url.startsWith("data:") ?? false;
 }
 
-/**
- * Whether it has none of the usual spaces, or long lines on average. Comments and strings may have spaces.
- */
+/** Whether it has none of the usual spaces, or else long lines: comments and strings may have spaces. */
 function isMinified(code: string): boolean {
   if (!/ = | => |\) \{|\b(for|while) \(/.test(code)) return true;
   let end = -1;

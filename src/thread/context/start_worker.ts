@@ -22,11 +22,8 @@ function assertSpareDescriptors(): void {
   } catch (cause) {
     const { code } = cause as { code?: string };
     if (code !== "EMFILE" && code !== "ENFILE") return;
-    throw new SystemError(`${CANNOT_START}: open: Too many open files (${code})`, {
-      code,
-      syscall: "open",
-      cause,
-    });
+    const message = `${CANNOT_START}: open: Too many open files (${code})`;
+    throw new SystemError(message, { code, syscall: "open", cause });
   } finally {
     for (const fd of opened) closeSync(fd);
   }
@@ -37,13 +34,8 @@ export function startClockWorker(workerData: ClockMemory): Worker {
   try {
     // Neither evint/preempt-all nor the program's flags and variables have any business in it.
     const Thread = originalOf(process.getBuiltinModule("node:worker_threads").Worker);
-    const worker = new Thread(clockProgram(), {
-      eval: true,
-      workerData,
-      name: "evint-clock",
-      env: {},
-      execArgv: [],
-    });
+    const options = { eval: true, workerData, name: "evint-clock", env: {}, execArgv: [] };
+    const worker = new Thread(clockProgram(), options);
     // `process` announces every Worker, and a clean-up that ends them all would leave no timeout working.
     worker.terminate = () => Promise.resolve(0);
     clockWorkers.add(worker);

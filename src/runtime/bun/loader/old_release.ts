@@ -21,7 +21,8 @@ export function answerable(): RegExp {
 }
 
 const started = new WeakSet<object>();
-const compiles = (code: string) => attempt(() => originalOf(Function)(code.replace(/^#!/, "//")));
+const withoutShebang = (code: string): string => code.replace(/^#!/, "//");
+const compiles = (code: string) => attempt(() => originalOf(Function)(withoutShebang(code)));
 
 function isCommonJs(path: string, source: string, loader: string): boolean {
   if (/\.[cm][jt]s$/.test(path)) return /c.s$/.test(path);
@@ -40,9 +41,7 @@ function runCommonJs(module: NodeJS.Module, path: string, contents: string | und
   const needsBun = hasRequireHandler(extname(path)) || hasFlag("--define", "-d") || "define" in bunfig();
   if (contents && !needsBun && !contents.includes("@bun-cjs") && compiles(contents)) {
     // _compile() transpiles nothing, and gives the wrong `this`.
-    const code = `(function(exports,require,module,__filename,__dirname){${
-      contents.replace(/^#!/, "//")
-    }\n})`;
+    const code = `(function(exports,require,module,__filename,__dirname){${withoutShebang(contents)}\n})`;
     return Reflect.get(module, "_compile").call(module, `${code}.apply(exports,arguments)`, path);
   }
   if (contents) {

@@ -22,9 +22,8 @@ import { listMissedAtExit, watchEntry } from "./missed.ts";
 import { importedAsData, noteDataImports } from "./old_release.ts";
 import { loadForPause, startPauses } from "./pause.ts";
 import { isInsideOtherHook, Registration } from "./registration.ts";
-import { noteRequiredModule, rewriteImported, rewriteRequired } from "./source.ts";
+import { asMain, noteRequiredModule, rewriteImported, rewriteRequired } from "./source.ts";
 import { virtualModules } from "./virtual_modules.ts";
-import { asMain } from "./worker_entry.ts";
 
 const LEFT_TO_DENO: LoadFnOutput = { format: "module", shortCircuit: true };
 

@@ -50,10 +50,7 @@ function rewriteModule(rewriter: Rewriter, name: string, source: string): string
   });
 }
 
-/**
- * Deno does not compile an entry with no extension for a hook. It is TypeScript, unless a flag says
- * otherwise.
- */
+/** Deno gives a hook an entry with no extension as written. It is TypeScript, unless a flag says otherwise. */
 function compileBareEntry(source: string): string {
   const extension = /(?:^| )--ext[= ](\w+)/.exec(runtimeArguments().join(" "))?.[1] ?? "ts";
   if (/^m?js$/.test(extension)) return source;
@@ -136,4 +133,16 @@ export function rewriteRequired(
     dialect: "js",
     objection: isMapUsed ? objectionOfMap(path, source) : undefined,
   });
+}
+
+/** Any use of import.meta but those that cannot lead to `main`. */
+const MAY_ASK = /\bimport\s*\.\s*meta\b(?!\.(url|dirname|filename|resolve)\b)/;
+
+/** The URL of this Worker's real entry. evint has imported it, and it must still take itself for the main module. */
+export const workerEntry = { url: "" };
+
+/** The source to run instead, if it is that of the entry and needs a change. */
+export function asMain(rewriter: Rewriter, url: string, source: string | undefined): string | undefined {
+  if (url !== workerEntry.url || !source || !MAY_ASK.test(source)) return undefined;
+  return rewriter.withPrefix(source, "import.meta.main=true;");
 }

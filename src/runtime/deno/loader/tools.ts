@@ -45,7 +45,7 @@ export function findTool(): Tool | undefined {
     return {
       name: "coverage",
       speaks: true,
-      needs: (module) => !TEST_FILE.test(withSlashes(module)),
+      needs: (name) => !TEST_FILE.test(withSlashes(name)),
     };
   }
   if (hasFlag("--hmr", "--watch-hmr", "--unstable-hmr")) {

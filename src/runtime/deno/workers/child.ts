@@ -6,9 +6,9 @@ import { deliverEarly, type Mailbox } from "../../shared/early_messages.ts";
 import { builtIn, moduleName } from "../../system.ts";
 import { requireAsMain } from "../loader/common_js.ts";
 import { isCommonJs } from "../loader/missed.ts";
+import { workerEntry } from "../loader/source.ts";
 import { compileTypeScript } from "../loader/typescript.ts";
 import { virtualModules } from "../loader/virtual_modules.ts";
-import { setWorkerEntry } from "../loader/worker_entry.ts";
 import { heedFlags } from "./termination.ts";
 
 export const CHILD_URL: string = import.meta.url;
@@ -66,13 +66,11 @@ function moveThreadTo(url: string): void {
 
 async function start({ script, url, blob }: Entry, child: WorkerChild, load: Load): Promise<unknown> {
   // Deno puts statements before the script too, so "use strict" has no effect.
-  if (!url) {
-    return child.runScript(`;${script}`, Reflect.get(globalThis, "__filename"));
-  }
+  if (!url) return child.runScript(`;${script}`, Reflect.get(globalThis, "__filename"));
   if (!url.startsWith("file:")) await provideSource(child, url, blob);
   if (!("WorkerGlobalScope" in globalThis)) moveThreadTo(url);
   moveTo(url);
-  setWorkerEntry(url);
+  workerEntry.url = url;
   return url.startsWith("file:") && isCommonJs(child.rewriter, moduleName(url))
     ? requireAsMain(moduleName(url))
     : load(url);

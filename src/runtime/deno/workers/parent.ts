@@ -82,11 +82,7 @@ function mayNotRead({ deno }: Options): boolean {
 }
 
 /** Why the Worker could not load evint, or the hook would not see its entry. */
-function reasonToStandAside(
-  { url }: Entry,
-  options: Options,
-  rewriter: Rewriter,
-): string | undefined {
+function reasonToStandAside({ url }: Entry, options: Options, rewriter: Rewriter): string | undefined {
   if (mayNotRead(options)) return "its permissions lack read";
   if (CHILD_URL.startsWith("file:")) {
     const root = resolve(dirname(fileURLToPath(CHILD_URL)), "../../../..");
