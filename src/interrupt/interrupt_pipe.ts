@@ -8,7 +8,8 @@ const EWOULDBLOCK = 11;
 const EV_READ = 1;
 
 function borrow(readFd: number, writeFd: number): number {
-  const result = native.evint_pipe_borrow(openNativeContext(), readFd, writeFd);
+  const context = openNativeContext();
+  const result = native.evint_pipe_borrow(context, readFd, writeFd);
   if (result !== -EWOULDBLOCK) {
     return checked(result, `read from descriptor ${readFd} and write to ${writeFd}`);
   }
