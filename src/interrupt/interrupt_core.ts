@@ -53,7 +53,7 @@ export class InterruptCore {
     this.#facade = facade;
     this.hasCallback = Boolean(settings.callback ?? settings.nativeCallback);
     this.options = (hysteresis ? OPTION_HYSTERESIS : 0) | (autodrain ? 0 : OPTION_KEEP_PIPE);
-    if (pipe) this.pipe = new InterruptPipe(pipe, this.#isPendingOnPipe);
+    if (pipe) this.pipe = new InterruptPipe(pipe, () => this.#isPendingOnPipe());
     let receiver: Receiver | undefined;
     try {
       receiver = this.receiver = new Receiver(
@@ -94,13 +94,14 @@ export class InterruptCore {
   /** Its pipe, which is made now if it has none. */
   openPipe(): InterruptPipe {
     if (this.pipe) return this.pipe;
-    this.pipe = new InterruptPipe(undefined, this.#isPendingOnPipe);
+    this.pipe = new InterruptPipe(undefined, () => this.#isPendingOnPipe());
     this.configure();
     return this.pipe;
   }
 
-  readonly #isPendingOnPipe = (): boolean =>
-    !(this.options & OPTION_PIPE_OFF) && Atomics.load(this.words, STATE_VALUE) !== 0;
+  #isPendingOnPipe(): boolean {
+    return !(this.options & OPTION_PIPE_OFF) && Atomics.load(this.words, STATE_VALUE) !== 0;
+  }
 
   /** One pending value, or 0. With `onlySignal`, it leaves any other value pending. */
   #take(onlySignal: boolean): number {

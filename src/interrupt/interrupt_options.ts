@@ -33,7 +33,16 @@ export interface InterruptOptions extends ShieldOptions {
   ref?: boolean;
 }
 
-export type InterruptSettings = Readonly<ReturnType<typeof readInterruptOptions>>;
+export interface InterruptSettings {
+  readonly callback: ((value: number) => void) | undefined;
+  readonly nativeCallback: ((value: number) => void) | undefined;
+  readonly signals: readonly number[];
+  readonly hysteresis: boolean;
+  readonly pipe: InterruptOptions["pipe"];
+  readonly autodrain: boolean;
+  readonly ref: boolean;
+  readonly shield: number;
+}
 
 const OPTIONS = ["callback", "nativeCallback", "on", "hysteresis", "pipe", "autodrain", "ref", "shield"];
 /** Those of a NativeCall, so that another Interrupt's `signalFunc` can be given as it is. */
@@ -66,7 +75,7 @@ function readPipe(pipe: InterruptOptions["pipe"]): InterruptOptions["pipe"] {
 }
 
 /** Checks everything before anything is created, so that a refused option changes nothing. */
-export function readInterruptOptions(options: InterruptOptions) {
+export function readInterruptOptions(options: InterruptOptions): InterruptSettings {
   const { on = [], nativeCallback } = knownOptions(options, OPTIONS);
   return {
     callback: optionalCallable("callback", options.callback),

@@ -103,7 +103,7 @@ export interface TestLimits {
   /** For a runner whose own timeout has been put off: this one also fails a test that merely waits. */
   test(fn: Body, timeout: number): Body;
   /** For a runner that reports the test's errors by itself. `hasSeenStop` tells whether one was a stop. */
-  runTest(run: () => Promise<void>, timeout: number, hasSeenStop: () => unknown): Promise<void>;
+  runTest(run: () => Promise<void>, timeout: number, hasSeenStop: () => boolean): Promise<void>;
   /** Call it after a test that the runner may have terminated. */
   forgetTests(): void;
   /** A stand-in for node:test. require() gets it from now on, and imports are up to the caller. */

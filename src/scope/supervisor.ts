@@ -133,7 +133,7 @@ class Supervisor {
       this.#policy.notePlace(place, running, now);
       this.#deadlines.noteOverdue(
         now,
-        (scope, late) => isOnStack(scope) || (late < TOO_LATE && running.isIn(scope)),
+        (scope, late) => isUnderWay(scope) || (late < TOO_LATE && running.isIn(scope)),
       );
       if (thisThread.criticalDepth === 0) this.#cancelWhatIsDue(place, running, now);
       if (this.#unaborted.length > 0 && this.#mayAbort(place, running, now)) this.#abortAll();
@@ -229,7 +229,9 @@ class Supervisor {
   }
 }
 
-const isOnStack = (scope: Scope): boolean => scope.isOnStack || (syncScopes.at(-1)?.isWithin(scope) ?? false);
+/** Whether its function, or that of a synchronous scope inside it, is on the stack. */
+const isUnderWay = (scope: Scope): boolean =>
+  scope.isOnStack || (syncScopes.at(-1)?.isWithin(scope) ?? false);
 
 function nextLookAt({ due, timeout }: Deadline<Scope>, now: number): number {
   return Math.min(nextLookBefore(due, timeout, now), now + TURN_INTERVAL);

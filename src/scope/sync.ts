@@ -31,10 +31,11 @@ export function endSyncScopes(depth: number): void {
 function errorOf(stopper: Stopper, failure: ErrorOptions | undefined, entry: Place["entry"]): unknown {
   const thrown = failure?.cause;
   if (stopper.hasThrown) leaveBehind(stopper);
-  else {Error.captureStackTrace(
-      Object.assign(stopper.reason as Error, thrown !== stopper.reason && failure),
-      entry,
-    );}
+  else {
+    // Force throws the reason itself.
+    if (thrown !== stopper.reason) Object.assign(stopper.reason as Error, failure);
+    Error.captureStackTrace(stopper.reason as Error, entry);
+  }
   // The caller gets the very error that has come out of `fn`, where that is one of this scope's.
   const isOwn = stops.get(thrown as object) === stopper && stops.delete(thrown as object);
   return isOwn || isUnwinding(thrown) ? thrown : stopper.reason;

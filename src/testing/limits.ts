@@ -44,7 +44,7 @@ function limitedTest(fn: Body, timeout: number): Body {
   });
 }
 
-async function runTest(run: () => Promise<void>, timeout: number, hasSeenStop: () => unknown): Promise<void> {
+async function runTest(run: () => Promise<void>, timeout: number, hasSeenStop: () => boolean): Promise<void> {
   const limit = new TimeLimit(timeout, "test");
   const stopsBefore = TimeLimit.stops;
   try {

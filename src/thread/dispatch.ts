@@ -46,7 +46,7 @@ export interface Source extends Holdable {
 // Bounds how often callbacks that raise one another are followed up within one delivery.
 const MAX_ROUNDS = 100;
 
-/** The open sources, by native handle or else by themselves. Being held here also keeps them from being garbage-collected. */
+/** The open sources, by native handle or else by themselves. This also keeps them from being collected. */
 export const sources = new Map<number | Source, Source>();
 
 // checkpoint() uses these copies because V8 checks an imported name at each use, and a module constant never.

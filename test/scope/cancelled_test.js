@@ -168,7 +168,10 @@ test("but time in a loop around blocking calls is", async () => {
     for (const between of [0, 3]) {
       let calls = 0;
       await inCancelled(() => {
-        for (; calls < 10; calls++) work(between, Atomics.wait(cell, 0, 0, 60));
+        for (; calls < 10; calls++) {
+          Atomics.wait(cell, 0, 0, 60);
+          work(between);
+        }
       });
       assert.ok(calls > 0 && calls < 10, `${calls}`);
     }

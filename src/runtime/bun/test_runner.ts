@@ -94,7 +94,8 @@ export function limitTests(limits: TestLimits): void {
     api.afterEach(() => new Promise((resolve) => setImmediate(resolve)));
   }
   api.aroundEach?.((run, { task }) => {
-    const hasSeenStop = () => task.result?.errors?.some(({ stack }) => stack?.startsWith("TimeoutError"));
+    const hasSeenStop = () =>
+      task.result?.errors?.some(({ stack }) => stack?.startsWith("TimeoutError")) ?? false;
     return limits.runTest(run, limitIn(task.timeout) ?? Infinity, hasSeenStop);
   }, BUNS_DEFAULT);
   watchDefault(api, "setDefaultTimeout");

@@ -1,6 +1,6 @@
 // Bun 1.4 lets no plugin pass on a file, and takes all that a plugin supplies for an ES module. So there the
 // hook has to answer for every script, and to run CommonJS itself.
-import process from "node:process";
+import { RUNTIME_RELEASE } from "../../../../ffi/detect.ts";
 import { attempt } from "../../../common/attempt.ts";
 import { isOwnModule } from "../../../common/own_modules.ts";
 import { originalOf } from "../../../common/patch.ts";
@@ -12,7 +12,7 @@ import { bun, type OnLoad, type Resolution } from "../api.ts";
 import { bunRequire, hasRequireHandler, LOADERS, SCRIPT, withoutQuery } from "./paths.ts";
 import { bunfig, chosenLoaders } from "./settings.ts";
 
-export const IS_OLD = Boolean(process.versions.bun?.startsWith("1.4."));
+export const IS_OLD = RUNTIME_RELEASE.startsWith("bun 1.4.");
 
 /** The scripts for which the hook can answer: not those that the user has Bun load as data. */
 export function answerable(): RegExp {

@@ -15,7 +15,7 @@ import { forceHooks } from "../../../common/force_hooks.ts";
 import { isOwnModule } from "../../../common/own_modules.ts";
 import { replace } from "../../../common/patch.ts";
 import type { Rewriter } from "../../loader.ts";
-import { isDebugging, noteSkipped, warn, warnOfFirstFile } from "../../shared/notices.ts";
+import { isDebugging, warn, warnOfFirstFile } from "../../shared/notices.ts";
 import { moduleName } from "../../system.ts";
 import { commonJs, isFromOtherHook, mainModule, readAsDenoDoes } from "./common_js.ts";
 import { listMissedAtExit, watchEntry } from "./missed.ts";
@@ -54,7 +54,7 @@ function loadFile(
   ...[url, context, nextLoad]: Parameters<LoadHookSync>
 ): LoadFnOutput {
   const name = moduleName(url);
-  if (isOwnModule(name)) return noteSkipped(name, "part of evint"), LEFT_TO_DENO;
+  if (isOwnModule(name) && !rewriter.wants(name)) return LEFT_TO_DENO;
   const isData = context.importAttributes?.type || importedAsData.has(url);
   if (rewriter.expectsWasm && /\.wasm$/i.test(name) && !isData) {
     warnOfFirstFile(name, "Deno compiles an imported .wasm file itself; load it with the WebAssembly API");

@@ -1,10 +1,11 @@
 // Deno 2.8 tells a hook of no import attributes. The importer's source gives them away.
+import { RUNTIME_RELEASE } from "../../../../ffi/detect.ts";
 import { dialectOf, mayImportData } from "../../../common/sources.ts";
 import type { Rewriter } from "../../loader.ts";
 import { warn, warnOfFirstFile } from "../../shared/notices.ts";
 import { moduleName } from "../../system.ts";
 
-const IS_OLD = Deno.version.deno.startsWith("2.8.");
+const IS_OLD = RUNTIME_RELEASE.startsWith("deno 2.8.");
 
 /** The URLs that may be imported as text or bytes. On later releases it stays empty. */
 export const importedAsData = new Set<string>();
