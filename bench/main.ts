@@ -10,6 +10,7 @@ import { portable } from "./cases/portable.ts";
 import { preloadCases } from "./cases/preempt.ts";
 import { punctualityCases } from "./cases/punctuality.ts";
 import { requestCases } from "./cases/requests.ts";
+import { startingCases } from "./cases/starting.ts";
 import { timeout } from "./cases/timeout.ts";
 import { type Case, type Runtime, RUNTIMES } from "./harness/case.ts";
 import { describeMachine } from "./harness/machine.ts";
@@ -29,6 +30,7 @@ const CASES: Record<string, Case> = {
   portable,
   ...requestCases,
   ...preloadCases,
+  ...startingCases,
 };
 
 /** These are for working on evint, and run only when they are named. */

@@ -3,7 +3,6 @@ import { summarise, VERDICTS } from "../harness/result.ts";
 import { geometricMean } from "../harness/statistics.ts";
 import { measureLibraries } from "../preempt/libraries.ts";
 import { type Pair, withPreload } from "../preempt/setting.ts";
-import { measureColdStart, measureWarmStart } from "../preempt/start_ups.ts";
 import { wasmWorkloads, workloads } from "../preempt/workloads.js";
 
 function row(work: string, { ours, peer }: Pair, rest: Partial<Comparison> = {}): Comparison {
@@ -42,18 +41,7 @@ const preempt: Case = (runtime) =>
 const wasm: Case = (runtime) =>
   withPreload(runtime, "preload_all.ts", async (setting) => {
     const modules = await measureLibraries(setting, Object.keys(wasmWorkloads));
-    return [
-      ...eachAndWorst(runtime, modules, `the worst of ${modules.size} WebAssembly modules`, 1.08),
-      row("start-up under `evint/preempt-all`", measureWarmStart(setting), { detail: true }),
-    ];
+    return eachAndWorst(runtime, modules, `the worst of ${modules.size} WebAssembly modules`, 1.08);
   });
 
-const startUp: Case = (runtime) =>
-  withPreload(runtime, "preload.ts", (setting) => [
-    row("start-up, warm cache", measureWarmStart(setting), { target: ratioAtMost(1.15) }),
-    ...["express", "eslint", "typescript"].map((name) =>
-      row(`importing ${name}, cold cache`, measureColdStart(setting, name))
-    ),
-  ]);
-
-export const preloadCases: Record<string, Case> = { preempt, wasm, "start-up": startUp };
+export const preloadCases: Record<string, Case> = { preempt, wasm };
