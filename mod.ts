@@ -66,7 +66,8 @@ export {
 } from "./src/loop/loop.ts";
 export { backgroundLoop, defaultLoop } from "./src/loop/shared_loops.ts";
 export { versions } from "./src/loop/versions.ts";
-export { readable, sleep, sleepSync, writable } from "./src/loop/waits.ts";
+export { sleep, sleepSync } from "./src/loop/sleep.ts";
+export { readable, writable } from "./src/loop/waits.ts";
 export type { ChildStatus } from "./src/loop/watchers/child_changes.ts";
 export type { Callback, WatcherOptions } from "./src/loop/watchers/options.ts";
 export type { Schedule } from "./src/loop/watchers/periodic.ts";

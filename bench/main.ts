@@ -12,6 +12,7 @@ import { punctualityCases } from "./cases/punctuality.ts";
 import { requestCases } from "./cases/requests.ts";
 import { startingCases } from "./cases/starting.ts";
 import { timeout } from "./cases/timeout.ts";
+import { waitCases } from "./cases/waits.ts";
 import { type Case, type Runtime, RUNTIMES } from "./harness/case.ts";
 import { describeMachine } from "./harness/machine.ts";
 import { inProject } from "./harness/paths.ts";
@@ -21,6 +22,7 @@ import { type Result, summarise } from "./harness/result.ts";
 import { formatForManual, formatForTerminal } from "./harness/table.ts";
 
 const CASES: Record<string, Case> = {
+  ...waitCases,
   ...interruptCases,
   ...loopCases,
   ...punctualityCases,

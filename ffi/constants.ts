@@ -1,6 +1,6 @@
 // The constants of native/include/evint.h, without their prefix. A test holds the two together.
 
-export const ABI = 7;
+export const ABI = 8;
 export const MAX_HANDLES = 0x100000;
 export const MAX_WATCHERS = 0x1000000;
 

@@ -72,6 +72,7 @@ export const SYMBOLS = {
   evint_loop_control: { parameters: ["i32", "i32", "f64"], result: "i32" },
   evint_loop_describe: { parameters: ["i32", "buffer"], result: "i32" },
   evint_thread_resume: { parameters: ["i32", "i32"], result: "i32" },
+  evint_thread_stand_in: { parameters: ["i32"], result: "i32" },
   evint_thread_pause: { parameters: ["i32"], result: "i32" },
   evint_thread_has_polled: { parameters: ["i32"], result: "i32" },
   evint_thread_is_behind: { parameters: ["i32"], result: "i32" },

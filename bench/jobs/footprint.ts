@@ -1,7 +1,7 @@
 // What watchers cost while nothing happens: memory, and processor time.
 import process from "node:process";
 import { setTimeout as pause } from "node:timers/promises";
-import { backgroundLoop, defaultLoop, Events, Interrupt, Loop, watchStalls } from "../../mod.ts";
+import { backgroundLoop, defaultLoop, Events, Interrupt, Loop, sleep, watchStalls } from "../../mod.ts";
 import { distantDelay, neverCalled } from "./distant_timers.ts";
 import { openPairs, probe } from "./probe.ts";
 import { type Round, serve } from "./serve.ts";
@@ -41,6 +41,9 @@ await serve({
   },
 
   setTimeoutBytes: (timers) => bytesEach(timers, (ms) => setTimeout(neverCalled, ms)),
+
+  sleepBytes: (sleeps) => bytesEach(sleeps, sleep),
+  runtimeSleepBytes: (sleeps) => bytesEach(sleeps, pause),
 
   idleWatchers(ms) {
     new Interrupt({ on: "SIGUSR2", callback() {} });

@@ -8,6 +8,7 @@ const SYMBOLS = {
   probe_open_pairs: { parameters: ["buffer", "i32"], result: "void" },
   probe_read_byte: { parameters: ["i32"], result: "void" },
   probe_write_byte: { parameters: ["i32"], result: "void" },
+  probe_start_echo: { parameters: ["i32"], result: "void" },
   sender_use_call: { parameters: ["u64", "u64"], result: "void" },
   sender_use_signal: { parameters: ["i32"], result: "void" },
   sender_use_descriptor: { parameters: ["i32"], result: "void" },

@@ -1,5 +1,7 @@
 #include "probe.h"
 
+#include <fcntl.h>
+#include <pthread.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <sys/socket.h>
@@ -34,3 +36,14 @@ void probe_read_byte(int32_t fd) {
 }
 
 void probe_write_byte(int32_t fd) { require(write(fd, "x", 1) == 1, "write"); }
+
+static void *echo(void *fd) {
+  for (char byte; read((int)(intptr_t)fd, &byte, 1) == 1;) probe_write_byte((int32_t)(intptr_t)fd);
+  return NULL;
+}
+
+void probe_start_echo(int32_t fd) {
+  pthread_t thread;
+  require(fcntl(fd, F_SETFL, 0) == 0, "fcntl");
+  require(pthread_create(&thread, NULL, echo, (void *)(intptr_t)fd) == 0, "pthread_create");
+}

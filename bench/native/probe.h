@@ -13,6 +13,8 @@ double probe_cpu_ns(void);
 void probe_open_pairs(int32_t *fds, int32_t count);
 void probe_read_byte(int32_t fd);
 void probe_write_byte(int32_t fd);
+/* Starts a thread that sleeps until `fd` has a byte, and writes it back, for as long as the process lives. */
+void probe_start_echo(int32_t fd);
 
 /* The sender is a thread that sends `count` events, each once the one before has arrived. */
 void sender_use_call(uint64_t func, uint64_t arg);

@@ -18,7 +18,7 @@
 
 #define EVINT_API __attribute__((visibility("default")))
 
-#define EVINT_ABI 7
+#define EVINT_ABI 8
 #define EVINT_MAX_HANDLES 0x100000
 #define EVINT_MAX_WATCHERS 0x1000000
 
@@ -257,6 +257,8 @@ EVINT_API int32_t evint_loop_describe(int32_t loop, double *facts);
 
 /* [owner] A native thread steps the loop until there is a batch, and then raises the interrupt. */
 EVINT_API int32_t evint_thread_resume(int32_t loop, int32_t interrupt);
+/* [owner] Takes the thread's next step in its place, without waiting. 0 if only the thread can take it, or else 1. */
+EVINT_API int32_t evint_thread_stand_in(int32_t loop);
 /* [owner] Returns once that thread has left libev. */
 EVINT_API int32_t evint_thread_pause(int32_t loop);
 /* [owner] 1 if that thread has polled, has reported a batch, and awaits its resumption. */

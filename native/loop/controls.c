@@ -44,7 +44,10 @@ static int control(struct loop *loop, int32_t action, double value) {
     core->has_forked = true;
     core_rebuild(core);
     break;
-  case EVINT_CONTROL_IO_COLLECT: ev_set_io_collect_interval(set->ev, value / 1e3); break;
+  case EVINT_CONTROL_IO_COLLECT:
+    core->io_collect = value / 1e3;
+    ev_set_io_collect_interval(set->ev, value / 1e3);
+    break;
   case EVINT_CONTROL_TIMEOUT_COLLECT:
     set->clock.timeout_collect = value / 1e3;
     ev_set_timeout_collect_interval(set->ev, value / 1e3);
@@ -73,6 +76,8 @@ int32_t evint_loop_describe(int32_t handle, double *facts) { RETURN_WITH_LOOP(ha
 int32_t evint_thread_resume(int32_t handle, int32_t interrupt) {
   RETURN_WITH_LOOP(handle, thread_resume(&loop->thread, interrupt));
 }
+
+int32_t evint_thread_stand_in(int32_t handle) { RETURN_WITH_LOOP(handle, thread_stand_in(&loop->thread)); }
 
 int32_t evint_thread_pause(int32_t handle) { RETURN_WITH_LOOP(handle, thread_pause(&loop->thread)); }
 

@@ -22,6 +22,7 @@ struct loop_core {
   struct phases phases;
   struct async_queue async;
   struct backend backend;
+  double io_collect;     /* the least time between polls */
   bool checks_for_forks; /* fork watchers run after a fork() even without postFork() */
   bool has_forked;       /* they are to run in the next iteration */
   bool wants_rebuild;    /* libev is to replace its kernel state before the next poll */

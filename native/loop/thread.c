@@ -12,6 +12,11 @@ static bool is_held(const struct loop_thread *thread) {
 
 static int guarded_step(struct loop_core *core, int32_t flags) { return GUARDED(&core->guard, step(core, flags)); }
 
+/* The next step goes on from where the latest one stopped, whichever thread took that. */
+static int32_t continuation(const struct loop_core *core) {
+  return core->phases.stopped_to_prepare ? EVINT_STEP_PREPARED : 0;
+}
+
 /* Raises the owner, and may doze until there is cause for the next step. */
 static void report_batch(struct loop_thread *thread) {
   struct loop_core *core = thread->core;
@@ -32,7 +37,6 @@ static void report_batch(struct loop_thread *thread) {
 static void drive(void *argument) {
   struct loop_thread *thread = argument;
   struct loop_core *core = thread->core;
-  int prepared = 0;
   pthread_mutex_lock(&thread->mutex);
   while (!thread->closing) {
     if (!thread->running || is_held(thread) || core->guard.failure) {
@@ -40,7 +44,7 @@ static void drive(void *argument) {
       continue;
     }
     thread->stepping = true;
-    prepared = guarded_step(core, EVINT_STEP_BLOCK | prepared);
+    guarded_step(core, EVINT_STEP_BLOCK | continuation(core));
     thread->stepping = false;
     if (!thread->running) pthread_cond_broadcast(&thread->changed);
     if (!core->watchers.batch.count && !core->guard.failure) continue;
@@ -76,6 +80,15 @@ int thread_resume(struct loop_thread *thread, int32_t interrupt) {
   if (thread->waiting && !thread->needs_step && !thread->core->watchers.batch.count) step_arm_clock(thread->core);
   else thread_wake(thread);
   return 0;
+}
+
+int thread_stand_in(struct loop_thread *thread) {
+  struct loop_core *core = thread->core;
+  /* A step that does not wait would not keep to the collect intervals. */
+  bool collects = core->io_collect > 0 || core->watchers.clock.timeout_collect > 0;
+  if (thread->running || thread->stepping || thread->has_polled || is_held(thread) || collects) return 0;
+  step(core, continuation(core));
+  return 1;
 }
 
 int thread_pause(struct loop_thread *thread) {

@@ -43,6 +43,7 @@ void thread_end_wait(struct loop_thread *thread);
 
 /* The rest is for the owner, with the mutex held. Most are the evint_thread_* functions of evint.h. */
 int thread_resume(struct loop_thread *thread, int32_t interrupt);
+int thread_stand_in(struct loop_thread *thread);
 int thread_pause(struct loop_thread *thread);
 int thread_hold(struct loop_thread *thread, int32_t holds);
 bool thread_has_polled(const struct loop_thread *thread);

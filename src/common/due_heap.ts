@@ -18,6 +18,11 @@ export class DueHeap<T extends Due> {
     return this.#items.length;
   }
 
+  /** In no particular order. */
+  get items(): readonly T[] {
+    return this.#items;
+  }
+
   get top(): T | undefined {
     return this.#items[0];
   }

@@ -1,3 +1,4 @@
+import { addAbortListener, removeAbortListener } from "./abort_listeners.ts";
 import { TimeoutError } from "./errors.ts";
 import { duration, knownOptions, optionalAbortSignal } from "./validate.ts";
 
@@ -20,10 +21,9 @@ export function waitFor<T>(
   options: WaitOptions,
   begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => () => void,
   startTimer: (ms: number, expire: () => void) => () => void,
-  keys: readonly string[] = WAIT_OPTIONS,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    const { timeout = Infinity } = knownOptions(options, keys);
+    const { timeout = Infinity } = knownOptions(options, WAIT_OPTIONS);
     duration("timeout", timeout);
     const signal = optionalAbortSignal(options.signal);
     signal?.throwIfAborted();
@@ -36,9 +36,9 @@ export function waitFor<T>(
     const fail = ending(reject);
     cleanups.push(begin(ending(resolve), fail));
     if (signal) {
-      const abort = (): void => fail(signal.reason);
-      signal.addEventListener("abort", abort);
-      cleanups.push(() => signal.removeEventListener("abort", abort));
+      const listener = { onAbort: fail };
+      addAbortListener(signal, listener);
+      cleanups.push(() => removeAbortListener(signal, listener));
     }
     if (timeout < Infinity) {
       const expire = (): void => fail(new TimeoutError(`Timed out after ${timeout} ms`, { timeout }));

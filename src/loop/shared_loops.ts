@@ -1,3 +1,4 @@
+import { ClosedError } from "../common/errors.ts";
 import { BackgroundLoop } from "./background_loop.ts";
 import { coreOfLoop, type LoopCore } from "./core/loop_core.ts";
 import { Loop } from "./loop.ts";
@@ -35,6 +36,10 @@ const background = lazyLoop(() => new BackgroundLoop());
  */
 export function defaultLoop(): Loop {
   return attached();
+}
+
+export function closedDuringWait(): ClosedError {
+  return new ClosedError("The default loop was closed during the wait");
 }
 
 /** This thread's shared BackgroundLoop. After it has been closed, there is a new one. */

@@ -1,12 +1,8 @@
-import { native } from "../../ffi/mod.ts";
-import { ClosedError, SystemError } from "../common/errors.ts";
-import { delay } from "../common/validate.ts";
+import { SystemError } from "../common/errors.ts";
 import { waitFor, type WaitOptions } from "../common/wait.ts";
-import { checkpoint } from "../thread/dispatch.ts";
-import { openNativeContext } from "../thread/open_context.ts";
 import { Events } from "./core/events.ts";
 import type { IoWatcher, Watcher } from "./loop.ts";
-import { defaultLoop } from "./shared_loops.ts";
+import { closedDuringWait, defaultLoop } from "./shared_loops.ts";
 import type { BaseWatcher } from "./watchers/base.ts";
 
 // The low priority lets an event that came in time go first, if the thread sees both at once.
@@ -15,7 +11,7 @@ function startTimer(ms: number, expire: () => void): () => void {
   return () => timer.stop();
 }
 
-function firstEvent(start: () => Watcher, options: WaitOptions, keys?: readonly string[]): Promise<void> {
+function firstEvent(start: () => Watcher, options: WaitOptions): Promise<void> {
   return waitFor(
     options,
     (resolve, reject) => {
@@ -26,12 +22,11 @@ function firstEvent(start: () => Watcher, options: WaitOptions, keys?: readonly 
           const message = `Descriptor ${(watcher as IoWatcher).fd} was closed, or cannot be polled (EBADF)`;
           reject(new SystemError(message, { code: "EBADF", syscall: "poll" }));
         },
-        onEnd: () => reject(new ClosedError("The default loop was closed during the wait")),
+        onEnd: () => reject(closedDuringWait()),
       });
       return () => watcher.stop();
     },
     startTimer,
-    keys,
   );
 }
 
@@ -54,22 +49,4 @@ export function readable(fd: number, options: WaitOptions = {}): Promise<void> {
 /** Resolves once a write to `fd` would not block. */
 export function writable(fd: number, options: WaitOptions = {}): Promise<void> {
   return firstEvent(() => defaultLoop().io(fd, Events.WRITE), options);
-}
-
-/** Resolves after `ms`, which may have a fraction. It is never early, and a negative time is due at once. */
-export function sleep(ms: number, options: { signal?: AbortSignal } = {}): Promise<void> {
-  return firstEvent(() => defaultLoop().timer(delay("ms", ms)), options, ["signal"]);
-}
-
-/** Blocks the thread for `ms`, which may have a fraction. Interrupts and scopes are served meanwhile. */
-export function sleepSync(ms: number): void {
-  delay("ms", ms);
-  const context = openNativeContext();
-  const end = native.evint_now() + ms;
-  let left = ms;
-  do {
-    if (left > 0) native.evint_context_sleep(context, left);
-    checkpoint();
-    left = end - native.evint_now();
-  } while (left > 0);
 }

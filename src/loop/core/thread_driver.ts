@@ -1,5 +1,5 @@
 import { setImmediate } from "node:timers";
-import { native } from "../../../ffi/mod.ts";
+import { CONTROL_WAKE, native } from "../../../ffi/mod.ts";
 import { reportError } from "../../common/callback_errors.ts";
 import { withStackTraceLimit } from "../../common/frames.ts";
 import { deliverQuietly } from "../../thread/dispatch.ts";
@@ -15,6 +15,11 @@ import { dropPhases, pollAgain } from "./late_poll.ts";
 /** How many lie between a checkpoint and a watcher's callback, at most. */
 const OWN_FRAMES = 20;
 
+/** Events with less than this many milliseconds between them make a burst. */
+const BURST_GAP = 0.1;
+/** Deno looks at its own descriptors only now and then while it has immediates to run. So a burst has breaks. */
+const LONGEST_BURST = 1;
+
 /**
  * Has a native thread wait for the loop, and calls back on this thread.
  *
@@ -25,6 +30,9 @@ const OWN_FRAMES = 20;
  * For a background loop, `interrupt` is delivered like any other, and so reaches busy code. For an attached
  * loop it is delivered only from the event loop, and the callbacks are ordinary code, which interrupts can
  * reach.
+ *
+ * Waking two threads takes several times as long as a poll. So during a burst of events, this thread polls an
+ * attached loop by itself, once in each turn of the runtime's. The native thread is left to do the sleeping.
  *
  * An attached loop can still be run(). The thread is then paused from beginRun() until endRun().
  */
@@ -37,6 +45,11 @@ export class ThreadDriver implements Driver {
   readonly #locks = new Set<Disposable>();
   #keepsAlive = false;
   #dispatching = false;
+  /** Watchers have become pending outside an iteration. */
+  #wasFed = false;
+  /** When the callbacks of the latest event ended, and when the present burst has to. */
+  #lastEventAt = -Infinity;
+  #burstEndsAt = 0;
 
   /** Starts the thread, and becomes the core's driver. */
   constructor(core: LoopCore, kind: "attached" | "background", shield = 0) {
@@ -46,7 +59,7 @@ export class ThreadDriver implements Driver {
     this.#receiver = coreOfInterrupt(this.interrupt).receiver;
     if (this.#attached) {
       this.#receiver.timing = "turn";
-      this.#receiver.deliver = () => this.#receiver.take() && this.#dispatch();
+      this.#receiver.deliver = () => this.#receiver.take() && this.#dispatchAtTurn();
     }
     try {
       this.#resume();
@@ -101,35 +114,60 @@ export class ThreadDriver implements Driver {
   #dispatchInBusyCode(): void {
     const { stackTraceLimit } = Error;
     withStackTraceLimit(stackTraceLimit && stackTraceLimit + OWN_FRAMES, () => this.#dispatch());
+    if (this.#core.driver === this) this.#reporting(() => this.#resume());
   }
 
-  #dispatch(): void {
-    this.#dispatching = true;
-    this.#reporting(() => {
-      if (this.#isLate()) pollAgain(this.#core);
-      else this.#core.takeBatch();
-      // As in run(), Interrupts go before watchers. A signal, say, may have raised both.
-      if (this.#attached && isAnythingPending()) deliverQuietly();
-      this.#core.invokePending();
-    });
-    this.#dispatching = false;
-    if (this.#core.driver !== this) return;
-    this.changed();
+  #dispatchAtTurn(): void {
+    const now = native.evint_now();
+    this.#burstEndsAt = now - this.#lastEventAt < BURST_GAP ? now + LONGEST_BURST : 0;
+    this.#dispatchAndGoOn();
+  }
+
+  #dispatchAndGoOn(): void {
+    const { progress } = this.#core;
+    this.#dispatch();
+    if (this.#core.progress !== progress) this.#lastEventAt = native.evint_now();
     // Code that awaits a descriptor reads it in a microtask, and a poll before that would report it again.
     // Waiting also gives the runtime's own events their turn.
-    if (this.#attached) setImmediate(this.#resumeUnlessLate);
-    else this.#reporting(() => this.#resume());
+    if (this.#core.driver === this) setImmediate(this.#goOn);
   }
 
-  /** A run() may have resumed the thread meanwhile. What that has found is dispatched first. */
-  readonly #resumeUnlessLate = (): void =>
-    this.#isLate() ? this.#requestDispatch() : this.#reporting(() => this.#resume());
+  readonly #goOn = (): void => {
+    const core = this.#core;
+    if (core.driver !== this) return;
+    const now = native.evint_now();
+    const isInBurst = now < this.#burstEndsAt && now - this.#lastEventAt < BURST_GAP && this.#keepsAlive;
+    if (isInBurst && native.evint_thread_stand_in(core.handle) !== 0) this.#dispatchAndGoOn();
+    // A run() may have resumed the thread meanwhile. What that has found is dispatched first.
+    else if (this.#isLate()) this.#requestDispatch();
+    else this.#reporting(() => this.#resume());
+  };
+
+  #dispatch(): void {
+    const core = this.#core;
+    this.#dispatching = true;
+    try {
+      if (this.#isLate()) pollAgain(core);
+      else core.takeBatch();
+      // As in run(), Interrupts go before watchers. A signal, say, may have raised both.
+      if (this.#attached && isAnythingPending()) deliverQuietly();
+      core.invokePending();
+      // Fed events end no poll, so the loop would sleep on with no prepare watcher having seen their work.
+      if (this.#wasFed && core.phases.size > 0) core.control(CONTROL_WAKE, 0, "wake the loop");
+    } catch (error) {
+      reportError(error, this.interrupt);
+    }
+    this.#dispatching = this.#wasFed = false;
+    if (core.driver === this) this.changed();
+  }
 
   changed(): void {
     const { refCount, hasWork, depth } = this.#core;
     const wanted = refCount > 0 || hasWork;
     if (wanted !== this.#keepsAlive) keepAlive(this, this.#keepsAlive = wanted);
-    if (hasWork && !this.#dispatching && depth === 0) this.#requestDispatch();
+    if (!hasWork || this.#dispatching || depth > 0) return;
+    this.#wasFed = true;
+    this.#requestDispatch();
   }
 
   beginRun(): boolean {

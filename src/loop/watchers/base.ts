@@ -1,4 +1,5 @@
 import { native } from "../../../ffi/mod.ts";
+import { type AbortListener, addAbortListener, removeAbortListener } from "../../common/abort_listeners.ts";
 import { reportError } from "../../common/callback_errors.ts";
 import { isUnwinding } from "../../common/stops.ts";
 import { flag, optionalCallable } from "../../common/validate.ts";
@@ -40,7 +41,7 @@ export function saveWatchers(): () => void {
  * settings in its own fields, passes them on in `startNative()`, and sets them through `change()`, which
  * restarts it.
  */
-export abstract class BaseWatcher implements CoreWatcher, Iterated {
+export abstract class BaseWatcher implements CoreWatcher, Iterated, AbortListener {
   pendingEvents: number | undefined = undefined;
   readonly core: LoopCore;
   protected nativeId = STOPPED;
@@ -154,15 +155,13 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
       changing.watcher = undefined;
       throw error;
     }
-    // The watcher itself is the listener, by its handleEvent(). That needs no closure, and is never added
-    // twice.
-    this.#extras.abortSignal?.addEventListener("abort", this);
+    if (this.#extras.abortSignal) addAbortListener(this.#extras.abortSignal, this);
     core.driver?.changed();
     changing.watcher = undefined;
     return this;
   }
 
-  handleEvent(): void {
+  onAbort(): void {
     this.stop();
   }
 
@@ -194,7 +193,7 @@ export abstract class BaseWatcher implements CoreWatcher, Iterated {
   /** Tells its observers that no more events will come. */
   private finish(how: Ending): void {
     const { observers, abortSignal } = this.#extras;
-    abortSignal?.removeEventListener("abort", this);
+    if (abortSignal) removeAbortListener(abortSignal, this);
     for (const observer of [...observers ?? []]) if (observers!.delete(observer)) observer.onEnd(how);
   }
 
