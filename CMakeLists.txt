@@ -41,7 +41,7 @@ target_link_libraries(evint_objects PUBLIC ${LIBEV_ARCHIVE} Threads::Threads)
 
 # The calls of libev's that are intercepted, most of them in native/loop/libev_calls.c.
 foreach(symbol stderr abort __assert_fail epoll_create1 epoll_ctl epoll_wait poll select nanosleep syscall
-               mmap timerfd_create inotify_init1 lstat __lxstat statfs)
+               mmap timerfd_create)
   target_link_options(evint_objects INTERFACE LINKER:--wrap=${symbol})
 endforeach()
 

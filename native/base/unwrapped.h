@@ -15,5 +15,4 @@ int __real_poll(struct pollfd *fds, nfds_t count, int timeout);
 int __real_select(int count, fd_set *read, fd_set *write, fd_set *except, struct timeval *timeout);
 void *__real_mmap(void *hint, size_t size, int protection, int flags, int fd, off_t offset);
 int __real_timerfd_create(int clock, int flags);
-int __real_inotify_init1(int flags);
 long __real_syscall(long number, ...);

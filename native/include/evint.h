@@ -279,7 +279,10 @@ EVINT_API int32_t evint_watcher_prioritize(int32_t loop, int32_t id, int32_t pri
 EVINT_API int32_t evint_io_start(int32_t loop, int32_t id, int32_t priority, int32_t fd, int32_t events);
 /* [owner] */
 EVINT_API int32_t evint_io_feed(int32_t loop, int32_t fd, int32_t events);
-/* [thread-safe] Those of `events` that hold now; an error or a hang-up counts as EV_READ and EV_WRITE. */
+/*
+ * [thread-safe] Those of `events` that hold now; an error or a hang-up counts as EV_READ and EV_WRITE. So does a
+ * descriptor that cannot be polled, which also gets EV_ERROR.
+ */
 EVINT_API int32_t evint_io_still_ready(int32_t fd, int32_t events);
 /* [owner] Watches for the end of a process. Returns the pidfd, which is closed when the watcher stops. */
 EVINT_API int32_t evint_pidfd_start(int32_t loop, int32_t id, int32_t priority, int32_t pid);

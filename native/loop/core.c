@@ -14,6 +14,7 @@ static unsigned choose_flags(unsigned wanted) {
 
 static int start_libev(struct loop_core *core, unsigned flags) {
   core->checks_for_forks = flags & EVFLAG_FORKCHECK;
+  core->watchers.inotify.is_wanted = !(flags & EVFLAG_NOINOTIFY);
   errno = ENOSYS;
   struct ev_loop *ev = core->watchers.ev = ev_loop_new(flags);
   /* When it cannot have an epoll descriptor, libev quietly settles for poll. */
@@ -34,6 +35,7 @@ int core_open(struct loop_core *core, unsigned flags) {
   list_init(&core->guard.blocks);
   list_init(&core->io.list);
   async_queue_init(&core->async);
+  inotify_init_closed(&core->watchers.inotify);
   return GUARDED(&core->guard, start_libev(core, choose_flags(flags)));
 }
 
@@ -50,6 +52,7 @@ static int stop_libev(struct loop_core *core) {
 void core_close(struct loop_core *core) {
   GUARDED(&core->guard, stop_libev(core));
   guard_free_blocks(&core->guard);
+  inotify_close(&core->watchers.inotify);
   watcher_table_free(&core->watchers.table);
   async_queue_close(&core->async);
   clock_close(&core->watchers.clock);
@@ -70,5 +73,6 @@ int core_renew(struct loop_core *core) {
   core_rebuild(core);
   int result = async_queue_renew(&core->async);
   if (result == 0) result = clock_renew(&core->watchers.clock);
+  if (result == 0) result = inotify_renew(&core->watchers.inotify);
   return result < 0 ? result : io_renew(&core->io);
 }

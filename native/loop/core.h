@@ -11,7 +11,6 @@ struct backend {
   int fd;           /* the epoll or io_uring descriptor, or the negated errno of the failure to open it */
   int32_t epoch;    /* counts how often that has been opened */
   struct ring ring; /* on io_uring only */
-  bool has_new_inotify;
   bool interrupted; /* a signal has ended a wait of the current step */
 };
 

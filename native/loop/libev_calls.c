@@ -48,7 +48,7 @@ int __wrap_epoll_ctl(int epoll_fd, int operation, int fd, struct epoll_event *ev
  */
 static bool begin_wait(struct loop *loop, bool wanted) {
   struct watcher_set *set = &loop->core.watchers;
-  if (!wanted || set->batch.count || loop->core.backend.has_new_inotify || ev_pending_count(set->ev)) return false;
+  if (!wanted || set->batch.count || ev_pending_count(set->ev)) return false;
   thread_begin_wait(&loop->thread);
   return true;
 }
@@ -123,11 +123,6 @@ int __wrap_timerfd_create(int clock, int flags) {
   struct ring *ring = &current_loop()->core.backend.ring;
   if (ring->timer_fd < 0) ring->timer_fd = fd;
   return fd;
-}
-
-int __wrap_inotify_init1(int flags) {
-  current_loop()->core.backend.has_new_inotify = true;
-  return __real_inotify_init1(flags);
 }
 
 /* libev sleeps out the I/O collect interval. It must not hold the mutex meanwhile, nor miss a wakeup or a timer. */

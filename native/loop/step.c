@@ -2,7 +2,6 @@
 
 #include "evint.h"
 #include "watcher/periodic.h"
-#include "watcher/stat.h"
 
 static double next_wake_time(struct loop_core *core) {
   double due = clock_next_due(&core->watchers.clock), audit = io_next_audit(&core->io);
@@ -16,12 +15,14 @@ bool step_is_overdue(struct loop_core *core) { return next_wake_time(core) < mon
 static void audit(struct loop_core *core) {
   /* The loop cannot go on if the program has closed one of our own descriptors. */
   if (io_is_closed(core->async.wakeup.fd) || io_is_closed(core->watchers.clock.io.fd)) guard_escape("fcntl", EBADF);
+  if (core->watchers.inotify.io.fd >= 0 && io_is_closed(core->watchers.inotify.io.fd)) guard_escape("fcntl", EBADF);
   io_audit(&core->watchers, &core->io);
 }
 
 static void before_poll(struct loop_core *core, bool may_block) {
   struct backend *backend = &core->backend;
   if (io_audit_is_due(&core->io)) audit(core);
+  inotify_before_poll(core->watchers.ev, &core->watchers.inotify);
   if (may_block) step_arm_clock(core);
   if (core_is_on_ring(core) && ring_fetch_overflow(&backend->ring, backend->fd) && ring_hide_closed(&backend->ring)) {
     audit(core);
@@ -36,10 +37,6 @@ static void before_poll(struct loop_core *core, bool may_block) {
 static void after_poll(struct loop_core *core) {
   if (core->is_rebuilding && core->phases.stopped_to_prepare) core->wants_rebuild = true;
   else if (core->is_rebuilding) periodic_report_skipped(&core->watchers);
-  /* When libev rebuilds its kernel state it drops its inotify descriptor, with the events that this held. */
-  if (!core->backend.has_new_inotify) return;
-  core->backend.has_new_inotify = false;
-  stat_recheck_all(&core->watchers);
 }
 
 /*

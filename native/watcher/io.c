@@ -188,7 +188,8 @@ int32_t evint_io_still_ready(int32_t fd, int32_t events) {
   struct pollfd asked = {.fd = fd};
   asked.events = (events & EV_READ ? POLLIN : 0) | (events & EV_WRITE ? POLLOUT : 0) |
                  (events & EVINT_EVENT_PRIORITY ? POLLPRI : 0);
-  if (ppoll(&asked, 1, &(struct timespec){0}, NULL) < 0) return events;
+  if (ppoll(&asked, 1, &(struct timespec){0}, NULL) < 0) return events | EV_ERROR;
+  if (asked.revents & POLLNVAL) return (events & (EV_READ | EV_WRITE)) | EV_ERROR;
   int32_t urgent = asked.revents & POLLPRI ? EVINT_EVENT_PRIORITY : 0;
   if (asked.revents & ~(POLLIN | POLLOUT | POLLPRI)) return (events & (EV_READ | EV_WRITE)) | urgent;
   return (asked.revents & POLLIN ? EV_READ : 0) | (asked.revents & POLLOUT ? EV_WRITE : 0) | urgent;

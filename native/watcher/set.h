@@ -9,6 +9,7 @@
 #pragma once
 #include "watcher/batch.h"
 #include "watcher/clock.h"
+#include "watcher/inotify.h"
 #include "watcher/watched_files.h"
 
 struct watcher_set {
@@ -17,6 +18,7 @@ struct watcher_set {
   struct batch batch;
   struct loop_clock clock;
   struct watched_files files;
+  struct inotify inotify;
   /* A kind sets this after a change that libev applies only before a poll, such as a new descriptor. */
   bool needs_repoll;
 };

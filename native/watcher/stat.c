@@ -1,64 +1,52 @@
 #include "watcher/stat.h"
 
 #include <errno.h>
-#include <fcntl.h>
 #include <limits.h>
 #include <math.h>
 #include <stdio.h>
 #include <stdlib.h>
 #include <string.h>
-#include <sys/statfs.h>
-#include <sys/syscall.h>
+#include <sys/stat.h>
 #include <unistd.h>
 
 #include "base/system.h"
-#include "base/unwrapped.h"
 #include "evint.h"
 
-/* Seconds between polls, for an interval of 0. */
+/* Seconds between polls, as in libev: for an interval of 0, and the least. */
 #define DEFAULT_INTERVAL 5.0
+#define LEAST_INTERVAL 0.107
 
+/*
+ * It polls even where inotify works. That follows the file and not the path, so only a poll notices that a folder
+ * or link further up has been replaced.
+ */
 struct path_watcher {
-  ev_stat ev;
-  char path[]; /* libev keeps only a pointer */
+  ev_timer timer;
+  struct path_listener listener;
+  struct stat current, previous;
+  char path[];
 };
 
-/*
- * libev compares whole seconds, and so misses a rewrite within one. Mixing the nanoseconds into the top
- * of the seconds makes it see them. Mixing again undoes it.
- */
-static void mix_nanoseconds(struct stat *status) {
-  struct timespec *times[] = {&status->st_atim, &status->st_mtim, &status->st_ctim};
-  for (int i = 0; i < 3; i++) times[i]->tv_sec ^= (time_t)((uint64_t)times[i]->tv_nsec << 34);
+/* As in libev, a count of 0 links says that there is no file. */
+static struct stat look_at(const char *path) {
+  struct stat status;
+  if (lstat(path, &status) < 0) return (struct stat){0};
+  if (!status.st_nlink) status.st_nlink = 1;
+  return status;
 }
 
-/* The linker sends libev's lstat() here. */
-int __wrap_lstat(const char *path, struct stat *status) {
-  long result = __real_syscall(SYS_newfstatat, (long)AT_FDCWD, path, status, (long)AT_SYMLINK_NOFOLLOW, 0L, 0L);
-  if (result == 0) mix_nanoseconds(status);
-  return (int)result;
-}
+static bool is_same_time(struct timespec a, struct timespec b) { return a.tv_sec == b.tv_sec && a.tv_nsec == b.tv_nsec; }
 
-/* What a libev that was compiled against glibc 2.32 or older calls instead. */
-int __wrap___lxstat(int version, const char *path, struct stat *status) {
-  (void)version;
-  return __wrap_lstat(path, status);
-}
-
-/*
- * libev stops polling on a file system that it knows. But inotify follows the file and not the path, so only a
- * poll notices that a folder or link further up has been replaced. Hence libev gets to know no file system.
- */
-int __wrap_statfs(const char *path, struct statfs *status) {
-  (void)path, (void)status;
-  errno = ENOSYS;
-  return -1;
+static bool is_unchanged(const struct stat *a, const struct stat *b) {
+  return a->st_dev == b->st_dev && a->st_ino == b->st_ino && a->st_mode == b->st_mode && a->st_nlink == b->st_nlink &&
+         a->st_uid == b->st_uid && a->st_gid == b->st_gid && a->st_rdev == b->st_rdev && a->st_size == b->st_size &&
+         is_same_time(a->st_atim, b->st_atim) && is_same_time(a->st_mtim, b->st_mtim) &&
+         is_same_time(a->st_ctim, b->st_ctim);
 }
 
 static double to_ms(struct timespec time) { return (double)time.tv_sec * 1e3 + (double)time.tv_nsec / 1e6; }
 
 static void export_status(struct stat status, double *out) {
-  mix_nanoseconds(&status);
   const double fields[EVINT_STAT_FIELDS] = {
       (double)status.st_dev,  (double)status.st_ino,  status.st_mode,        (double)status.st_nlink,
       status.st_uid,          status.st_gid,          (double)status.st_rdev, (double)status.st_size,
@@ -67,65 +55,65 @@ static void export_status(struct stat status, double *out) {
   memcpy(out, fields, sizeof fields);
 }
 
-static void stop(struct ev_loop *ev, struct watcher *watcher) { ev_stat_stop(ev, watcher->ev.large); }
+static void stop(struct ev_loop *ev, struct watcher *watcher) { ev_timer_stop(ev, watcher->ev.large); }
 
-static void release(struct watcher *watcher) { free(watcher->ev.large); }
-
-/* An outer loop sees only this one's descriptors, so the timerfd must also fire for libev's polling of the path. */
-static double due(const struct watcher *watcher) {
-  const ev_stat *ev = watcher->ev.large;
-  return ev->timer.active ? ev->timer.at : INFINITY;
+static void free_watched(struct path_watcher *watched) {
+  listener_remove(&watched->listener);
+  free(watched);
 }
+
+static void release(struct watcher *watcher) { free_watched(watcher->ev.large); }
+
+/* An outer loop sees only this one's descriptors, so the timerfd must fire for the polls too. */
+static double due(const struct watcher *watcher) { return ((const ev_timer *)watcher->ev.large)->at; }
 
 static const struct watcher_kind kind = {
     .stop = stop, .release = release, .due = due, .clock = CLOCK_MONOTONIC, .is_large = true};
 
-static void on_change(struct ev_loop *ev, ev_stat *changed, int events) {
+/* For a poll and for a hint from inotify alike. */
+static void on_doubt(struct ev_loop *ev, ev_timer *timer, int events) {
+  (void)events;
   struct watcher_set *set = ev_userdata(ev);
-  batch_add(&set->batch, changed->data, events);
-  due_heap_track(&set->clock.monotonic, changed->data);
-}
-
-/* Has libev compare the file now, as it does when it polls. */
-static void recheck(struct watcher_set *set, struct watcher *watcher) {
-  ev_stat *ev = watcher->ev.large;
-  ev_invoke(set->ev, &ev->timer, EV_TIMER);
-  ev_invoke_pending(set->ev);
-  due_heap_track(&set->clock.monotonic, watcher);
-}
-
-void stat_recheck_all(struct watcher_set *set) {
-  for (int32_t id = 0; id < set->table.size; id++) {
-    struct watcher *watcher = watcher_find(&set->table, id, &kind);
-    if (watcher) recheck(set, watcher);
-  }
+  struct path_watcher *watched = CONTAINER_OF(timer, struct path_watcher, timer);
+  /* If either fails, the next poll tries again. */
+  inotify_start(ev, &set->inotify);
+  listener_follow(&watched->listener, watched->path);
+  struct stat found = look_at(watched->path);
+  if (is_unchanged(&found, &watched->current)) return;
+  watched->previous = watched->current;
+  watched->current = found;
+  batch_add(&set->batch, timer->data, EV_STAT);
 }
 
 int stat_start(struct watcher_set *set, struct watcher_spec spec, const char *path, double interval) {
   if (!(interval >= 0 && interval < INFINITY)) return fail_with("ev_stat_start", EINVAL);
-  /* To hear of a new file, libev watches its folder, and it finds that only in an absolute path. */
+  /* The working directory may change while it is watching. */
   char folder[PATH_MAX] = "";
   if (path[0] != '/' && !getcwd(folder, sizeof folder)) return fail("getcwd");
+  inotify_start(set->ev, &set->inotify);
   size_t size = strlen(folder) + strlen(path) + 2;
   struct path_watcher *watched = calloc(1, sizeof *watched + size);
   if (!watched) return fail_with("calloc", ENOMEM);
   snprintf(watched->path, size, "%s%s%s", folder, folder[0] ? "/" : "", path);
 
   struct watcher *watcher;
-  int result = watcher_claim(set, spec, &watcher);
+  listener_add(&watched->listener, &set->inotify, (ev_watcher *)&watched->timer);
+  int result = listener_follow(&watched->listener, watched->path);
+  if (result == 0) result = watcher_claim(set, spec, &watcher);
   if (result < 0) {
-    free(watched);
+    free_watched(watched);
     return result;
   }
   watcher->ev.large = watched;
   watcher_init(watcher, &kind, spec.priority);
-  ev_set_cb(&watched->ev, on_change);
-  ev_stat_set(&watched->ev, watched->path, interval ? interval : DEFAULT_INTERVAL);
+  watched->previous = watched->current = look_at(watched->path);
+
+  double period = interval == 0 ? DEFAULT_INTERVAL : interval < LEAST_INTERVAL ? LEAST_INTERVAL : interval;
+  ev_set_cb(&watched->timer, on_doubt);
+  ev_timer_set(&watched->timer, period, period);
   clock_update(&set->clock);
-  ev_stat_start(set->ev, &watched->ev);
-  watched->ev.prev = watched->ev.attr;
-  /* libev looks at the file first and asks inotify afterwards, so a change in between would be missed. */
-  recheck(set, watcher);
+  ev_timer_start(set->ev, &watched->timer);
+  clock_track(&set->clock, watcher);
   set->needs_repoll = true;
   return 0;
 }
@@ -133,16 +121,14 @@ int stat_start(struct watcher_set *set, struct watcher_spec spec, const char *pa
 int stat_read(struct watcher_set *set, int32_t id, bool refresh, double *current_and_previous) {
   struct watcher *watcher = watcher_find(&set->table, id, &kind);
   if (!watcher) return fail_with("handle table", ESTALE);
-  ev_stat *ev = watcher->ev.large;
-  if (refresh) ev_stat_stat(set->ev, ev);
-  export_status(ev->attr, current_and_previous);
-  export_status(ev->prev, current_and_previous + EVINT_STAT_FIELDS);
+  struct path_watcher *watched = watcher->ev.large;
+  if (refresh) watched->current = look_at(watched->path);
+  export_status(watched->current, current_and_previous);
+  export_status(watched->previous, current_and_previous + EVINT_STAT_FIELDS);
   return 0;
 }
 
 int32_t evint_stat_path(const char *path, double *current) {
-  ev_stat unstarted = {.path = path};
-  ev_stat_stat(NULL, &unstarted);
-  export_status(unstarted.attr, current);
+  export_status(look_at(path), current);
   return 0;
 }

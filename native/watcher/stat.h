@@ -7,6 +7,3 @@ int stat_start(struct watcher_set *set, struct watcher_spec spec, const char *pa
 
 /* Writes EVINT_STAT_FIELDS doubles for the file as it is, and as many for the file as it was. */
 int stat_read(struct watcher_set *set, int32_t id, bool refresh, double *current_and_previous);
-
-/* Looks at every watched path now, for when inotify may have lost events. */
-void stat_recheck_all(struct watcher_set *set);

@@ -11,3 +11,7 @@ int fstat(int fd, struct stat *result) { return (int)__real_syscall(SYS_fstat, (
 int stat(const char *path, struct stat *result) {
   return (int)__real_syscall(SYS_newfstatat, (long)AT_FDCWD, path, result, 0L);
 }
+
+int lstat(const char *path, struct stat *result) {
+  return (int)__real_syscall(SYS_newfstatat, (long)AT_FDCWD, path, result, (long)AT_SYMLINK_NOFOLLOW);
+}

@@ -13,13 +13,13 @@ export interface WaitOptions {
 const WAIT_OPTIONS = ["signal", "timeout"];
 
 /**
- * A promise that `begin` settles later, unless the options end the wait first. `begin` returns a function
- * that undoes it, which is called exactly once, however the wait ends. So does `startTimer`, which must let
- * an event that came in time go first, even if the thread was busy until after the timeout.
+ * A promise that `begin` settles, unless the options end the wait first. Unless it does so at once, `begin`
+ * returns a function that undoes it, which is called exactly once, however the wait ends. So does `startTimer`,
+ * which must let an event that came in time go first, even if the thread was busy until after the timeout.
  */
 export function waitFor<T>(
   options: WaitOptions,
-  begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => () => void,
+  begin: (resolve: (value: T) => void, reject: (error: unknown) => void) => (() => void) | undefined,
   startTimer: (ms: number, expire: () => void) => () => void,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
@@ -34,7 +34,9 @@ export function waitFor<T>(
       for (const cleanup of cleanups.splice(0)) cleanup();
     };
     const fail = ending(reject);
-    cleanups.push(begin(ending(resolve), fail));
+    const undo = begin(ending(resolve), fail);
+    if (!undo) return;
+    cleanups.push(undo);
     if (signal) {
       const listener = { onAbort: fail };
       addAbortListener(signal, listener);

@@ -1,7 +1,9 @@
+import { native } from "../../ffi/mod.ts";
 import { SystemError } from "../common/errors.ts";
+import { descriptor } from "../common/validate.ts";
 import { waitFor, type WaitOptions } from "../common/wait.ts";
 import { Events } from "./core/events.ts";
-import type { IoWatcher, Watcher } from "./loop.ts";
+import type { Watcher } from "./loop.ts";
 import { closedDuringWait, defaultLoop } from "./shared_loops.ts";
 import type { BaseWatcher } from "./watchers/base.ts";
 
@@ -11,23 +13,34 @@ function startTimer(ms: number, expire: () => void): () => void {
   return () => timer.stop();
 }
 
-function firstEvent(start: () => Watcher, options: WaitOptions): Promise<void> {
-  return waitFor(
-    options,
-    (resolve, reject) => {
-      const watcher = start();
-      (watcher as BaseWatcher).observe({
-        onEvents(events): void {
-          if (!(events & Events.ERROR)) return resolve();
-          const message = `Descriptor ${(watcher as IoWatcher).fd} was closed, or cannot be polled (EBADF)`;
-          reject(new SystemError(message, { code: "EBADF", syscall: "poll" }));
-        },
-        onEnd: () => reject(closedDuringWait()),
-      });
-      return () => watcher.stop();
-    },
-    startTimer,
-  );
+/**
+ * Code that drains a descriptor waits for it again at once, and a watcher costs four system calls. So for this
+ * many milliseconds after the loop has ended a wait, the next ones first ask whether there is anything to wait
+ * for. After that they go through the loop again, which gives all other events their turn.
+ */
+const SHORT_CUT_TIME = 0.1;
+let shortCutsEndAt = 0;
+
+function isReadyAlready(fd: number, events: number): boolean {
+  if (shortCutsEndAt === 0 || native.evint_now() >= shortCutsEndAt) return false;
+  return native.evint_io_still_ready(descriptor("fd", fd), events) > 0;
+}
+
+function ready(fd: number, events: number, options: WaitOptions): Promise<void> {
+  return waitFor(options, (resolve, reject) => {
+    if (isReadyAlready(fd, events)) return void resolve();
+    const watcher = defaultLoop().io(fd, events);
+    (watcher as Watcher as BaseWatcher).observe({
+      onEvents(events): void {
+        shortCutsEndAt = native.evint_now() + SHORT_CUT_TIME;
+        if (!(events & Events.ERROR)) return resolve();
+        const message = `Descriptor ${fd} was closed, or cannot be polled (EBADF)`;
+        reject(new SystemError(message, { code: "EBADF", syscall: "poll" }));
+      },
+      onEnd: () => reject(closedDuringWait()),
+    });
+    return () => watcher.stop();
+  }, startTimer);
 }
 
 /**
@@ -43,10 +56,10 @@ function firstEvent(start: () => Watcher, options: WaitOptions): Promise<void> {
  * ```
  */
 export function readable(fd: number, options: WaitOptions = {}): Promise<void> {
-  return firstEvent(() => defaultLoop().io(fd, Events.READ), options);
+  return ready(fd, Events.READ, options);
 }
 
 /** Resolves once a write to `fd` would not block. */
 export function writable(fd: number, options: WaitOptions = {}): Promise<void> {
-  return firstEvent(() => defaultLoop().io(fd, Events.WRITE), options);
+  return ready(fd, Events.WRITE, options);
 }

@@ -45,6 +45,8 @@ export class ThreadDriver implements Driver {
   readonly #locks = new Set<Disposable>();
   #keepsAlive = false;
   #dispatching = false;
+  /** #goOn is yet to be called. */
+  #goesOn = false;
   /** Watchers have become pending outside an iteration. */
   #wasFed = false;
   /** When the callbacks of the latest event ended, and when the present burst has to. */
@@ -125,6 +127,7 @@ export class ThreadDriver implements Driver {
 
   #dispatchAndGoOn(): void {
     const { progress } = this.#core;
+    this.#goesOn = true;
     this.#dispatch();
     if (this.#core.progress !== progress) this.#lastEventAt = native.evint_now();
     // Code that awaits a descriptor reads it in a microtask, and a poll before that would report it again.
@@ -135,6 +138,8 @@ export class ThreadDriver implements Driver {
   readonly #goOn = (): void => {
     const core = this.#core;
     if (core.driver !== this) return;
+    this.#goesOn = false;
+    this.changed();
     const now = native.evint_now();
     const isInBurst = now < this.#burstEndsAt && now - this.#lastEventAt < BURST_GAP && this.#keepsAlive;
     if (isInBurst && native.evint_thread_stand_in(core.handle) !== 0) this.#dispatchAndGoOn();
@@ -164,7 +169,8 @@ export class ThreadDriver implements Driver {
   changed(): void {
     const { refCount, hasWork, depth } = this.#core;
     const wanted = refCount > 0 || hasWork;
-    if (wanted !== this.#keepsAlive) keepAlive(this, this.#keepsAlive = wanted);
+    // One wait often follows another, and it takes the runtime a while to ref and unref a socket.
+    if (wanted !== this.#keepsAlive && (wanted || !this.#goesOn)) keepAlive(this, this.#keepsAlive = wanted);
     if (!hasWork || this.#dispatching || depth > 0) return;
     this.#wasFed = true;
     this.#requestDispatch();

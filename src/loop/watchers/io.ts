@@ -80,7 +80,8 @@ export class Io extends BaseWatcher {
     // The loop's thread may have polled before the body of the `for await` had read, so the kernel is asked
     // again.
     if (this.#isIteratedReadiness(events)) {
-      events = (events & this.#onceOnly) | native.evint_io_still_ready(this.fd, events & ~this.#onceOnly);
+      const ready = native.evint_io_still_ready(this.fd, events & ~this.#onceOnly) & IO_EVENTS;
+      events = (events & this.#onceOnly) | ready;
       if (events === Events.NONE) return;
     }
     super.fire(events);
