@@ -247,8 +247,9 @@ EVINT_API int32_t evint_loop_open(int32_t context, int32_t flags);
 EVINT_API int32_t evint_loop_close(int32_t loop);
 /* [owner] One iteration, by EVINT_STEP_* flags. A wait ends when the context has something pending. */
 EVINT_API int32_t evint_loop_step(int32_t loop, int32_t flags);
-/* [owner] Moves the batch out: a count, which it also returns, and then that many pairs of id and events,
- * for which `capacity` is the room. A pair without events is to be skipped. */
+/* [owner] Moves the batch out: a count, and then that many pairs of id and events, for which `capacity` is the
+ * room. A pair without events is to be skipped. The result is 1 if the batch is plain: all its watchers have
+ * priority 0, and it has neither EVINT_EVENT_ENDED nor EVINT_EVENT_RESCHEDULE. Or else it is 0. */
 EVINT_API int32_t evint_loop_take(int32_t loop, int32_t *entries, int32_t capacity);
 /* [owner] Carries out one EVINT_CONTROL_* action. */
 EVINT_API int32_t evint_loop_control(int32_t loop, int32_t action, double value);

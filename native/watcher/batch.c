@@ -5,6 +5,7 @@
 #include <string.h>
 
 #include "base/system.h"
+#include "evint.h"
 
 int batch_reserve(struct batch *batch, int32_t watchers) {
   if (watchers <= batch->capacity) return 0;
@@ -39,6 +40,8 @@ void batch_add(struct batch *batch, struct watcher *watcher, int32_t events) {
     earlier->events = 0;
   }
   if (batch->count == batch->capacity) drop_cancelled(batch);
+  bool is_special = events & (EVINT_EVENT_ENDED | EVINT_EVENT_RESCHEDULE);
+  if (is_special || ev_priority(watcher_ev(watcher)) != 0) batch->is_mixed = true;
   watcher->batch_index = batch->count;
   batch->entries[batch->count++] = (struct batch_entry){watcher->id, events};
 }
@@ -54,6 +57,8 @@ int batch_take(struct batch *batch, int32_t *out, int32_t capacity) {
   int32_t count = batch->count;
   out[0] = count;
   if (count) memcpy(out + 1, batch->entries, (size_t)count * sizeof *batch->entries);
+  bool is_plain = !batch->is_mixed;
   batch->count = 0;
-  return count;
+  batch->is_mixed = false;
+  return is_plain;
 }

@@ -16,6 +16,7 @@ struct batch {
   const struct watcher_table *table;
   struct batch_entry *entries;
   int32_t count, capacity;
+  bool is_mixed; /* not plain: see evint_loop_take() */
 };
 
 /* Makes room for a table of that many watchers. */

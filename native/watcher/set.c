@@ -56,5 +56,6 @@ int watcher_prioritize(struct watcher_set *set, struct watcher_spec spec) {
   if (!is_priority(spec.priority)) return fail_with("watcher table", EINVAL);
   struct watcher *watcher = watcher_with_id(&set->table, spec.id);
   if (watcher && watcher->kind) ev_set_priority((ev_watcher *)watcher_ev(watcher), spec.priority);
+  set->batch.is_mixed = true;
   return 0;
 }

@@ -6,6 +6,11 @@
 #include "kernel.h"
 #include "runner.h"
 
+static int take(int32_t loop, int32_t *taken) {
+  CHECK(evint_loop_take(loop, taken, 512) >= 0);
+  return taken[0];
+}
+
 static int32_t context, interrupt, loop, taken[1 + 2 * 512], *const batch = taken + 1;
 
 static bool can_test_io_uring(void) {
@@ -40,7 +45,7 @@ static void order_timers(void) {
   for (int id = 0; id < 300; id++) CHECK(id % 3 ? evint_watcher_stop(loop, id) == 0 : evint_timer_start(loop, id, 0, id * 0.05, 0) == 0);
   for (int next = 0; next < 300;) {
     CHECK(evint_loop_step(loop, EVINT_STEP_BLOCK) == 0);
-    for (int i = 0, count = evint_loop_take(loop, taken, 512); i < count; i++, next += 3) {
+    for (int i = 0, count = take(loop, taken); i < count; i++, next += 3) {
       CHECK(batch[2 * i] == next && batch[2 * i + 1] == (EV_TIMER | EVINT_EVENT_ENDED));
       CHECK(evint_now() - start >= next * 0.05);
     }
@@ -54,7 +59,7 @@ static void watch_closed_descriptor(void) {
   CHECK(evint_io_start(loop, 0, 0, fd, EV_READ) >= 0);
   close(fd);
   CHECK(evint_loop_step(loop, EVINT_STEP_BLOCK) == 0);
-  CHECK(evint_loop_take(loop, taken, 512) == 1 && batch[1] & EV_ERROR);
+  CHECK(take(loop, taken) == 1 && batch[1] & EV_ERROR);
   CHECK(evint_io_start(loop, 0, 0, fd, EV_READ) == -EBADF && evint_io_start(loop, 0, 0, INT32_MAX, EV_READ) == -EBADF);
 }
 
@@ -98,7 +103,7 @@ static void change_while_threaded(void) {
     evint_thread_hold(loop, 0);
     await_value(context, interrupt);
     if (round % 10 == 0) CHECK(evint_thread_pause(loop) == 0 && evint_loop_step(loop, EVINT_STEP_BLOCK) == 0);
-    for (int i = 0, count = evint_loop_take(loop, taken, 512); i < count; i++) seen |= batch[2 * i + 1];
+    for (int i = 0, count = take(loop, taken); i < count; i++) seen |= batch[2 * i + 1];
     CHECK(!(seen & ~(EV_ASYNC | EV_TIMER)));
   }
   CHECK(evint_thread_resume(loop, interrupt) == 0 && evint_thread_hold(loop, 1) == 0);

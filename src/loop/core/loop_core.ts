@@ -3,7 +3,7 @@ import { ClosedError } from "../../common/errors.ts";
 import { checked, failure } from "../../common/system_result.ts";
 import { wrongType } from "../../common/validate.ts";
 import { openNativeContext } from "../../thread/open_context.ts";
-import { readBatch } from "./batch.ts";
+import { type BatchTarget, callUnread, fetchBatch, readBatch } from "./batch.ts";
 import { Events } from "./events.ts";
 import { type CoreWatcher, inCallingOrder, PendingQueue } from "./pending_queue.ts";
 
@@ -53,11 +53,12 @@ export function coreOfLoop(loop: Facade): LoopCore {
  * the order of callbacks are all kept here, since callbacks run only after libev has returned. Whoever
  * advances the loop calls takeBatch() and then invokePending().
  */
-export class LoopCore {
+export class LoopCore implements BatchTarget {
   /** -1 once closed, which every native call refuses. */
   handle: number;
   readonly facade: Facade;
-  readonly pending = new PendingQueue();
+  /** For batch.ts. All others use `pending`. */
+  readonly queue = new PendingQueue();
   /** The active watchers, by id. */
   readonly watchers: Array<CoreWatcher | undefined> = [];
   readonly toReschedule = new Set<CoreWatcher>();
@@ -88,6 +89,11 @@ export class LoopCore {
 
   get closed(): boolean {
     return this.handle < 0;
+  }
+
+  get pending(): PendingQueue {
+    readBatch();
+    return this.queue;
   }
 
   /** Whether invokePending() has anything to do. */
@@ -126,6 +132,8 @@ export class LoopCore {
 
   /** Returns an id, and keeps the watcher from being garbage-collected. */
   add(watcher: CoreWatcher): number {
+    // An unread entry may still bear the id that is about to be used again.
+    readBatch();
     const id = this.#freeIds.pop() ?? this.watchers.length;
     if (id === MAX_WATCHERS) {
       throw new RangeError(`A loop cannot have more than ${MAX_WATCHERS} active watchers`);
@@ -146,21 +154,31 @@ export class LoopCore {
 
   /** Makes the watchers pending that libev has reported since the last call. */
   takeBatch(): void {
-    if (this.handle >= 0) this.checked(readBatch(this), "run the loop");
+    this.takeBatchToCall();
+    readBatch();
+  }
+
+  /** The same, for when invokePending() is to follow. Until then, no watcher's `pendingEvents` can be trusted. */
+  takeBatchToCall(): void {
+    if (this.handle >= 0) this.checked(fetchBatch(this.handle, this), "run the loop");
     if (this.toReschedule.size > 0) this.driver?.changed();
   }
 
   /** Calls pending watchers. If they keep feeding more, some are left pending. */
   invokePending(): void {
     if (this.toReschedule.size > 0) this.#reschedule();
+    callUnread(this);
     const { pending } = this;
     for (let left = pending.count + FEED_ALLOWANCE; left > 0; left--) {
       const watcher = pending.pop();
       if (watcher === undefined) return;
-      const events = pending.poppedEvents;
-      if (events !== PREPARE && events !== CHECK) this.progress++;
-      watcher.fire(events);
+      this.call(watcher, pending.poppedEvents);
     }
+  }
+
+  call(watcher: CoreWatcher, events: number): void {
+    if (events !== PREPARE && events !== CHECK) this.progress++;
+    watcher.fire(events);
   }
 
   #reschedule(): void {

@@ -87,14 +87,18 @@ function isOver(core: LoopCore): boolean {
 
 /** The callbacks of Interrupts run before those of watchers, which may look for what they have done. */
 function invokeAfterPoll(core: LoopCore): void {
-  core.takeBatch();
+  core.takeBatchToCall();
   checkpoint();
-  invokeAll(core);
+  invokeTaken(core);
 }
 
 /** Calls back until nothing is pending, be it in the queue or still in the native batch. */
 export function invokeAll(core: LoopCore): void {
-  core.takeBatch();
+  core.takeBatchToCall();
+  invokeTaken(core);
+}
+
+function invokeTaken(core: LoopCore): void {
   for (core.invokePending(); core.pending.count > 0; core.invokePending()) checkpoint();
 }
 

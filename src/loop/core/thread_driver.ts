@@ -153,7 +153,7 @@ export class ThreadDriver implements Driver {
     this.#dispatching = true;
     try {
       if (this.#isLate()) pollAgain(core);
-      else core.takeBatch();
+      else core.takeBatchToCall();
       // As in run(), Interrupts go before watchers. A signal, say, may have raised both.
       if (this.#attached && isAnythingPending()) deliverQuietly();
       core.invokePending();

@@ -17,7 +17,7 @@ export function once(
 
   function finish(_: unknown, first: number): void {
     // Both may have happened in one iteration.
-    const all = first | (io?.pendingEvents ?? 0) | (timer?.pendingEvents ?? 0);
+    const all = [io, timer].reduce((events, each) => events | (each && core.pending.clear(each) || 0), first);
     io?.stop();
     timer?.stop();
     callback(all);

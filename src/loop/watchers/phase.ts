@@ -29,7 +29,7 @@ export class Phase extends BaseWatcher implements PhaseWatcher {
   }
 
   override fire(events: number): void {
-    this.hasFired = this.active;
+    if (!this.hasFired) this.hasFired = this.active;
     super.fire(events);
   }
 }

@@ -7,7 +7,7 @@
  */
 import { forceHooks } from "../../common/force_hooks.ts";
 import { saveBlocks } from "../../interrupt/blocks.ts";
-import { finishReadingBatch } from "../../loop/core/batch.ts";
+import { readBatch } from "../../loop/core/batch.ts";
 import { isInsideRun, saveRuns } from "../../loop/core/run.ts";
 import { saveWatchers } from "../../loop/watchers/base.ts";
 import { host } from "../../runtime/current.ts";
@@ -44,7 +44,7 @@ function saveCalls(): () => void {
     supervisor.recover();
     endRuns();
     // Whatever evint itself was in the middle of.
-    finishReadingBatch();
+    readBatch();
     recoverWatchers();
     for (const source of sources.values()) source.recover?.();
     applyKeepAlive();
