@@ -17,11 +17,29 @@
 
 static ev_io *io_of(struct watcher *watcher) { return watcher_ev(watcher); }
 
+static struct watcher *watcher_of(struct link *link) { return CONTAINER_OF(link, struct watcher, link); }
+
+/*
+ * libev chains a descriptor's watchers from the newest on, and searches that chain for the one to stop. So that
+ * many on one descriptor do not take quadratic time, that one is first moved up to second place.
+ */
+static void move_up(struct watcher *watcher, struct watcher *newest) {
+  ev_watcher_list *own = watcher_ev(watcher), *first = watcher_ev(newest);
+  ev_watcher_list *before = watcher_ev(watcher_of(watcher->link.next));
+  if (!ev_is_active(own) || before->next != own) return;
+  before->next = own->next;
+  own->next = first->next;
+  first->next = own;
+}
+
 static void stop(struct ev_loop *ev, struct watcher *watcher) {
   struct watcher_set *set = ev_userdata(ev);
+  struct watched_file *file = &set->files.by_number[io_of(watcher)->fd];
+  if (file->newest != &watcher->link) move_up(watcher, watcher_of(file->newest));
+  else file->newest = watcher->link.previous;
   ev_io_stop(ev, io_of(watcher));
   list_remove(&watcher->link);
-  set->files.by_number[io_of(watcher)->fd].watchers--;
+  file->watchers--;
   set->needs_repoll = true;
 }
 
@@ -41,8 +59,6 @@ static const struct watcher_kind with_urgent = {
 static struct urgent *urgent_of(struct watcher *watcher) {
   return watcher->kind == &with_urgent ? watcher->ev.large : NULL;
 }
-
-static struct watcher *watcher_of(struct link *link) { return CONTAINER_OF(link, struct watcher, link); }
 
 #define EACH_LINK(link, all) for (struct link *link = all->list.next; link != &all->list; link = link->next)
 
@@ -128,7 +144,10 @@ static void watch(struct watcher_set *set, struct io_watchers *all, struct watch
   ev_set_cb(io, on_ready);
   ev_io_set(io, fd, events);
   if (list_empty(&all->list)) schedule_audit(all, 1);
-  list_append(&all->list, &watcher->link);
+  /* A descriptor's watchers stay side by side in the list, for move_up(). */
+  struct watched_file *file = &set->files.by_number[fd];
+  list_insert_after(file->watchers > 1 ? file->newest : all->list.previous, &watcher->link);
+  file->newest = &watcher->link;
   ev_io_start(set->ev, io);
   all->has_unpolled = set->needs_repoll = true;
 }

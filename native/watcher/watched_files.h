@@ -7,9 +7,11 @@
  */
 #pragma once
 #include "base/file_identity.h"
+#include "base/list.h"
 
 struct watched_file {
   struct file_identity identity;
+  struct link *newest; /* of its watchers, while it has any */
   int32_t watchers;
   uint16_t serial;  /* changes with the identity */
   bool is_in_epoll; /* epoll is known to hold this very file */

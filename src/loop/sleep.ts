@@ -8,8 +8,6 @@ import type { TimerWatcher, Watcher } from "./loop.ts";
 import { closedDuringWait, defaultLoop } from "./shared_loops.ts";
 import type { BaseWatcher } from "./watchers/base.ts";
 
-type Resolve = (outcome?: Promise<never>) => void;
-
 /** The timer repeats, so that no sleeper is forgotten if a forced stop cuts its callback short. */
 const REPEAT = 1000;
 
@@ -23,26 +21,28 @@ let aborted = 0;
 class Sleeper implements Due, AbortListener {
   readonly due: number;
   readonly serial = serial++;
-  /** Undefined once it has been settled. */
-  resolve: Resolve | undefined;
+  readonly resolve: () => void;
+  readonly reject: (reason: unknown) => void;
   readonly signal: AbortSignal | undefined;
+  isAborted = false;
 
-  constructor(due: number, resolve: Resolve, signal: AbortSignal | undefined) {
+  constructor(due: number, resolve: () => void, reject: (reason: unknown) => void, signal?: AbortSignal) {
     this.due = due;
     this.resolve = resolve;
+    this.reject = reject;
     this.signal = signal;
   }
 
-  settle(outcome?: Promise<never>): void {
-    this.resolve?.(outcome);
-    this.resolve = undefined;
+  stopListening(): this {
     if (this.signal) removeAbortListener(this.signal, this);
+    return this;
   }
 
   onAbort(reason: unknown): void {
-    this.settle(Promise.reject(reason));
+    this.stopListening().reject(reason);
+    this.isAborted = true;
     if (++aborted > sleepers.size / 2) {
-      sleepers = new DueHeap(sleepers.items.filter(({ resolve }) => resolve));
+      sleepers = new DueHeap(sleepers.items.filter(({ isAborted }) => !isAborted));
       aborted = 0;
     }
     if (sleepers.size === 0) timer!.stop();
@@ -52,8 +52,8 @@ class Sleeper implements Due, AbortListener {
 function wakeThoseDue(): void {
   const now = native.evint_now();
   for (let next; (next = sleepers.top); sleepers.dropTop()) {
-    if (!next.resolve) aborted--;
-    else if (next.due <= now) next.settle();
+    if (next.isAborted) aborted--;
+    else if (next.due <= now) next.stopListening().resolve();
     else return void timer!.set(next.due - native.evint_now(), REPEAT);
   }
   timer!.stop();
@@ -65,9 +65,7 @@ function onEnd(): void {
   timer = undefined;
   sleepers = new DueHeap();
   aborted = 0;
-  for (const sleeper of items) {
-    if (sleeper.resolve) sleeper.settle(Promise.reject(closedDuringWait()));
-  }
+  for (const sleeper of items) sleeper.stopListening().reject(closedDuringWait());
 }
 
 function startTimer(ms: number): void {
@@ -78,14 +76,14 @@ function startTimer(ms: number): void {
 
 /** Resolves after `ms`, which may have a fraction. It is never early, and a negative time is due at once. */
 export function sleep(ms: number, options?: { signal?: AbortSignal }): Promise<void> {
-  return new Promise((resolve) => {
+  return new Promise((resolve, reject) => {
     const signal = options === undefined
       ? undefined
       : optionalAbortSignal(knownOptions(options, ["signal"]).signal);
     signal?.throwIfAborted();
     delay("ms", ms);
     if (!timer) load();
-    const sleeper = new Sleeper(native.evint_now() + ms, resolve, signal);
+    const sleeper = new Sleeper(native.evint_now() + ms, resolve, reject, signal);
     if (!timer) startTimer(ms);
     else if (sleeper.due < (sleepers.top?.due ?? Infinity)) timer.set(ms, REPEAT);
     sleepers.push(sleeper);

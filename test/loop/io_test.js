@@ -289,3 +289,22 @@ test("stop() and then close() is safe while a threaded loop sleeps out its colle
     }
   }
 }, { slow: true });
+
+// In quadratic time this would take minutes.
+test("any of very many watchers on one descriptor can be stopped, and the rest keep their order", () => {
+  using loop = new Loop();
+  const fds = [pipe().writeFd, pipe().writeFd];
+  const called = [];
+  const start = (data) => loop.io(fds[data % 2], Events.WRITE, ({ data }) => called.push(data), { data });
+  const watchers = Array.from({ length: 400_000 }, (_, i) => start(i));
+  for (const watcher of watchers) if (watcher.data % 7 > 0) watcher.stop();
+  watchers.findLast(({ active }) => active).stop();
+  watchers.push(start(watchers.length), start(watchers.length + 1));
+  for (const watcher of watchers) if (watcher.data % 5 === 3) watcher.stop();
+  loop.run("nowait");
+  loop.verify();
+  const ofFirst = (data) => data % 2 === 0;
+  const expected = watchers.filter(({ active }) => active).map(({ data }) => data);
+  assert.equal(called.length, expected.length);
+  assert.deepEqual(called.filter(ofFirst), expected.filter(ofFirst));
+}, { slow: true });
