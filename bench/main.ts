@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs";
 import process from "node:process";
 import { parseArgs } from "node:util";
-import { alarms } from "./cases/alarms.ts";
+import { everyday } from "./cases/everyday.ts";
 import { footprintCases } from "./cases/footprint.ts";
 import { interruptCases } from "./cases/interrupts.ts";
 import { loopCases } from "./cases/loops.ts";
@@ -27,7 +27,7 @@ const CASES: Record<string, Case> = {
   ...loopCases,
   ...punctualityCases,
   ...footprintCases,
-  alarms,
+  everyday,
   timeout,
   portable,
   ...requestCases,
@@ -36,7 +36,7 @@ const CASES: Record<string, Case> = {
 };
 
 /** These are for working on evint, and run only when they are named. */
-const EXTRA = ["scaling", "readiness", "ticking", "alarms"];
+const EXTRA = ["scaling", "readiness", "ticking", "portable"];
 const USUAL = Object.keys(CASES).filter((name) => !EXTRA.includes(name));
 
 interface Choice {

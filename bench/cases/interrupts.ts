@@ -6,7 +6,7 @@ import { type Plan, race } from "../harness/race.ts";
 export const SPACED_EVENTS: Load = [200, 500];
 
 // Code that runs once for each event needs thousands of them before the JITs are done with it.
-const WARM: Plan = { warmUps: 20 };
+const WARM: Plan = { warmUps: 15, rounds: 3 };
 
 const checkpoint: Case = async (runtime) => {
   const js = jobsIn("calls", runtime);
@@ -19,37 +19,33 @@ const checkpoint: Case = async (runtime) => {
     ours: samples("ours"),
     peer: ["`Atomics.load`", samples("atomics")],
     target: ratioAtMost(0.1),
+    detail: true,
   }];
 };
 
 const raise: Case = async (runtime) => {
   const js = jobsIn("arrivals", runtime);
-  const [events, rounds, firstWarm] = [250, 20, 16];
-  const load: Load = [events, SPACED_EVENTS[1]];
-  const samples = await race({ ours: js("raise", load), threadSafe: js("threadSafe", load) }, {
-    warmUps: 0,
-    rounds,
-  });
-  /** Of each process, the events from one count to another. */
-  const part = (name: string, from: number, to = events * rounds): number[] =>
-    samples(name).filter((_, i) => i % (events * rounds) >= from && i % (events * rounds) < to);
-  const warm = part("ours", events * firstWarm);
+  const [events] = SPACED_EVENTS, ours = js("raise", SPACED_EVENTS);
+  const warm = await race({ ours, threadSafe: js("threadSafe", SPACED_EVENTS) }, WARM);
+  const cold = (await race({ ours }, { warmUps: 0, rounds: 1 }))("ours");
   return [{
     work: "C thread to callback in busy code, warm",
     unit: "µs",
-    ours: warm,
-    peer: ["thread-safe callback, idle", part("threadSafe", events * firstWarm)],
+    ours: warm("ours"),
+    peer: ["thread-safe callback, idle", warm("threadSafe")],
     target: ratioAtMost(0.1),
   }, {
     work: `the same, first ${events} raises`,
     unit: "µs",
-    ours: part("ours", 0, events),
-    peer: ["warm", warm],
+    ours: cold,
+    peer: ["warm", warm("ours")],
     target: ratioAtMost(5),
+    detail: true,
   }, {
     work: "the same, very first raise",
     unit: "µs",
-    ours: part("ours", 0, 1),
+    ours: cold.filter((_, i) => i % events === 0),
+    detail: true,
   }];
 };
 

@@ -5,6 +5,7 @@ import { c, jobsIn, type Load, perl } from "../harness/programs.ts";
 import { race } from "../harness/race.ts";
 
 const FEW = 1000;
+const SOME = 100_000;
 const MANY = 1_000_000;
 const EVENTS_PER_ROUND = 1_000_000;
 const TIMERS_PER_ROUND = 200_000;
@@ -32,10 +33,10 @@ const timers: Case = async (runtime) => {
   const all: Load = [MANY, MANY];
   const plain = await race(
     { ours: js("timers", all), libev: c("libev", "timers", all), perl: perl("timers", all) },
-    { warmUps: 1, rounds: 3 },
+    { warmUps: 1, rounds: 2 },
   );
-  // Deno's setTimeout would take too long over that.
-  const some: Load = [runtime === "deno" ? TIMERS_PER_ROUND : MANY, MANY];
+  // Deno's setTimeout would take too long over a million.
+  const some: Load = [SOME, SOME];
   const attached = await race(
     { ours: js("attachedTimers", some), setTimeout: js("setTimeout", some) },
     { warmUps: 1, rounds: 3 },
@@ -43,10 +44,10 @@ const timers: Case = async (runtime) => {
   const row = { work: `timer start and stop, ${formatCount(MANY)} live`, unit: "ns", ours: plain("ours") };
   return [
     { ...row, peer: ["C libev", plain("libev")], target: ratioAtMost(4) },
-    { ...row, peer: ["Perl EV", plain("perl")], detail: true },
+    { ...row, peer: ["Perl EV", plain("perl")], target: ratioAtMost(0.5), detail: true },
     {
       ...row,
-      work: "the same on `defaultLoop()`",
+      work: `the same on \`defaultLoop()\`, ${formatCount(SOME)} live`,
       ours: attached("ours"),
       peer: ["`setTimeout`", attached("setTimeout")],
       target: { ...ratioAtMost(1), exclusive: true },
@@ -76,7 +77,7 @@ const relay: Case = async (runtime) => {
 
 const scaling: Case = async (runtime) => {
   const js = jobsIn("loops", runtime);
-  const counts = [FEW, 10_000, 100_000, MANY];
+  const counts = [FEW, 10_000, SOME, MANY];
   const growth = async (job: string, operations: number, name: string): Promise<Comparison[]> => {
     const commands = counts.flatMap((count) => [
       [`ours ${count}`, js(job, [operations, count])],

@@ -36,7 +36,7 @@ const lateness: Case = async (runtime) => {
   return [
     { ...timer, curves, detail: true },
     { ...tailOf(timer), target: ratioAtMost(4) },
-    { ...scope, target: ratioAtMost(4) },
+    { ...scope, target: ratioAtMost(4), detail: true },
     { ...tailOf(scope), detail: true },
     { ...row(`lateness of a ${TIMER_US} µs timer in \`run()\``, "run"), detail: true },
   ];

@@ -11,7 +11,7 @@ const scopes: Case = async (runtime) => {
     scoped: js("scoped", [REQUESTS]),
     byHand: js("byHand", [REQUESTS]),
     racing: js("racing", [REQUESTS]),
-  });
+  }, { rounds: 2 });
   const row = { work: "a request in `cancelScope`", unit: "ns", ours: samples("scoped") };
   return [
     {
@@ -27,7 +27,7 @@ const stalls: Case = async (runtime) => {
   const js = jobsIn("requests", runtime);
   const samples = await race(
     { watched: js("watchedServer", [SERVED]), plain: js("server", [SERVED]) },
-    { warmUps: 10, rounds: 30 },
+    { warmUps: 10, rounds: 15 },
   );
   return [{
     work: "an HTTP request under `watchStalls`",
@@ -35,6 +35,7 @@ const stalls: Case = async (runtime) => {
     ours: samples("watched"),
     peer: ["without", samples("plain")],
     target: ratioAtMost(1.02),
+    detail: true,
   }];
 };
 

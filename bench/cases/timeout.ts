@@ -17,7 +17,7 @@ export const timeout: Case = async (runtime) => {
   const entering = { unit: "µs", peer: ["`node:vm` timeout", entries("vm")] as [string, number[]] };
   return [
     { ...entering, work: "`withTimeout`, enter and leave", ours: entries("ours"), target: ratioAtMost(0.5) },
-    { ...entering, work: "the same with a `grace`", ours: entries("forcible") },
+    { ...entering, work: "the same with a `grace`", ours: entries("forcible"), detail: true },
     {
       work: "lateness of a forced stop",
       unit: "µs",

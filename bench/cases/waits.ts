@@ -29,8 +29,11 @@ const sleeps: Case = async (runtime) => {
   const rows: Comparison[] = [];
   const row = (work: string, unit: string, ours: number[], peer: number[], detail: boolean): unknown =>
     rows.push({ work, unit, ours, peer: [RUNTIME_SLEEP, peer], target: ratioAtMost(1), detail });
-  for (const load of [[500, 10], [MANY_SLEEPS, MANY_SLEEPS]] satisfies Load[]) {
-    const samples = await race({ ours: js("sleep", load), peer: js("runtimeSleep", load) }, { rounds: 2 });
+  for (const load of [[1000, 10], [MANY_SLEEPS, MANY_SLEEPS]] satisfies Load[]) {
+    const samples = await race({ ours: js("sleep", load), peer: js("runtimeSleep", load) }, {
+      warmUps: 1,
+      rounds: 2,
+    });
     const work = `\`sleep()\`, ${formatCount(load[1])} at once`;
     row(`${work}, processor time`, "µs", samples("ours.cpu"), samples("peer.cpu"), false);
     row(`${work}, time on the clock`, "µs", samples("ours.clock"), samples("peer.clock"), true);

@@ -16,6 +16,7 @@ export interface Plan {
    * than one for each period, the spread may be too narrow.
    */
   processes?: number;
+  /** Rounds that do not count, and that all run at once. */
   warmUps?: number;
   rounds?: number;
   /** All run each round at once. Only for jobs that do not compete for the processor. */
@@ -87,7 +88,7 @@ export async function race(commands: Record<string, Command>, plan: Plan = {}): 
           const answer = await contender.round();
           if (round >= 0) record(samples, contender.name, answer);
         };
-        if (together) await Promise.all(contenders.map(play));
+        if (together || round < 0) await Promise.all(contenders.map(play));
         else for (const contender of contenders) await play(contender);
         // So that none always runs in the wake of the same other.
         contenders.reverse();

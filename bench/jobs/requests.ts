@@ -12,7 +12,7 @@ type Handler = (signal: AbortSignal) => Promise<number>;
 type Limiter = (timeout: number, handler: Handler) => Promise<number>;
 
 /** No request comes near it. */
-const TIMEOUT = 300;
+const TIMEOUT = 200;
 const CONNECTIONS = 16;
 
 const storage = new AsyncLocalStorage<AbortSignal>();
