@@ -1,10 +1,9 @@
 import { native } from "../../ffi/mod.ts";
 import { DueHeap } from "../common/due_heap.ts";
-import { Receiver } from "../interrupt/receiver.ts";
 import { BackgroundLoop } from "../loop/background_loop.ts";
 import type { TimerWatcher } from "../loop/loop.ts";
 import { lazyLoop } from "../loop/shared_loops.ts";
-import { mayDeliver, schedule } from "../thread/dispatch.ts";
+import { mayDeliver, schedule, type Source, sources } from "../thread/dispatch.ts";
 import { openNativeContext } from "../thread/open_context.ts";
 import { afterCallback, thisThread } from "../thread/thread_state.ts";
 import { keepAlive } from "../thread/wakeup.ts";
@@ -19,20 +18,21 @@ const clock = lazyLoop(() => new BackgroundLoop({ shield: 0 }));
  * removed. The handlers run from a delivery of their own, because what they throw must leave through the
  * checkpoint.
  */
-export class AlarmQueue {
+export class AlarmQueue implements Source {
+  readonly timing = "checkpoint";
+  readonly waitsForC = true;
+  readonly shield: number;
   readonly list = new AlarmList();
   hasRef = true;
-  readonly #shield: number;
   readonly #callDefault: () => void;
   /** Only for concurrent order. A removed alarm stays until it comes to the top, or this is rebuilt. */
   #byTime: DueHeap<Entry> | undefined;
-  #receiver: Receiver | undefined;
   #timer: TimerWatcher | undefined;
   #timerDue = Infinity;
   #serial = 0;
 
   constructor(inOrder: boolean, shield: number, callDefault: () => void) {
-    this.#shield = shield;
+    this.shield = shield;
     this.#byTime = inOrder ? undefined : new DueHeap();
     this.#callDefault = callDefault;
   }
@@ -42,8 +42,7 @@ export class AlarmQueue {
     openNativeContext();
     const entry: Entry = { place: -1, handler, due: native.evint_now() + ms, serial: this.#serial++ };
     try {
-      this.#receiver ??= new Receiver("checkpoint", () => this.#fireDue(), this.#shield);
-      this.#receiver.recover = this.#recover;
+      sources.set(this, this);
       if (this.#byTime || this.list.length === 0) this.#setTimerBy(entry.due);
       this.list.push(entry);
       this.#byTime?.push(entry);
@@ -62,7 +61,7 @@ export class AlarmQueue {
   }
 
   readonly #onTimer = (): void => {
-    if (this.#receiver) schedule(this.#receiver);
+    schedule(this);
     thisThread.followUp = true;
   };
 
@@ -75,9 +74,9 @@ export class AlarmQueue {
 
   /** Fires the alarms that were waiting behind some that have just been removed from the front. */
   release(): void {
-    if (this.#byTime || !this.#receiver) return;
-    if (mayDeliver()) this.#fireDue();
-    else schedule(this.#receiver);
+    if (this.#byTime || this.list.length === 0) return;
+    if (mayDeliver()) this.deliver();
+    else schedule(this);
   }
 
   #next(): Entry | undefined {
@@ -87,7 +86,8 @@ export class AlarmQueue {
     return heap.top;
   }
 
-  #fireDue(): void {
+  /** Fires the alarms that are due. */
+  deliver(): void {
     // Alarms that the handlers set wait for the next delivery.
     const now = native.evint_now();
     let finished = false;
@@ -104,7 +104,7 @@ export class AlarmQueue {
     } finally {
       thisThread.callbackDepth--;
       afterCallback();
-      if (!finished && this.#receiver) schedule(this.#receiver);
+      if (!finished && this.list.length > 0) schedule(this);
     }
   }
 
@@ -119,11 +119,11 @@ export class AlarmQueue {
   }
 
   // A delivery follows every recovery, and sets the timer anew.
-  readonly #recover = (): void => {
+  recover(): void {
     this.#rebuild();
     this.#timer?.stop();
     this.#update();
-  };
+  }
 
   /** An empty queue holds on to nothing, so that one which is never closed can be collected. */
   #update(): void {
@@ -131,8 +131,6 @@ export class AlarmQueue {
     keepAlive(this, waiting && this.hasRef);
     if (waiting) return;
     this.#timer?.stop();
-    const receiver = this.#receiver;
-    this.#receiver = undefined;
-    receiver?.close();
+    sources.delete(this);
   }
 }

@@ -1,6 +1,17 @@
 // libev's rules of order hold however a loop is driven, and however late JavaScript comes to its events.
 import assert from "node:assert/strict";
-import { defaultLoop, EventPipe, Events, Interrupt, Loop, sleep, sleepSync } from "../../mod.ts";
+import {
+  defaultLoop,
+  EventPipe,
+  Events,
+  Interrupt,
+  Loop,
+  sleep,
+  sleepSync,
+  sleepSync,
+  TimeoutError,
+  withTimeout,
+} from "../../mod.ts";
 import { collectErrors, compute, delay, stopwatch, until } from "../support/helpers.js";
 import { onEveryBackend, onEveryLoop, recorder, stopping, usableBackends } from "../support/loops.js";
 import { fixtures, libc, pipe, read, write } from "../support/native.js";
@@ -232,3 +243,25 @@ test(
     assert.deepEqual([errors, periodic.active], [[], true]);
   }),
 );
+
+test("the rest of a batch stays pending while a callback runs another loop, or is stopped by a scope", () => {
+  using loop = new Loop(), other = new Loop();
+  const calls = [];
+  let act;
+  for (let i = 0; i < 500; i++) other.idle(() => calls.push("other"));
+  const watchers = ["c", "b", "a"].map((name) =>
+    loop.idle(() => {
+      calls.push(name);
+      if (name === "a") act();
+    })
+  );
+  act = () => other.run("nowait");
+  loop.run("nowait");
+  assert.deepEqual(calls.splice(0), ["a", ...Array(500).fill("other"), "b", "c"]);
+
+  act = () => sleepSync(1e6);
+  assert.throws(() => withTimeout(200, () => loop.run("nowait")), TimeoutError);
+  assert.deepEqual(watchers.map(({ pending }) => pending), [true, true, false]);
+  loop.invokePending();
+  assert.deepEqual(calls, ["a", "b", "c"]);
+});

@@ -127,12 +127,13 @@ export class ThreadDriver implements Driver {
 
   #dispatchAndGoOn(): void {
     const { progress } = this.#core;
+    const wentOn = this.#goesOn;
     this.#goesOn = true;
     this.#dispatch();
     if (this.#core.progress !== progress) this.#lastEventAt = native.evint_now();
     // Code that awaits a descriptor reads it in a microtask, and a poll before that would report it again.
     // Waiting also gives the runtime's own events their turn.
-    if (this.#core.driver === this) setImmediate(this.#goOn);
+    if (!wentOn) setImmediate(this.#goOn);
   }
 
   readonly #goOn = (): void => {
@@ -215,7 +216,7 @@ export class ThreadDriver implements Driver {
     const { blocks } = coreOfInterrupt(this.interrupt);
     for (const block of this.#locks) if (!blocks.hasScoped(block)) this.#locks.delete(block);
     this.#applyLocks();
-    this.#dispatching = false;
+    this.#dispatching = this.#goesOn = false;
     // The stop may have struck while this driver was being closed.
     keepAlive(this, this.#keepsAlive && this.#core.driver === this);
     this.#requestDispatch();

@@ -15,9 +15,9 @@ export class Timer extends BaseWatcher {
     this.#repeat = duration("repeat", repeat);
   }
 
-  protected startNative(): void {
+  protected startNative(after: number = this.#after): void {
     const { core, nativeId, priority } = this;
-    const result = native.evint_timer_start(core.handle, nativeId, priority, this.#after, this.#repeat);
+    const result = native.evint_timer_start(core.handle, nativeId, priority, after, this.#repeat);
     if (result < 0) core.checked(result, "start a timer");
   }
 
@@ -43,9 +43,10 @@ export class Timer extends BaseWatcher {
   again(repeat: number = this.#repeat): this {
     const after = this.#after;
     if (duration("repeat", repeat) === 0) return this.set(after).stop();
-    this.set(repeat, repeat).start();
+    // An idle timeout takes the short way for each packet.
+    if (this.active && repeat === this.#repeat) this.startNative(repeat);
+    else this.set(repeat, repeat).start();
     this.#after = after;
-    // A timer that had just expired was no longer active, so set() has left its event pending.
     this.core.pending.clear(this);
     return this;
   }
