@@ -8,7 +8,6 @@ import {
   Loop,
   sleep,
   sleepSync,
-  sleepSync,
   TimeoutError,
   withTimeout,
 } from "../../mod.ts";

@@ -1,17 +1,19 @@
 #include <ev.h>
 #include <math.h>
+#include <stdio.h>
 #include <stdlib.h>
 #include <sys/eventfd.h>
+#include <sys/stat.h>
 
 #include "kernel.h"
 #include "runner.h"
 
-static int take(int32_t loop, int32_t *taken) {
+static int32_t context, interrupt, loop, taken[1 + 2 * 512], *const batch = taken + 1;
+
+static int take(void) {
   CHECK(evint_loop_take(loop, taken, 512) >= 0);
   return taken[0];
 }
-
-static int32_t context, interrupt, loop, taken[1 + 2 * 512], *const batch = taken + 1;
 
 static bool can_test_io_uring(void) {
   /* valgrind lets no other thread run while one waits in io_uring_enter(). */
@@ -45,7 +47,7 @@ static void order_timers(void) {
   for (int id = 0; id < 300; id++) CHECK(id % 3 ? evint_watcher_stop(loop, id) == 0 : evint_timer_start(loop, id, 0, id * 0.05, 0) == 0);
   for (int next = 0; next < 300;) {
     CHECK(evint_loop_step(loop, EVINT_STEP_BLOCK) == 0);
-    for (int i = 0, count = take(loop, taken); i < count; i++, next += 3) {
+    for (int i = 0, count = take(); i < count; i++, next += 3) {
       CHECK(batch[2 * i] == next && batch[2 * i + 1] == (EV_TIMER | EVINT_EVENT_ENDED));
       CHECK(evint_now() - start >= next * 0.05);
     }
@@ -59,7 +61,7 @@ static void watch_closed_descriptor(void) {
   CHECK(evint_io_start(loop, 0, 0, fd, EV_READ) >= 0);
   close(fd);
   CHECK(evint_loop_step(loop, EVINT_STEP_BLOCK) == 0);
-  CHECK(take(loop, taken) == 1 && batch[1] & EV_ERROR);
+  CHECK(take() == 1 && batch[1] & EV_ERROR);
   CHECK(evint_io_start(loop, 0, 0, fd, EV_READ) == -EBADF && evint_io_start(loop, 0, 0, INT32_MAX, EV_READ) == -EBADF);
 }
 
@@ -103,7 +105,7 @@ static void change_while_threaded(void) {
     evint_thread_hold(loop, 0);
     await_value(context, interrupt);
     if (round % 10 == 0) CHECK(evint_thread_pause(loop) == 0 && evint_loop_step(loop, EVINT_STEP_BLOCK) == 0);
-    for (int i = 0, count = take(loop, taken); i < count; i++) seen |= batch[2 * i + 1];
+    for (int i = 0, count = take(); i < count; i++) seen |= batch[2 * i + 1];
     CHECK(!(seen & ~(EV_ASYNC | EV_TIMER)));
   }
   CHECK(evint_thread_resume(loop, interrupt) == 0 && evint_thread_hold(loop, 1) == 0);
@@ -113,6 +115,26 @@ static void change_while_threaded(void) {
 }
 
 TEST(a_threaded_loop_reports_nothing_of_a_stopped_watcher) { on_each_backend(change_while_threaded); }
+
+#define PATHS 40
+
+/* Half of the watchers are left for the loop's end to free. */
+static void watch_paths(void) {
+  char folder[] = "/tmp/evint-stat-XXXXXX", paths[PATHS][64];
+  CHECK(mkdtemp(folder));
+  for (int id = 0; id < PATHS; id++) {
+    snprintf(paths[id], sizeof paths[id], "%s/%d", folder, id / 2);
+    CHECK(evint_stat_start(loop, id, 0, paths[id], 1e9) == 0);
+  }
+  for (int id = 0; id < PATHS; id += 2) {
+    CHECK(mkdir(paths[id], 0700) == 0 && evint_loop_step(loop, EVINT_STEP_BLOCK) == 0 && take() == 2);
+    CHECK(evint_watcher_stop(loop, id) == 0 && rmdir(paths[id]) == 0);
+    CHECK(evint_loop_step(loop, EVINT_STEP_BLOCK) == 0 && take() == 1 && batch[0] == id + 1 && batch[1] == EV_STAT);
+  }
+  CHECK(rmdir(folder) == 0 && evint_loop_step(loop, 0) == 0 && take() == 0);
+}
+
+TEST(an_inotify_event_reaches_the_watchers_of_its_path) { on_each_backend(watch_paths); }
 
 TEST(a_loop_whose_backend_is_closed_fails_without_abort) {
   int32_t owner = evint_context_open();
