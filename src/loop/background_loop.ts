@@ -4,7 +4,7 @@ import { shieldOption, type ShieldOptions } from "../thread/shield.ts";
 import { LOOP_OPTIONS, type LoopOptions } from "./core/backends.ts";
 import { coreOfLoop } from "./core/loop_core.ts";
 import { Loop } from "./loop.ts";
-import { ThreadDriver } from "./core/thread_driver.ts";
+import { BackgroundDriver } from "./core/background_driver.ts";
 
 function alwaysRunning(method: string): TypeError {
   return new TypeError(`A BackgroundLoop has no use for ${method}(): it always runs, on a thread of its own`);
@@ -30,7 +30,7 @@ export class BackgroundLoop extends Loop {
    * `pipeFd` there and call its `handle()`. Closing it closes the loop.
    */
   readonly interrupt: Interrupt;
-  readonly #driver: ThreadDriver;
+  readonly #driver: BackgroundDriver;
 
   /** Creates the loop and starts its thread. */
   constructor(options: LoopOptions & ShieldOptions = {}) {
@@ -38,7 +38,7 @@ export class BackgroundLoop extends Loop {
     const shield = shieldOption(options.shield);
     super({ backend, forkCheck, inotify });
     try {
-      this.#driver = new ThreadDriver(coreOfLoop(this), "background", shield);
+      this.#driver = new BackgroundDriver(coreOfLoop(this), shield).start();
       this.interrupt = this.#driver.interrupt;
     } catch (error) {
       this.close();

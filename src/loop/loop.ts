@@ -20,11 +20,11 @@ import type { NativeCall } from "../../ffi/native_call.ts";
 import type { Refable } from "../common/refable.ts";
 import type { Signal } from "../common/signal_names.ts";
 import { descriptor, finiteDuration, oneOf, wrongValue } from "../common/validate.ts";
+import { AttachedDriver } from "./core/attached_driver.ts";
 import { type Backend, backendNames, loopFlags, type LoopOptions } from "./core/backends.ts";
 import { LoopCore } from "./core/loop_core.ts";
 import { Events, ioEvents } from "./core/events.ts";
 import { invokeAll, run } from "./core/run.ts";
-import { ThreadDriver } from "./core/thread_driver.ts";
 import { Async } from "./watchers/async.ts";
 import { Child } from "./watchers/child.ts";
 import type { ChildStatus } from "./watchers/child_changes.ts";
@@ -74,8 +74,8 @@ export class Loop implements Disposable {
   attach(): this {
     const core = this.#core;
     core.assertOpen();
-    const driver = core.driver ?? new ThreadDriver(core, "attached");
-    if (driver instanceof ThreadDriver) return this;
+    const driver = core.driver ?? new AttachedDriver(core).start();
+    if (driver instanceof AttachedDriver) return this;
     throw new RangeError("Cannot attach a loop that is embedded, as the outer loop runs it");
   }
 
@@ -84,7 +84,7 @@ export class Loop implements Disposable {
     const core = this.#core;
     core.assertOpen();
     const { driver } = core;
-    if (driver instanceof ThreadDriver) {
+    if (driver instanceof AttachedDriver) {
       core.driver = undefined;
       driver.close();
     }

@@ -26,7 +26,7 @@ export interface Driver {
   controlled?(): void;
   /** Returns whether it has begun an iteration, which the run has to finish. */
   beginRun?(): boolean;
-  endRun(): void;
+  endRun?(): void;
   /** The loop is about to go. */
   close(): void;
 }

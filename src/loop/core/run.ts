@@ -105,7 +105,7 @@ function invokeTaken(core: LoopCore): void {
 function endRun({ core, outerDepth }: ActiveRun): void {
   core.depth = outerDepth;
   if (core.breaking === "one") core.breaking = "cancel";
-  if (outerDepth === 0) core.driver?.endRun();
+  if (outerDepth === 0) core.driver?.endRun?.();
 }
 
 export function isInsideRun(): boolean {
