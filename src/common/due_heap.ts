@@ -36,16 +36,18 @@ export class DueHeap<T extends Due> {
     items[place] = item;
   }
 
+  /** As with push(), a forced stop may leave another item in it twice, but loses none. */
   dropTop(): void {
     const items = this.#items;
-    const last = items.pop()!;
-    const size = items.length;
+    const size = items.length - 1;
+    const last = items[size];
     let place = 0;
     for (let child; (child = 2 * place + 1) < size; place = child) {
       if (child + 1 < size && compare(items[child + 1], items[child]) < 0) child++;
       if (compare(last, items[child]) <= 0) break;
       items[place] = items[child];
     }
-    if (size > 0) items[place] = last;
+    items[place] = last;
+    items.pop();
   }
 }

@@ -4,7 +4,7 @@ import { openNativeContext } from "../thread/open_context.ts";
 import { type Source, sources, type Timing } from "../thread/dispatch.ts";
 import { openWakeup } from "../thread/wakeup.ts";
 
-/** A native interrupt that is delivered on this thread. Interrupts, scopes and alarms are built on these. */
+/** A native interrupt that is delivered on this thread. Interrupts and scopes are built on these. */
 export class Receiver implements Source {
   /** -1 once closed, which every native call refuses. */
   handle: number;

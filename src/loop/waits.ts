@@ -23,7 +23,8 @@ let shortCutsEndAt = 0;
 
 function isReadyAlready(fd: number, events: number): boolean {
   if (shortCutsEndAt === 0 || native.evint_now() >= shortCutsEndAt) return false;
-  return native.evint_io_still_ready(descriptor("fd", fd), events) > 0;
+  // One that cannot be polled has Events.ERROR as well, and is left to the loop to refuse.
+  return native.evint_io_still_ready(descriptor("fd", fd), events) === events;
 }
 
 function ready(fd: number, events: number, options: WaitOptions): Promise<void> {

@@ -1,6 +1,14 @@
 import assert from "node:assert/strict";
 import { backends, BackgroundLoop, checkpoint, Events, Loop } from "../../mod.ts";
-import { assertIdle, collectErrors, spinFor, spinUntil, stopwatch } from "../support/helpers.js";
+import {
+  assertIdle,
+  collectErrors,
+  delay,
+  spinFor,
+  spinUntil,
+  stopwatch,
+  until,
+} from "../support/helpers.js";
 import { onEveryBackend, onEveryLoop, recorder, stopping, usableBackends } from "../support/loops.js";
 import { fixtures, pipe, write } from "../support/native.js";
 import { suite } from "../support/suite.js";
@@ -185,3 +193,13 @@ test("a threaded loop outlasts the rebuilds of a loop that it embeds", () => {
   }
   assert.deepEqual(errors, []);
 }, { slow: true });
+
+test("again() on an inner timer reaches the outer loop", async () => {
+  using outer = new Loop().attach(), inner = new Loop();
+  outer.embed(inner);
+  const fired = stopping();
+  const timer = inner.timer(1e6, fired, { repeat: 5 });
+  await delay(20);
+  timer.again();
+  await until(() => fired.events.length === 1);
+});

@@ -1,7 +1,15 @@
 import assert from "node:assert/strict";
 import { getEventListeners } from "node:events";
-import { ClosedError, defaultLoop, Interrupt, readable, sleep } from "../../mod.ts";
-import { collectGarbage, stopwatch } from "../support/helpers.js";
+import {
+  ClosedError,
+  defaultLoop,
+  Interrupt,
+  readable,
+  sleep,
+  TimeoutError,
+  withTimeout,
+} from "../../mod.ts";
+import { collectGarbage, delay, stopwatch } from "../support/helpers.js";
 import { pipe } from "../support/native.js";
 import { suite } from "../support/suite.js";
 
@@ -79,3 +87,48 @@ test("all waits and watchers on one AbortSignal share one listener", async () =>
   assert.ok(watchers.every(({ active }) => !active));
   assert.equal(getEventListeners(signal, "abort").length, 0);
 });
+
+test("sleeps go by the default loop's time, which stands still while that is suspended", async () => {
+  const controller = new AbortController();
+  const elapsed = stopwatch();
+  const ends = [30, 60].map((ms) => sleep(ms).then(elapsed));
+  sleep(3e5, { signal: controller.signal }).catch(() => {});
+  defaultLoop().suspend();
+  const suspension = stopwatch();
+  await delay(100);
+  const suspendedFor = suspension();
+  defaultLoop().resume();
+  const order = [];
+  await Promise.all([ends[0].then(() => order.push("older")), sleep(1).then(() => order.push("newer"))]);
+  assert.deepEqual(order, ["newer", "older"]);
+  assert.ok(await ends[0] >= suspendedFor + 30 && await ends[1] >= suspendedFor + 60);
+  controller.abort();
+});
+
+function sleepAndAbort() {
+  const controller = new AbortController();
+  sleep(0.01, { signal: controller.signal }).catch(() => {});
+  controller.abort();
+}
+
+test("sleeps outlast forced stops and stack overflows in others, and the process still ends", async () => {
+  // With no checkpoint in it, only force can end it.
+  const repeat = new Function("fn", "for (;;) fn();");
+  function overflow() {
+    try {
+      overflow();
+    } catch (error) {
+      if (--attempts < 0) return;
+      sleep(0.01).catch(() => {});
+      throw error;
+    }
+  }
+  let attempts;
+  for (let round = 0; round < 100; round++) {
+    const bystander = round % 2 && sleep(3);
+    assert.throws(() => withTimeout(0.5, () => repeat(sleepAndAbort), { grace: 0 }), TimeoutError);
+    attempts = 1500;
+    if (round % 20 === 0) overflow();
+    await Promise.all([bystander, sleep(0.1)]);
+  }
+}, { slow: true, check: ({ code, stderr }) => assert.equal(code, 0, stderr) });

@@ -25,7 +25,7 @@ const buffer = {
   words: new Int32Array(256),
   /** How many of the first entries have been called. */
   called: 0,
-  /** Undefined if no entry is left. */
+  /** Undefined once the rest has been read. */
   target: undefined as BatchTarget | undefined,
 };
 

@@ -51,7 +51,7 @@ export function coreOfLoop(loop: Facade): LoopCore {
  *
  * The native side knows only which watchers are started. What is pending, what keeps the loop running, and
  * the order of callbacks are all kept here, since callbacks run only after libev has returned. Whoever
- * advances the loop calls takeBatch() and then invokePending().
+ * advances the loop calls takeBatchToCall() and then invokePending().
  */
 export class LoopCore implements BatchTarget {
   /** -1 once closed, which every native call refuses. */
@@ -75,10 +75,13 @@ export class LoopCore implements BatchTarget {
   depth = 0;
   /** What break() has asked for. As in libev, "cancel" means that there is no break. */
   breaking: "one" | "all" | "cancel" = "cancel";
-  suspended = false;
+  /** They are called last of all in close(). */
+  readonly closeListeners = new Set<() => void>();
 
   readonly #freeIds: number[] = [];
   #closing = false;
+  #suspendedAt: number | undefined;
+  #suspendedFor = 0;
 
   constructor(facade: Facade, flags: number) {
     this.facade = facade;
@@ -89,6 +92,21 @@ export class LoopCore implements BatchTarget {
 
   get closed(): boolean {
     return this.handle < 0;
+  }
+
+  get suspended(): boolean {
+    return this.#suspendedAt !== undefined;
+  }
+
+  set suspended(suspended: boolean) {
+    const { time } = this;
+    if (this.suspended) this.#suspendedFor = native.evint_now() - time;
+    this.#suspendedAt = suspended ? time : undefined;
+  }
+
+  /** The clock that its timers go by, which stands still while it is suspended. */
+  get time(): number {
+    return this.#suspendedAt ?? native.evint_now() - this.#suspendedFor;
   }
 
   get pending(): PendingQueue {
@@ -209,5 +227,6 @@ export class LoopCore implements BatchTarget {
     const { handle } = this;
     this.handle = -1;
     native.evint_loop_close(handle);
+    for (const listener of this.closeListeners) listener();
   }
 }

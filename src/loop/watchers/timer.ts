@@ -48,6 +48,7 @@ export class Timer extends BaseWatcher {
     else this.set(repeat, repeat).start();
     this.#after = after;
     this.core.pending.clear(this);
+    this.core.driver?.changed();
     return this;
   }
 }
