@@ -10,6 +10,7 @@ export const WORD_GLOBAL = "__evintWord";
 export const POLL_GLOBAL = "__evintPoll";
 /**
  * A function that is there only under `install({ eval: true })`. Given the argument of a call and its
- * callee, it returns the argument to use. Given a callee or a receiver alone, it returns that or a stand-in.
+ * callee, it returns the argument to use. Given a callee or a receiver, it returns that or a stand-in; 0 and
+ * an invoker may follow.
  */
 export const EVAL_GLOBAL = "__evintEval";

@@ -3,6 +3,7 @@ import { JIT_HOISTS_READS } from "../../ffi/mod.ts";
 import { attempt } from "../common/attempt.ts";
 import { dependencyOf, isInPackage } from "../common/modules.ts";
 import type { Dialect } from "../common/sources.ts";
+import { MAY_USE_HOOK } from "../instrument/javascript/eval_sites.ts";
 import { findExemptions } from "../instrument/javascript/exemptions.ts";
 import { findImports } from "../instrument/javascript/imports.ts";
 import { assertWithinLimit, hasModuleSyntax, parseSource } from "../instrument/javascript/parse.ts";
@@ -25,7 +26,7 @@ const QUESTIONS: { [Q in keyof Answers]: (source: string, dialect: Dialect) => A
 };
 
 export class ModuleRewriter implements Rewriter {
-  /** Whether the calls of `eval` in the modules that are still to come go through the hook. */
+  /** Whether the calls of `eval` and `Function` in the modules that are still to come go through the hook. */
   hooksEval = false;
   expectsWasm = false;
   readonly cache: Cache | undefined = openCache();
@@ -68,7 +69,7 @@ export class ModuleRewriter implements Rewriter {
 
   #rewrite(name: string, source: string, { preparation, objection, ...rest }: RewriteOptions): string {
     // Leaving it out where it changes nothing lets all preloads share those entries of the cache.
-    const hooksEval = this.hooksEval && /\beval\b/.test(source) || undefined;
+    const hooksEval = this.hooksEval && MAY_USE_HOOK.test(source) || undefined;
     const options = { ...rest, hoistsReads: JIT_HOISTS_READS, dependency: dependencyOf(name), hooksEval };
     let isCached = true;
     const result = this.#cached([options, preparation?.key], source, () => {

@@ -1,6 +1,7 @@
 // install({ eval: true }): eval and the Function constructors.
 import assert from "node:assert/strict";
 import { resolve } from "node:path";
+import process from "node:process";
 import { TimeoutError, withTimeout } from "../../mod.ts";
 import { Memo } from "../../src/preempt/generated/memo.ts";
 import { install } from "../../src/preempt/mod.ts";
@@ -33,6 +34,8 @@ test("every way to generate code gives code that stops", async () => {
     'Function("f", "n", "return n && f(f, n - 1) + f(f, n - 1)").bind(0).call(0, Function("f", "n", "return n && f(f, n - 1) + f(f, n - 1)"), 99)',
     'new Function("a = (() => { for (;;); })()", "")()',
     '(() => {}).constructor("for (;;);")()',
+    '{ const F = Function; new F("for (;;);")() }',
+    '{ const GeneratorFunction = (function* () {}).constructor; GeneratorFunction("for (;;);")().next() }',
     'new (class extends Function {})("for (;;);")()',
     '(function* () {}).constructor("yield 1; for (;;);")().toArray()',
     'void (async () => {}).constructor("await_: for (;;);")().catch(() => {})',
@@ -150,6 +153,66 @@ test("the Function constructors mean what they did", async () => {
   });
 });
 
+test("a text that two modules compile imports what it would without the preload", async () => {
+  const loaders = `
+    const AsyncFunction = (async () => {}).constructor, Alias = Function, run = eval;
+    const text = "for (;;) return import(name)", script = "(name) => { for (;;) return import(name) }";
+    export default [
+      new Function("name", text), Function("name", text), new AsyncFunction("name", text), new Alias("name", text),
+      globalThis.eval(script), self.eval(script), run(script), (0, eval)(script), eval(script),
+      (name) => new Function("f", "text", "return [f(text)][0]")(eval, \`import("\${name}")\`),
+    ];`;
+  const out = await assertSameWithPreload({
+    "a/load.js": loaders,
+    "b/load.js": loaders,
+    "a/name.js": 'export default "a";',
+    "b/name.js": 'export default "b";',
+    "main.js": `
+      import a from "./a/load.js";
+      import b from "./b/load.js";
+      for (const all of [a, b]) {
+        console.log((await Promise.all(all.map((load) => load("./name.js")))).map((each) => each.default).join(""));
+      }`,
+  });
+  assert.equal(out[0], "a".repeat(10));
+  // V8 has a cache of its own, which keeps the first module for all but a direct eval.
+  if (process.versions.bun) assert.equal(out[1], "b".repeat(10));
+});
+
+test("one body is compiled anew for other parameters, and a name may mean something else", async () => {
+  await assertSameWithPreload({
+    "main.js": `
+      const body = "for (;;) return String(a)", GeneratorFunction = (function* () {}).constructor;
+      for (const _ of [1, 2]) {
+        console.log(Function("a", "b", body)(1, 2), Function("b", "a", body)(1, 2), GeneratorFunction("a", body)(3).next());
+        console.log(Function(Function("return 'a'")(), body)(4), Function(body) === Function(body));
+        try { eval(body); } catch (error) { console.log(error.name); }
+      }
+      {
+        class Function { constructor(text) { this.made = [text, new.target === Function]; } }
+        const AsyncFunction = undefined
+        AsyncFunction?.(body)
+        console.log(new Function(body).made);
+      }`,
+  });
+});
+
+test("a constructor that is called by its name, and globalThis.eval, take no stack trace", async () => {
+  const { out } = await project({
+    "main.js": `
+      let traces = 0;
+      const { stackTraceLimit } = Error;
+      const compile = () => [new Function("for (;;);"), Function("for (;;);"), globalThis.eval("for (;false;);")];
+      compile();
+      Object.defineProperty(Error, "stackTraceLimit", { get: () => stackTraceLimit, set: () => traces++ });
+      compile();
+      console.log(String(traces));
+      compile.constructor("for (;;);");
+      console.log(String(traces > 0));`,
+  }).run("main.js", { preload: PRELOAD_ALL });
+  assert.deepEqual(out, ["0", "true"]);
+});
+
 test("code that gets no checkpoints keeps its direct eval, and a function's text runs in any realm", async () => {
   const { out } = await project({
     "preload.js": `import { install } from ${INSTRUMENT}; install({ eval: true, exclude: "excluded" });`,
@@ -177,10 +240,10 @@ test("a text is transformed once, and one that cannot be gets a notice", async (
   assert.equal(err.filter((line) => /warning: generated code .*the limit is/.test(line)).length, 1);
 });
 
-test("the memo keeps to its room, and forgets what was used least recently", () => {
+test("the memo keeps to its room, and forgets first what is old and unused", () => {
   const memo = new Memo(4000, (value) => value.length);
   const computed = [];
-  const get = (key, length = 1000) => memo.get(key, () => (computed.push(key), "x".repeat(length)));
+  const get = (key, length = 1000) => memo.get(key, "", () => (computed.push(key), "x".repeat(length)));
   for (const key of "abcadab") get(key);
   for (const _ of [1, 2]) get("H", 5000);
   assert.equal(computed.join(""), "abcdbHH");

@@ -141,7 +141,7 @@ test("the cache's version follows the transform's output", () => {
   const sample = `function f(a) { "x"; for (;;) g(() => a(), () => a, { get b() {}, valueOf() {}, *c() {} }) }
     const h = () => f(Math.abs(1)), i = () => i(); class A { a = [new A()]; }`;
   const evals = transform(
-    "eval(a); const e = eval; e(a), b.eval(a)",
+    "eval(a); const e = eval; e(a), b.eval(a), new Function(a)",
     { dialect: "js", hooksEval: true },
     parsers,
   );
@@ -149,7 +149,7 @@ test("the cache's version follows the transform's output", () => {
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "8 b7eccf697bd4",
+    "9 c0cd2fdf2477",
     "raise TRANSFORM_VERSION, then update this",
   );
 });

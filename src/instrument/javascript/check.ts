@@ -55,3 +55,10 @@ export const WITH_BINDINGS = `const{${WORD_GLOBAL},${POLL_GLOBAL},${EVAL_GLOBAL}
 
 /** In parentheses, this is the function that an eval goes through. */
 export const EVAL_HOOK = `typeof ${EVAL_GLOBAL}=="function"?${EVAL_GLOBAL}:v=>v`;
+
+/**
+ * Makes a call from the place where this text stands, which becomes the origin of the code that the call
+ * compiles. The assignment keeps Bun from making a tail call, which would leave no frame; its transpiler would
+ * remove an array around the call.
+ */
+export const INVOKER = "(f,...a)=>a=f(...a)";

@@ -5,13 +5,22 @@
  * function, and libraries pass that function around. So a stand-in must never get out as a value. Where the
  * callee is plainly `eval`, the argument goes through the hook. Elsewhere the callee does, just for that call.
  *
+ * The Function constructors are replaced, and go through the hook only for speed: it is handed an invoker, and
+ * so need not search the stack for the caller. Their aliases are not followed. Those are common, and in minified
+ * code one alias shares its name with most other variables.
+ *
  * The hook changes nothing unless it meets the real thing, so a wrong guess here does no harm.
  */
-import { EVAL_HOOK, type Target } from "./check.ts";
+import { EVAL_HOOK, INVOKER, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
 import { type Node, type NodeOf, stringOf } from "./tree.ts";
 
 type Call = NodeOf<"CallExpression" | "NewExpression">;
+
+/** Only `Function` is a global, but these are the names that programs give the other three. */
+const CONSTRUCTOR = /^(Async)?(Generator)?Function$/;
+/** A source that does not match can do without the hook. */
+export const MAY_USE_HOOK = /\beval\b|\b(Async)?(Generator)?Function\s*\(/;
 
 /** Nodes that add nothing to the value of their `expression`. */
 const WRAPPERS = [
@@ -103,7 +112,7 @@ export class EvalSites {
   #calleeToHook({ type, callee, arguments: [first] }: Call): Node | undefined {
     const bare = unwrap(callee);
     if (type === "NewExpression" || bare.type !== "MemberExpression") {
-      return this.#mayCompile(callee) ? callee : undefined;
+      return CONSTRUCTOR.test(nameOf(bare)) || this.#mayCompile(callee) ? callee : undefined;
     }
     // A method has to keep its receiver.
     const { object, key = "" } = memberOf(bare) ?? {};
@@ -127,7 +136,10 @@ export class EvalSites {
     const node = this.#calleeToHook(call);
     if (!node) return [];
     // A statement that began with a parenthesis could become a part of the line before it.
-    return around(node, `${this.#statementStarts.has(node.start!) ? "0," : ""}((${EVAL_HOOK})(`, "))");
+    const start = this.#statementStarts.has(node.start!) ? "0," : "";
+    // Most methods named `eval` are an interpreter's, which would pay for making an invoker at each step.
+    const isMethod = memberOf(unwrap(call.callee))?.key === "eval" && nameOf(unwrap(node)) !== "globalThis";
+    return around(node, `${start}((${EVAL_HOOK})((`, isMethod ? ")))" : `),0,${INVOKER}))`);
   }
 
   /** In pairs. Of two that begin at one offset, the outer comes first. */

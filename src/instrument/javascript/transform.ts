@@ -11,13 +11,13 @@ import { endOfDirectives, isDirective, type Node } from "./tree.ts";
 import { assertNothingToRepair } from "./validity.ts";
 
 /** Part of every cache key: raise it whenever the same input would give another output. */
-export const TRANSFORM_VERSION = 8;
+export const TRANSFORM_VERSION = 9;
 
 interface TransformOptions extends Target {
   dialect: Dialect;
   /** Whether it is the text of an eval or the like, which is no module and has a completion value. */
   isScript?: boolean;
-  /** Whether each call of `eval` goes through a hook. */
+  /** Whether each call of `eval` or `Function` goes through a hook. */
   hooksEval?: boolean;
   /** A check is left out if any of its text would go into one of these, whose ends count too. */
   spared?: ReadonlyArray<{ start: number; end: number }>;

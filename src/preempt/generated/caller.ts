@@ -3,20 +3,21 @@
  *
  * The engine gives generated code the origin of the frame that called `Function` or `eval`. Its `import()`
  * resolves from there, and stack traces name that place. If the frame were evint's, the usual
- * `new Function("name", "return import(name)")` would look in the wrong folder. So the call is made from a
- * script of one line, which bears the caller's file name.
+ * `new Function("name", "return import(name)")` would look in the wrong folder. So the call is made through an
+ * invoker. Where the transform has recognised the call, it has written one into the caller. For any other, this
+ * finds the caller on the stack, which takes many times as long as compiling a known text, and makes a script of
+ * one line that bears its file name.
  */
 import { withStackTraceLimit } from "../../common/frames.ts";
 import { isOwnModule } from "../../common/own_modules.ts";
 import { type Callable, originalOf } from "../../common/patch.ts";
 import { isAbsolutePath } from "../../common/paths.ts";
+import { INVOKER } from "../../instrument/javascript/check.ts";
 import { builtIn, moduleName } from "../../runtime/system.ts";
 import { Memo } from "./memo.ts";
 
-type Invoke = (fn: Callable, ...args: unknown[]) => unknown;
+export type Invoke = (fn: Callable, ...args: unknown[]) => unknown;
 
-// The array keeps Bun from making a tail call, which would leave no frame.
-const INVOKE = "(fn, ...args) => [fn(...args)][0]";
 /** Eight of these are evint's. */
 const FRAMES_TO_SEARCH = 12;
 
@@ -42,7 +43,7 @@ export function runAsFile(text: string, filename: string, lineOffset = 0): unkno
 
 function invokerAt(filename: string, line: number): Invoke {
   // Coverage goes by this second name, and would otherwise count the script as a run of the file.
-  return runAsFile(`${INVOKE}\n//# sourceURL=from:${encodeURI(filename)}`, filename, line - 1) as Invoke;
+  return runAsFile(`${INVOKER}\n//# sourceURL=from:${encodeURI(filename)}`, filename, line - 1) as Invoke;
 }
 
 export function invokeAsCaller(fn: Callable, ...args: unknown[]): unknown {
@@ -50,7 +51,7 @@ export function invokeAsCaller(fn: Callable, ...args: unknown[]): unknown {
     const url = site.getFileName() ?? "";
     if (!(isAbsolutePath(url) || /^(file|https?):/.test(url)) || isOwnModule(moduleName(url))) continue;
     const line = site.getLineNumber() ?? 1;
-    return invokers.get(`${url}:${line}`, () => invokerAt(moduleName(url), line))(fn, ...args);
+    return invokers.get(url, `${line}`, () => invokerAt(moduleName(url), line))(fn, ...args);
   }
   return fn(...args);
 }

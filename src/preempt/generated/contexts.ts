@@ -44,7 +44,7 @@ let ${POLL_GLOBAL}, ${EVAL_GLOBAL};
     if (likeness) throw likeness;
   };
   ${EVAL_GLOBAL} = (value, ...callee) => {
-    if (callee.length > 0) return isEval(callee[0]) ? withChecks(value) : value;
+    if (callee.length == 1) return isEval(callee[0]) ? withChecks(value) : value;
     if (value === global && isEval(value.eval)) return { eval: standIn(value.eval) };
     return value === Function ? construct : isEval(value) ? standIn(value) : value;
   };
@@ -87,7 +87,7 @@ const HOST = {
   },
   isEval: (fn: object): boolean => /^function eval\(\) \{\s*\[native code\]/.test(sourceOf.call(fn)),
   rewriteScript: (text: string): string => rewriteScript(text, "vm"),
-  rewriteFunction: (parameters: string, body: string): string[] =>
+  rewriteFunction: (parameters: string, body: string): readonly string[] =>
     rewriteFunction("function", parameters, body, "vm"),
 };
 

@@ -1,42 +1,57 @@
 // Reaches the text that `eval` and the Function constructors compile.
 import { EVAL_GLOBAL } from "../../common/inserted_globals.ts";
 import { addConstant, type Callable, intercept } from "../../common/patch.ts";
-import { invokeAsCaller } from "./caller.ts";
+import { type Invoke, invokeAsCaller } from "./caller.ts";
 import { compileOrFallBack, rewriteFunction, rewriteScript } from "./rewrite.ts";
 
-/** The transform leads calls of `eval` through this hook: see src/instrument/javascript/eval_sites.ts. */
+/** For each Function constructor, as the program sees it. No arrow functions, since `new` must work. */
+const standIns = new Map<unknown, (invoke: Invoke, ...args: unknown[]) => object>();
+const { construct } = Reflect;
+
+/** The transform leads calls of compilers through this hook: see src/instrument/javascript/eval_sites.ts. */
 export function hookEval(): void {
   // Another copy of evint may have been first.
   if (EVAL_GLOBAL in globalThis) return;
   const original = globalThis.eval;
   const withChecks = (text: unknown) => typeof text === "string" ? rewriteScript(text, "host") : text;
-  const standIn = { eval: (text: unknown) => invokeAsCaller(original, withChecks(text)) };
+  const evalStandIn = (invoke: Invoke) => ({ eval: (text: unknown) => invoke(original, withChecks(text)) });
 
-  function hook(value: unknown, ...callee: unknown[]): unknown {
-    if (callee.length > 0) return callee[0] === original ? withChecks(value) : value;
-    if (value === globalThis && globalThis.eval === original) return standIn;
-    return value === original ? standIn.eval : value;
+  function standInFor(value: unknown, invoke: Invoke = invokeAsCaller): unknown {
+    if (value === globalThis && globalThis.eval === original) return evalStandIn(invoke);
+    if (value === original) return evalStandIn(invoke).eval;
+    return standIns.get(value)?.bind(undefined, invoke) ?? value;
+  }
+
+  function hook(value: unknown, ...rest: [callee?: unknown, invoker?: Invoke]): unknown {
+    if (rest.length === 1) return rest[0] === original ? withChecks(value) : value;
+    return typeof value === "function" || value === globalThis ? standInFor(value, rest[1]) : value;
   }
   addConstant(EVAL_GLOBAL, hook);
 }
 
-const { construct } = Reflect;
-
-function handlerFor(keyword: string): ProxyHandler<Callable> {
-  function create(target: Callable, args: unknown[], newTarget: object = target): object {
+function hookConstructor(owner: object, key: string, keyword: string): void {
+  const original: Callable = Reflect.get(owner, key);
+  function create(invoke: Invoke, args: unknown[], newTarget?: object): object {
     // Each is converted once, and in order, as the engine would.
     const texts = args.map((arg) => `${arg}`);
     const [parameters, body] = [texts.slice(0, -1).join(), texts.at(-1) ?? ""];
-    const compile = (given: string[]) => () => invokeAsCaller(construct, target, given, newTarget) as object;
+    const compile = (given: readonly string[]) => () =>
+      newTarget ? invoke(construct, original, given, newTarget) : invoke(original, ...given);
     const rewritten = rewriteFunction(keyword, parameters, body, "host");
-    return compileOrFallBack(compile(rewritten), compile(texts));
+    return compileOrFallBack(compile(rewritten), compile(texts)) as object;
   }
-  return { construct: create, apply: (target, _receiver, args) => create(target, args) };
+  intercept(owner, key, {
+    construct: (_, args, newTarget) => create(invokeAsCaller, args, newTarget),
+    apply: (_, _receiver, args) => create(invokeAsCaller, args),
+  });
+  standIns.set(Reflect.get(owner, key), function (invoke, ...args): object {
+    return create(invoke, args);
+  });
 }
 
 /** Steps in front of all four, wherever a program can find them. */
 export function hookFunctionConstructors(): void {
-  intercept(globalThis, "Function", handlerFor("function"));
+  hookConstructor(globalThis, "Function", "function");
   const others = {
     "async function": async function () {},
     "function*": function* () {},
@@ -44,6 +59,6 @@ export function hookFunctionConstructors(): void {
   };
   for (const [keyword, example] of Object.entries(others)) {
     Object.setPrototypeOf(example.constructor, Function);
-    intercept(Object.getPrototypeOf(example), "constructor", handlerFor(keyword));
+    hookConstructor(Object.getPrototypeOf(example), "constructor", keyword);
   }
 }

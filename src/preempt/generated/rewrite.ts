@@ -21,7 +21,7 @@ const MAY_NEED_CHECKS = /(?<!\.)\b(for|while|class|Function)\b|\beval\b|=>|\)\s*
 /** A function that has none of these neither loops nor calls. */
 const MAY_CALL = /[(`]|\b(new|eval)\b/;
 
-const memo = new Memo<string>(MEMO_ROOM, (text) => text.length);
+const memo = new Memo<string[]>(MEMO_ROOM, (texts) => texts.reduce((sum, text) => sum + text.length, 0));
 const compileBody = Function;
 
 function transformOrLeave(text: string, realm: Realm, isScript: boolean): string {
@@ -38,40 +38,51 @@ function transformOrLeave(text: string, realm: Realm, isScript: boolean): string
   }
 }
 
-function rewrite(text: string, realm: Realm, isScript: boolean): string {
-  if (!MAY_NEED_CHECKS.test(text)) return text;
+function withChecks(text: string, realm: Realm, isScript: boolean): string {
+  return MAY_NEED_CHECKS.test(text) ? excuse(() => transformOrLeave(text, realm, isScript)) : text;
+}
+
+/** Undefined if `compute` fails. That is not remembered, since there may be more stack on the next try. */
+function remembered(text: string, variant: string, compute: () => string[]): string[] | undefined {
   try {
-    return memo.get(
-      `${realm} ${isScript} ${text}`,
-      () => excuse(() => transformOrLeave(text, realm, isScript)),
-    );
+    return memo.get(text, variant, compute);
   } catch (error) {
-    // This is not remembered, since there may be more stack on the next try.
     warnOfFirstFile(NAME, (error as Error).message);
-    return text;
   }
 }
 
-export const rewriteScript = (text: string, realm: Realm): string => rewrite(text, realm, true);
+export function rewriteScript(text: string, realm: Realm): string {
+  return remembered(text, realm, () => [withChecks(text, realm, true)])?.[0] ?? text;
+}
 
 /** It may be CommonJS too. */
-export const rewriteModule = (text: string, realm: Realm): string => rewrite(text, realm, false);
+export function rewriteModule(text: string, realm: Realm): string {
+  return remembered(text, `${realm} module`, () => [withChecks(text, realm, false)])?.[0] ?? text;
+}
 
-/** `keyword` is such as "async function*". Every line of the parameters and the body keeps its number. */
-export function rewriteFunction(
-  keyword: string,
-  parameters: string,
-  body: string,
-  realm: Realm,
-): [parameters: string, body: string] {
+function functionWithChecks(keyword: string, parameters: string, body: string, realm: Realm): string[] {
   if (!MAY_CALL.test(parameters) && !MAY_CALL.test(body)) return [parameters, body];
   const [head, middle, tail] = [`(${keyword}(`, "\n){", "\n})"];
-  const text = rewriteScript(`${head}${parameters}${middle}\n${body}${tail}`, realm);
+  const text = withChecks(`${head}${parameters}${middle}\n${body}${tail}`, realm, true);
   // No line break has been inserted, so counting them finds the end of the parameters.
   let end = -1;
   for (let lines = parameters.split("\n").length; lines > 0; lines--) end = text.indexOf("\n", end + 1);
   const checkAndBody = text.slice(end + middle.length, -tail.length);
   return [text.slice(head.length, end), checkAndBody.replace("\n", "")];
+}
+
+/**
+ * Returns the parameters and the body, in which every line keeps its number. `keyword` is such as
+ * "async function*".
+ */
+export function rewriteFunction(
+  keyword: string,
+  parameters: string,
+  body: string,
+  realm: Realm,
+): readonly string[] {
+  const compute = () => functionWithChecks(keyword, parameters, body, realm);
+  return remembered(body, `${realm} ${keyword}(${parameters}`, compute) ?? [parameters, body];
 }
 
 /** If the engine refuses the text with checkpoints, it gets the original, and so reports errors in that. */
