@@ -3,7 +3,7 @@ import { summarise, VERDICTS } from "../harness/result.ts";
 import { geometricMean } from "../harness/statistics.ts";
 import { measureLibraries } from "../preempt/libraries.ts";
 import { type Pair, withPreload } from "../preempt/setting.ts";
-import { wasmWorkloads, workloads } from "../preempt/workloads.js";
+import { tunedWorkloads, wasmWorkloads, workloads } from "../preempt/workloads.js";
 
 function row(work: string, { ours, peer }: Pair, rest: Partial<Comparison> = {}): Comparison {
   return { work, unit: "ms", ours, peer: ["no preload", peer], ...rest };
@@ -29,9 +29,9 @@ function overall(libraries: Map<string, Pair>): Pair {
   return { ours: meanOf("ours"), peer: meanOf("peer") };
 }
 
-const preempt: Case = (runtime) =>
+const librariesCase = (names: string[]): Case => (runtime) =>
   withPreload(runtime, "preload.ts", async (setting) => {
-    const libraries = await measureLibraries(setting, Object.keys(workloads));
+    const libraries = await measureLibraries(setting, names);
     return [
       row(`${libraries.size} libraries under the preload`, overall(libraries), { target: ratioAtMost(1.05) }),
       ...eachAndWorst(runtime, libraries, "the worst of them", 1.15),
@@ -44,4 +44,15 @@ const wasm: Case = (runtime) =>
     return eachAndWorst(runtime, modules, `the worst of ${modules.size} WebAssembly modules`, 1.08);
   });
 
-export const preloadCases: Record<string, Case> = { preempt, wasm };
+const generated: Case = (runtime) =>
+  withPreload(runtime, "preload_all.ts", async (setting) => {
+    const [pair] = (await measureLibraries(setting, ["new Function"])).values();
+    return [row("`new Function` of a known text, 5,000 times", pair, { target: ratioAtMost(5) })];
+  });
+
+export const preloadCases: Record<string, Case> = {
+  preempt: librariesCase(Object.keys(workloads)),
+  tuning: librariesCase(Object.keys(tunedWorkloads)),
+  wasm,
+  generated,
+};

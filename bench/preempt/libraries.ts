@@ -6,8 +6,8 @@ import { createInterface } from "node:readline";
 import { median, PERIODS } from "../harness/statistics.ts";
 import { command, type Pair, type Setting } from "./setting.ts";
 
-const WARM_UP_MS = 1400;
-const MEASURE_MS = 800;
+const WARM_UP_MS = 330;
+const MEASURE_MS = 180;
 
 function startWorkload(setting: Setting, name: string) {
   const [program, args, options] = command(setting, "run_workload.js", name);
@@ -32,25 +32,27 @@ function startWorkload(setting: Setting, name: string) {
   };
 }
 
+async function repeatFor(ms: number, step: () => Promise<unknown>): Promise<void> {
+  for (const end = performance.now() + ms; performance.now() < end;) await step();
+}
+
 /** Two live processes take turns, job by job, so that whatever else the machine does hits both alike. */
 async function measureOnce(setting: Setting, name: string): Promise<Pair> {
   const [ours, peer] = [setting, { ...setting, preload: "" }].map((side) => startWorkload(side, name));
-  const runFor = async (ms: number): Promise<Pair> => {
-    const times: Pair = { ours: [], peer: [] };
-    const end = performance.now() + ms;
-    do {
-      times.ours.push(await ours.runOnce());
-      times.peer.push(await peer.runOnce());
-    } while (performance.now() < end);
-    return times;
-  };
+  // Both at once, which saves time, and equally often, since the JITs go by counts.
+  const warmUp = () => Promise.all([ours.runOnce(), peer.runOnce()]);
   try {
-    await runFor(0);
-    await runFor(WARM_UP_MS);
+    await warmUp();
+    await repeatFor(WARM_UP_MS, warmUp);
     // Each would otherwise keep to a core of its own, and on a shared machine those differ in speed.
     const core = /^Cpus_allowed_list:\s+(\d+)/m.exec(readFileSync("/proc/self/status", "utf8"))![1];
     for (const side of [ours, peer]) side.pinTo(core);
-    return await runFor(MEASURE_MS);
+    const times: Pair = { ours: [], peer: [] };
+    await repeatFor(MEASURE_MS, async () => {
+      times.ours.push(await ours.runOnce());
+      times.peer.push(await peer.runOnce());
+    });
+    return times;
   } finally {
     await Promise.all([ours.stop(), peer.stop()]);
   }

@@ -3,7 +3,16 @@ import { readFileSync } from "node:fs";
 
 const packageFile = (path) => readFileSync(new URL(`../../node_modules/${path}`, import.meta.url), "utf8");
 
-export const workloads = {
+const makeRecords = (length) =>
+  Array.from({ length }, (_, id) => ({
+    id,
+    name: `record: ${id}`,
+    tags: ["a", `b${id % 7}`, null],
+    size: { width: id / 8, tall: id % 2 === 0 },
+  }));
+
+/** The checks were tuned on these. */
+export const tunedWorkloads = {
   async typescript() {
     const { default: ts } = await import("typescript");
     const source = packageFile("@jridgewell/sourcemap-codec/src/scopes.ts");
@@ -34,13 +43,127 @@ export const workloads = {
   },
   async "js-yaml"() {
     const { dump, load } = await import("js-yaml");
-    const records = Array.from({ length: 500 }, (_, id) => ({
-      id,
-      name: `record: ${id}`,
-      tags: ["a", `b${id % 7}`, null],
-      size: { width: id / 8, tall: id % 2 === 0 },
-    }));
+    const records = makeRecords(500);
     return () => JSON.stringify(load(dump(records)));
+  },
+  async "big.js"() {
+    const Precise = (await import("big.js")).default();
+    Precise.DP = 150;
+    return () => [2, 3, 5].map((n) => new Precise(n).sqrt().pow(3).toFixed()).join();
+  },
+};
+
+/** These show what other code can expect, for as long as nobody tunes the checks on them. */
+export const workloads = {
+  async ajv() {
+    const { Ajv } = (await import("ajv")).default;
+    const schema = JSON.parse(packageFile("ajv/dist/refs/json-schema-draft-07.json"));
+    const options = { meta: false, validateSchema: false, validateFormats: false, strict: false };
+    return () => {
+      const validate = new Ajv({ ...options, code: { source: true } }).compile(schema);
+      return `${validate(schema)} ${validate.source.validateCode}`;
+    };
+  },
+  async "decimal.js"() {
+    const Precise = (await import("decimal.js")).default.clone({ precision: 200 });
+    return () => [2, 3, 5].flatMap((n) => ["sqrt", "ln", "sin"].map((name) => new Precise(n)[name]())).join();
+  },
+  async eslint() {
+    const linter = new (await import("eslint")).Linter();
+    const source = packageFile("express/lib/view.js");
+    const rules = {
+      "no-unused-vars": 2,
+      "no-undef": 2,
+      "no-var": 2,
+      "prefer-template": 2,
+      complexity: [2, 3],
+    };
+    return () => JSON.stringify(linter.verify(source, { rules }));
+  },
+  async "fast-check"() {
+    const { default: fc } = await import("fast-check");
+    const record = fc.record({ id: fc.integer(), name: fc.string(), sizes: fc.array(fc.nat()) });
+    return () => JSON.stringify(fc.sample(record, { seed: 1, numRuns: 500 }));
+  },
+  async "highlight.js"() {
+    const { default: highlighter } = await import("highlight.js/lib/core");
+    highlighter.registerLanguage("js", (await import("highlight.js/lib/languages/javascript")).default);
+    const source = packageFile("express/lib/request.js");
+    return () => highlighter.highlight(source, { language: "js" }).value;
+  },
+  async lodash() {
+    const { default: _ } = await import("lodash");
+    const records = makeRecords(500);
+    return () => {
+      const copy = _.cloneDeep(records);
+      const groups = _.groupBy(_.orderBy(copy, ["size.tall", "name"]), "tags[1]");
+      const names = _.mapValues(groups, (group) => _.uniq(_.map(group, ({ name }) => _.camelCase(name))));
+      return JSON.stringify([_.isEqual(copy, records), names]);
+    };
+  },
+  async mobx() {
+    const { autorun, computed, observable, runInAction } = await import("mobx");
+    return () => {
+      const records = observable(makeRecords(100));
+      const total = computed(() => records.reduce((sum, { size }) => sum + size.width, 0));
+      const seen = [];
+      const stop = autorun(() => seen.push(`the total is ${total.get()}`));
+      for (const { size } of records) runInAction(() => size.width++);
+      stop();
+      return seen.join();
+    };
+  },
+  async "@noble/hashes"() {
+    const { sha256, sha512 } = await import("@noble/hashes/sha2.js");
+    const { sha3_256 } = await import("@noble/hashes/sha3.js");
+    const blocks = Array.from({ length: 8 }, (_, n) => new Uint8Array(8192).map((_, i) => i * n));
+    return () => blocks.flatMap((block) => [sha256(block), sha512(block), sha3_256(block)]).join();
+  },
+  async "react-dom"() {
+    const { createElement: h } = (await import("react")).default;
+    const { renderToString } = (await import("react-dom/server")).default;
+    const records = makeRecords(300);
+    const Row = ({ name, tags, size }) =>
+      h(
+        "tr",
+        { style: { width: size.width } },
+        h("th", null, name),
+        tags.map((tag, key) => h("td", { key }, tag)),
+      );
+    return () =>
+      renderToString(
+        h("table", null, h("tbody", null, records.map((each) => h(Row, { key: each.id, ...each })))),
+      );
+  },
+  async rxjs() {
+    const { bufferCount, filter, map, mergeMap, of, range, scan } = await import("rxjs");
+    return () => {
+      const seen = [];
+      range(0, 10_000).pipe(
+        filter((n) => n % 3 > 0),
+        mergeMap((n) => of(n, n + 1)),
+        scan((sum, n) => (sum + n) % 9973, 0),
+        bufferCount(20),
+        map((group) => group[0]),
+      ).subscribe((n) => seen.push(n));
+      return seen.join();
+    };
+  },
+  async vue() {
+    const { compile } = await import("vue");
+    const row = `<li v-for="item in items" :key="item.id" :class="{ on: item.on }" @click="pick(item)">
+      <b v-if="item.on">{{ item.name }}</b><input v-else v-model="item.name"></li>`;
+    let count = 0;
+    // It would answer a template that it has seen from its cache.
+    return () => String(compile(`<ul id="${count++}">${row.repeat(30)}</ul>`));
+  },
+  async zod() {
+    const { z } = await import("zod");
+    const size = z.object({ width: z.number().min(0), tall: z.boolean() });
+    const tags = z.array(z.string().max(5).nullable());
+    const schema = z.array(z.object({ id: z.int(), name: z.string().startsWith("record"), tags, size }));
+    const records = makeRecords(4000);
+    return () => JSON.stringify(schema.parse(records).slice(-20));
   },
 };
 
@@ -75,5 +198,15 @@ export const wasmWorkloads = {
     const hash = await (await import("hash-wasm")).createSHA256();
     const bytes = new Uint8Array(4 << 20).map((_, i) => i * i >> 3);
     return () => hash.init().update(bytes).digest();
+  },
+};
+
+/** A template engine or a query builder that compiles the same text for each request. */
+export const generatedWorkloads = {
+  "new Function"() {
+    const body = "let sum = 0; for (const row of rows) sum += row[key]; return sum;";
+    return () => {
+      for (let i = 0; i < 5000; i++) new Function("rows", "key", body);
+    };
   },
 };
