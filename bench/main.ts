@@ -36,7 +36,7 @@ const CASES: Record<string, Case> = {
 };
 
 /** These are for working on evint, and run only when they are named. */
-const EXTRA = ["scaling", "readiness", "ticking", "portable"];
+const EXTRA = ["scaling", "readiness", "ticking", "portable", "tuning"];
 const USUAL = Object.keys(CASES).filter((name) => !EXTRA.includes(name));
 
 interface Choice {
