@@ -47,6 +47,11 @@ const FILES = {
     for (const fn of [typed, spin, generated, () => times(2 ** 31, Number)]) {
       assert.throws(() => withTimeout(5, fn), { name: "TimeoutError", forced: false });
     }
+    // Long enough for the top JIT tier, which must not lift a check's read out of either loop.
+    const counter = { add: (n) => n + 1 | 0 }, step = (n) => counter.add(n);
+    // evint-no-preempt
+    const drive = () => { for (let n = 0;;) n = step(n); };
+    for (const fn of [() => { for (;;); }, drive]) assert.throws(() => withTimeout(1000, fn), { name: "TimeoutError" });
     console.log("stopped");`,
   "entry.cjs": `if (require.main === module && !module.parent) {
       import("evint").then(({ cancelScope }) => cancelScope({ on: "SIGINT" }, () => {

@@ -149,7 +149,7 @@ test("the cache's version follows the transform's output", () => {
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "9 c0cd2fdf2477",
+    "10 b49f6b94cc81",
     "raise TRANSFORM_VERSION, then update this",
   );
 });

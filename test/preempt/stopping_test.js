@@ -64,6 +64,20 @@ test(
   { ...preloaded, slow: true },
 );
 
+test(
+  "a function that is inlined into a loop with no check still meets a deadline in the top JIT tier",
+  () => {
+    const counter = { add: (n) => n + 1 | 0 };
+    const step = (n) => counter.add(n);
+    // evint-no-preempt
+    const drive = () => {
+      for (let n = 0;;) n = step(n);
+    };
+    for (const ms of [1500, 1, 1000]) assert.throws(() => withTimeout(ms, drive), TimeoutError);
+  },
+  { ...preloaded, slow: true },
+);
+
 test("every kind of loop is stopped", () => {
   function* naturals() {
     for (let n = 0;; n++) yield n;

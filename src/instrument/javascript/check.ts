@@ -22,24 +22,29 @@ function nameOf({ dependency }: Target): string {
   return dependency === undefined ? "" : `"${dependency.replace(/[^\w@/:.~%+-]/g, "_")}"`;
 }
 
-/**
- * At the start of a function, size matters most: the JITs inline by the length of the bytecode, and a call
- * is shorter than the read itself.
- */
-export function entryCheck(target: Target): string {
+function callOfPoll(target: Target): string {
   return `typeof ${POLL_GLOBAL}=="function"&&${POLL_GLOBAL}(${nameOf(target)})`;
 }
 
 /**
  * A loop reads the word itself. The JITs then leave the call out of each loop until that very loop has been
- * interrupted. It has to be a method call: V8 compiles even a never-used call of a global, and then keeps
+ * interrupted. It has to be a method call: both compile even a never-used call of a variable, and then keep
  * nothing in registers across it.
  */
 export function loopCheck(target: Target): string {
-  if (target.isForVm) return entryCheck(target);
+  if (target.isForVm) return callOfPoll(target);
   const word = target.hoistsReads ? `(${WORD_GLOBAL}[1]=0,${WORD_GLOBAL}[0])` : `${WORD_GLOBAL}[0]`;
   const isSet = target.dependency === undefined ? word : `${word}>0`;
   return `typeof ${WORD_GLOBAL}=="object"&&${isSet}&&${WORD_GLOBAL}.serve(${nameOf(target)})`;
+}
+
+/**
+ * At the start of a function, V8 gets the shorter call, since it inlines by the length of the bytecode.
+ * JavaScriptCore, the engine that hoists, is faster with the read. The poll's slow path is shared, so once any
+ * check has taken it, that call is compiled into every function.
+ */
+export function entryCheck(target: Target): string {
+  return target.hoistsReads ? loopCheck(target) : callOfPoll(target);
 }
 
 /** A script has the value of its last expression statement, and a declaration leaves that alone. */

@@ -11,7 +11,7 @@ import { endOfDirectives, isDirective, type Node } from "./tree.ts";
 import { assertNothingToRepair } from "./validity.ts";
 
 /** Part of every cache key: raise it whenever the same input would give another output. */
-export const TRANSFORM_VERSION = 9;
+export const TRANSFORM_VERSION = 10;
 
 interface TransformOptions extends Target {
   dialect: Dialect;
