@@ -1,6 +1,7 @@
 import { binding } from "./binding.ts";
 import { ABI } from "./constants.ts";
 import { embeddedLibrary } from "./embedded.ts";
+import { ESSENTIAL_SYMBOLS, type Essentials } from "./essentials.ts";
 import { loadFromMemory } from "./from_memory.ts";
 import { builtLibrary } from "./from_source.ts";
 import { environmentVariable } from "./libc.ts";
@@ -8,21 +9,20 @@ import { loadError } from "./load_error.ts";
 import { currentBuild } from "./platform.ts";
 import { loadedCopy, loadOnce, share, SONAME } from "./shared_copy.ts";
 import { SYMBOLS } from "./symbols.ts";
-import type { NativeLibrary } from "./types.ts";
 
 export interface LoadedLibrary {
   /** What to pass to dlopen to get this copy again. */
   readonly path: string;
-  readonly functions: NativeLibrary;
+  readonly essentials: Essentials;
 }
 
 function open(path: string, remedy: string): LoadedLibrary {
   try {
     const abi = binding.open(path, { evint_abi: SYMBOLS.evint_abi }).evint_abi();
     if (abi !== ABI) throw new Error(`it has ABI ${abi}, and this version of evint needs ABI ${ABI}`);
-    const functions = binding.open(path, SYMBOLS);
+    const essentials = binding.open(path, ESSENTIAL_SYMBOLS);
     share(path);
-    return { path, functions };
+    return { path, essentials };
   } catch (error) {
     throw loadError([{ place: path, error }], remedy);
   }

@@ -1,7 +1,9 @@
 import { binding } from "./binding.ts";
+import type { Essentials } from "./essentials.ts";
 import { loadLibrary } from "./loader.ts";
 import { reasonForNoLibrary } from "./platform.ts";
 import { loadedCopy } from "./shared_copy.ts";
+import { SYMBOLS } from "./symbols.ts";
 import type { NativeLibrary } from "./types.ts";
 
 export * from "./constants.ts";
@@ -18,8 +20,11 @@ export const JIT_HOISTS_READS: boolean = binding.hoistsReads;
  * a variable, lets the JITs call each function directly.
  */
 export const native = {} as NativeLibrary;
+/** The same for those of a context, once `loadEssentials()` has been called. */
+export const essentials = {} as Essentials;
 
 let path: string | undefined;
+let isAllBound = false;
 const addresses = new Map<string, bigint>();
 
 /** The reason for which this thread has settled on portable mode, if it has. */
@@ -37,21 +42,42 @@ export function settleOnPortableMode(): boolean {
   return (settledReason ??= reasonForPortableMode()) !== undefined;
 }
 
-export function load(): NativeLibrary {
-  if (path === undefined) {
-    const reason = reasonForPortableMode();
-    if (reason) {
-      throw new Error(
-        `evint is in portable mode, which has no signals, Interrupts, loops or alarms. ${reason}`,
-      );
-    }
-    const library = loadLibrary();
-    Object.setPrototypeOf(native, { ...library.functions });
-    path = library.path;
+function bindAll(from: string): void {
+  Object.setPrototypeOf(native, { ...binding.open(from, SYMBOLS) });
+  isAllBound = true;
+}
+
+/** Loads the library, and fills `essentials`. */
+export function loadEssentials(): void {
+  if (path !== undefined) return;
+  const reason = reasonForPortableMode();
+  if (reason) {
+    throw new Error(
+      `evint is in portable mode, which has no signals, Interrupts, loops or alarms. ${reason}`,
+    );
   }
+  const library = loadLibrary();
+  Object.setPrototypeOf(essentials, { ...library.essentials });
+  // glibc knows a loaded library by its name. musl opens the file again, which later may be gone, or another.
+  if (binding.isOnMusl()) bindAll(library.path);
+  path = library.path;
+}
+
+/** Loads the library, and fills `native` too. */
+export function load(): NativeLibrary {
+  loadEssentials();
+  if (isAllBound) return native;
+  // Deno would ask the user.
+  if (!binding.mayUseFfi()) {
+    throw new Error(
+      "evint cannot set up signals, Interrupts, loops or alarms: --allow-ffi has been given up",
+    );
+  }
+  bindAll(path!);
   return native;
 }
 
+/** Whether `essentials` is filled. */
 export function isLoaded(): boolean {
   return path !== undefined;
 }

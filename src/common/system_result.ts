@@ -1,5 +1,5 @@
 import process from "node:process";
-import { MAX_HANDLES, native } from "../../ffi/mod.ts";
+import { essentials, MAX_HANDLES } from "../../ffi/mod.ts";
 import { SystemError } from "./errors.ts";
 
 // node:os lacks these two.
@@ -13,7 +13,7 @@ function codeOf(errno: number): string {
 /** The error for a negative result of the native call that was made last. */
 export function failure(result: number, doing: string): SystemError | RangeError {
   const text = new Uint8Array(256);
-  const length = native.evint_describe_failure(result, text, text.length);
+  const length = essentials.evint_describe_failure(result, text, text.length);
   const description = new TextDecoder().decode(text.subarray(0, length));
   const syscall = description.slice(0, description.lastIndexOf(":"));
   const code = codeOf(-result);
