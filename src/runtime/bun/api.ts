@@ -1,5 +1,5 @@
 // The part of Bun's API that evint uses.
-import type { Hash, System } from "../host.ts";
+import type { Hash, System, Wakeup } from "../host.ts";
 
 export type OnLoad = (module: { path: string }) => { contents: string; loader?: string } | undefined;
 
@@ -18,6 +18,7 @@ export interface PluginBuilder {
 }
 
 interface BunApi extends Pick<System, "fileURLToPath" | "pathToFileURL"> {
+  connect(options: { fd: number; socket: { data(): void } }): Promise<Wakeup>;
   CryptoHasher: new (algorithm: string) => Hash;
   main: string;
   isMainThread: boolean;

@@ -1,6 +1,6 @@
 import type { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
-import type { Files, Host, System } from "../host.ts";
+import type { Files, Host, System, Wakeup } from "../host.ts";
 import { prepareScript, timesOut } from "../shared/timed_script.ts";
 import { bun } from "./api.ts";
 import { surviveReloads } from "./hot_reload.ts";
@@ -9,6 +9,7 @@ import { filterOnProcess } from "./uncaught.ts";
 let isFakeTimers: (() => boolean) | undefined;
 let traced: AsyncLocalStorage<true> | undefined;
 
+const { connect, peek } = bun ?? {};
 const nothing = (): void => {};
 
 function takeFiles(): Files {
@@ -46,13 +47,22 @@ function takeSystem(): System {
   };
 }
 
+/** node:net rests on this too, and takes milliseconds to load. */
+function readSocket(fd: number, onData: () => void): Wakeup {
+  // Given a descriptor, it has connected or failed by the time that it returns.
+  const connecting = connect({ fd, socket: { data: () => onData() } });
+  connecting.catch(nothing);
+  const socket = peek(connecting) as Wakeup | Error;
+  if (socket instanceof Error) throw socket;
+  socket.unref();
+  return socket;
+}
+
 export const own: Host = {
   mayRead: () => true,
   takeSystem,
 
-  // Before Bun 1.5, `new Socket({ fd })` reads nothing.
-  readSocket: (fd, onData) =>
-    process.getBuiltinModule("node:net").connect({ fd } as never).on("data", onData).unref(),
+  readSocket,
   onUnpolledTurns: () => nothing,
   hasFakeClock: () =>
     (isFakeTimers ??= Reflect.get(process.getBuiltinModule("bun:test")!, "jest").isFakeTimers)!(),
