@@ -6,17 +6,17 @@ import { readFileSync } from "node:fs";
  */
 export function embeddingModule(libraries: Record<string, string>): string {
   const entries = Object.entries(libraries).map(([build, path]) =>
-    `  "${build}": "${readFileSync(path, "base64")}",`
+    `  "${build}": () => "${readFileSync(path, "base64")}",`
   );
   return `// Generated: libevint.so for each processor and C library. It contains libev; see LICENSE-libev.
-import { Buffer } from "node:buffer";
 
-const LIBRARIES: Record<string, string> = {
+// V8 makes no string of a literal until it compiles the function around it.
+const LIBRARIES: Record<string, () => string> = {
 ${entries.join("\n")}
 };
 
 export function embeddedLibrary(build: string): Uint8Array | undefined {
-  return Buffer.from(LIBRARIES[build], "base64");
+  return Uint8Array.fromBase64(LIBRARIES[build]());
 }
 `;
 }
