@@ -1,13 +1,15 @@
 // Tells evint's modules from the program's, in a checkout, in node_modules and on a registry alike.
 import { withSlashes } from "./paths.ts";
 
-const THIS_FILE = /src\/common\/own_modules\.[jt]s$/;
+/** In the npm package, this code is in a chunk (scripts/pack/bundle.ts). */
+const THIS_FILE = /src\/(common\/own_modules\.[jt]s|evint-chunk-\w+\.js)$/;
 const OWN_MODULE = /^(src\/|ffi\/|mod\.[jt]s$)/;
 
-// In a bundle, evint has no modules of its own.
+// In a program's bundle, evint has no modules of its own.
 const rootOf = (file: string): string | undefined =>
   THIS_FILE.test(file) ? file.replace(THIS_FILE, "") : undefined;
-const root = rootOf(withSlashes(import.meta.filename ?? import.meta.url));
+/** The folder that evint is in, or its URL if it is remote. */
+export const ownRoot: string | undefined = rootOf(withSlashes(import.meta.filename ?? import.meta.url));
 const rootUrl = rootOf(import.meta.url);
 
 function isUnder(folder: string | undefined, name: string): boolean {
@@ -16,7 +18,15 @@ function isUnder(folder: string | undefined, name: string): boolean {
 
 /** `name` is an absolute path or, for a remote module, a URL. */
 export function isOwnModule(name: string): boolean {
-  return isUnder(root, withSlashes(name));
+  return isUnder(ownRoot, withSlashes(name));
+}
+
+/**
+ * The URL by which a Worker imports a module, given its path with no extension. Undefined if it cannot. Pass a
+ * literal: that is how packing finds the modules that have to stay where they are.
+ */
+export function ownUrl(path: string): string | undefined {
+  return rootUrl && `${rootUrl}${path}${import.meta.url.slice(-".ts".length)}`;
 }
 
 /** `line` is one of a stack trace. Scripts that evint compiles have "evint:" in their names. */

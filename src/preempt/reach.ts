@@ -23,7 +23,7 @@ const HOOKS: Record<keyof Reach, (rewriter: ModuleRewriter) => void> = {
     rewriter.expectsWasm = true;
     hookWebAssembly(rewriter.cache);
   },
-  workers: (rewriter) => hookWorkers(asParent(rewriter, reached, import.meta.url)),
+  workers: (rewriter) => hookWorkers(asParent(rewriter, reached)),
 };
 
 export function extendReach(rewriter: ModuleRewriter, reach: Reach): void {
@@ -34,7 +34,7 @@ export function extendReach(rewriter: ModuleRewriter, reach: Reach): void {
   }
 }
 
-/** What a new Worker calls first. The text that starts it imports this module by its URL. */
+/** What a new Worker calls first. workers.ts writes the call. */
 export function inherit(choice: ModuleChoice, reach: Reach): WorkerChild {
   const rewriter = installHooks(choice);
   extendReach(rewriter, reach);

@@ -1,7 +1,7 @@
 // What the runtime's hooks for Workers are handed, on either side.
-import { isOwnModule } from "../common/own_modules.ts";
+import { ownUrl } from "../common/own_modules.ts";
 import type { WorkerChild, WorkerParent } from "../runtime/loader.ts";
-import { moduleName, toJson } from "../runtime/system.ts";
+import { toJson } from "../runtime/system.ts";
 import { clockWorkers } from "../thread/context/start_worker.ts";
 import { Monitor } from "../thread/monitors.ts";
 import { currentTime, markPending } from "../thread/thread_state.ts";
@@ -24,15 +24,13 @@ function literalOf(choice: ModuleChoice): string {
   return `{ ${patterns} }`;
 }
 
-/** `installer` is the URL of the module that exports `inherit`. */
-export function asParent(rewriter: ModuleRewriter, reach: Reach, installer: string): WorkerParent {
+export function asParent(rewriter: ModuleRewriter, reach: Reach): WorkerParent {
+  const installer = ownUrl("src/preempt/reach");
   return {
     rewriter,
     inheritCall: () =>
       `(await import(${toJson(installer)})).inherit(${literalOf(rewriter.choice)}, ${toJson(reach)})`,
-    objection: isOwnModule(moduleName(installer))
-      ? undefined
-      : "evint is bundled, so a Worker cannot import it",
+    objection: installer ? undefined : "evint is bundled, so a Worker cannot import it",
     rewriteInline,
     isOwnWorker: (worker) => clockWorkers.has(worker),
   };

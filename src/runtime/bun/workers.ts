@@ -1,5 +1,6 @@
 // Bun's Workers take a preload, and terminate() ends a busy one as it is.
 import { attempt } from "../../common/attempt.ts";
+import { ownUrl } from "../../common/own_modules.ts";
 import { interceptCalls, interceptNew } from "../../common/patch.ts";
 import type { WorkerParent } from "../loader.ts";
 import { deliverEarly, type Mailbox, OPEN_MAILBOX } from "../shared/early_messages.ts";
@@ -11,6 +12,8 @@ interface Options {
   eval?: boolean;
   preload?: string | string[];
 }
+
+const OWN_URL = ownUrl("src/runtime/bun/workers");
 
 const dataUrlOf = (code: string): string =>
   `data:text/javascript;base64,${Buffer.from(code).toString("base64")}`;
@@ -51,7 +54,7 @@ function copyOf(options: object): Options {
  * before node:worker_threads is loaded, whose `parentPort` keeps `addEventListener` as it finds it.
  */
 const HOLD_MESSAGES = `${OPEN_MAILBOX}
-  (await import(${toJson(import.meta.url)})).holdMessages(mailbox, () => import(Bun.main).catch(() => {}));`;
+  (await import(${toJson(OWN_URL)})).holdMessages(mailbox, () => import(Bun.main).catch(() => {}));`;
 
 export function holdMessages(mailbox: Mailbox, awaitEntry: () => Promise<unknown>): void {
   // Bun cannot list the listeners.

@@ -1,5 +1,6 @@
 // Runs the real entry of a Deno Worker that parent.ts has started on a bootstrap, as if it had come first.
 import process from "node:process";
+import { ownUrl } from "../../../common/own_modules.ts";
 import { intercept, patch } from "../../../common/patch.ts";
 import type { WorkerChild } from "../../loader.ts";
 import { deliverEarly, type Mailbox } from "../../shared/early_messages.ts";
@@ -11,7 +12,7 @@ import { compileTypeScript } from "../loader/typescript.ts";
 import { virtualModules } from "../loader/virtual_modules.ts";
 import { heedFlags } from "./termination.ts";
 
-export const CHILD_URL: string = import.meta.url;
+export const CHILD_URL: string | undefined = ownUrl("src/runtime/deno/workers/child");
 
 export interface Entry {
   /** The text of a Worker with `eval: true`, which has no URL. */

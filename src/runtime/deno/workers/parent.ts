@@ -6,6 +6,7 @@
  */
 import process from "node:process";
 import { attempt } from "../../../common/attempt.ts";
+import { ownRoot } from "../../../common/own_modules.ts";
 import { interceptCalls, interceptNew } from "../../../common/patch.ts";
 import { isAbsolutePath, withSlashes } from "../../../common/paths.ts";
 import type { Rewriter, WorkerParent } from "../../loader.ts";
@@ -13,7 +14,6 @@ import { OPEN_MAILBOX } from "../../shared/early_messages.ts";
 import { warnOfWorker } from "../../shared/notices.ts";
 import {
   builtIn,
-  dirname,
   exists,
   fileURLToPath,
   mayRead,
@@ -84,8 +84,8 @@ function mayNotRead({ deno }: Options): boolean {
 /** Why the Worker could not load evint, or the hook would not see its entry. */
 function reasonToStandAside({ url }: Entry, options: Options, rewriter: Rewriter): string | undefined {
   if (mayNotRead(options)) return "its permissions lack read";
-  if (CHILD_URL.startsWith("file:")) {
-    const root = resolve(dirname(fileURLToPath(CHILD_URL)), "../../../..");
+  if (isAbsolutePath(ownRoot!)) {
+    const root = resolve(ownRoot!);
     if (!mayRead(root)) return `it needs --allow-read=${root} to load evint`;
   }
   if (!url || /^(blob|data):/.test(url)) return undefined;
