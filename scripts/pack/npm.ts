@@ -1,18 +1,20 @@
 // Deno runs no TypeScript from node_modules, so this package is JavaScript with declarations.
 import { dirname, join, relative } from "node:path";
 import ts from "typescript";
+import { bundle } from "./bundle.ts";
 import type { Contents } from "./contents.ts";
 import { type Files, outputOf, toJson, writeFolder } from "./files.ts";
 
 const RELATIVE_IMPORT = /((?:from |import\()"\.[^"]*)\.ts"/g;
 
 /** `./dev test` has checked the types already, against Deno's own declarations. */
-function compile(sources: Files): Files {
+function declare(sources: Files): Files {
   const options: ts.CompilerOptions = {
     target: ts.ScriptTarget.ESNext,
     module: ts.ModuleKind.Preserve,
-    rewriteRelativeImportExtensions: true,
+    allowImportingTsExtensions: true,
     declaration: true,
+    emitDeclarationOnly: true,
     strict: true,
     noCheck: true,
     types: [],
@@ -67,13 +69,13 @@ function packageJson(
 
 /** Makes the tarball, and returns its path. */
 export function packForNpm({ manifest, sources, documents }: Contents): string {
-  const compiled = compile(sources);
+  const entries = Object.values(manifest.exports);
   writeFolder(
     "build/pack/npm",
     new Map([
       ...documents,
-      ...[...compiled].filter(([path]) => path.endsWith(".js")),
-      ...publicDeclarations(compiled, Object.values(manifest.exports)),
+      ...bundle(sources, entries),
+      ...publicDeclarations(declare(sources), entries),
       ["package.json", packageJson(manifest)],
     ]),
   );

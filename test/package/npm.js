@@ -1,6 +1,8 @@
 import assert from "node:assert/strict";
 import { copyFileSync, readdirSync, readFileSync } from "node:fs";
+import * as evint from "../../mod.ts";
 import { exampleWith } from "../docs/extract.js";
+import { filesIn } from "../support/helpers.js";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { Consumer, SLOW } from "./consumer.js";
@@ -15,11 +17,15 @@ async function installedWithBun() {
   return consumer;
 }
 
+const codeIn = (folder) =>
+  filesIn(folder, ".", /\.js$/).map((path) => readFileSync(`${folder}/${path}`)).join("\n");
+
 test("the tarball runs on Bun", async () => {
   const consumer = await installedWithBun();
   assert.equal(await consumer.runMainJob("bun main.js"), "");
   await consumer.runPreempted("bun --preload evint/preempt unaware.js");
   await consumer.runPreempted("bun --preload evint/preempt-all everything.js");
+  await consumer.runPreempted("bun --preload evint/preempt-all web_worker.js");
   const { stdout } = await consumer.run(["bun", "--print", 'require("evint").versions().evint']);
   assert.equal(stdout.trim(), version);
   await consumer.run(["bun", "--eval", '(await import("evint/instrument")).install()']);
@@ -41,6 +47,7 @@ test("the tarball runs on Deno as npm:evint, with the registry off", async () =>
   await consumer.runPreempted("deno run --allow-ffi --preload evint/preempt unaware.js");
   await consumer.runPreempted("deno run --allow-all --preload npm:evint/preempt unaware.js");
   await consumer.runPreempted("deno run --allow-ffi --allow-read --preload evint/preempt-all everything.js");
+  await consumer.runPreempted("deno run --allow-all --preload evint/preempt-all web_worker.js");
   await consumer.run("deno check typed.ts");
 }, SLOW);
 
@@ -61,13 +68,24 @@ test("the tarball has the licences and the header, and no install script or path
   assert.match(read("native/include/evint_signal.h"), /evint_signal_func/);
   assert.equal(JSON.parse(read("package.json")).scripts, undefined);
 
-  const { embeddedLibrary } = await import(`data:text/javascript;base64,${btoa(read("ffi/embedded.js"))}`);
+  const code = codeIn(installed);
   for (const build of ["x64", "arm64", "x64-musl", "arm64-musl"]) {
-    assert.ok(embeddedLibrary(build).equals(readFileSync(`${root}build/pack/${build}/libevint.so`)));
-    assert.ok(!embeddedLibrary(build).includes(root));
+    const library = readFileSync(`${root}build/pack/${build}/libevint.so`);
+    assert.ok(code.includes(`"${library.toString("base64")}"`), build);
+    assert.ok(!library.includes(root));
   }
+  assert.ok(!code.includes(root));
   const sources = readdirSync(installed, { recursive: true }).filter((path) => /(?<!\.d)\.ts$/.test(path));
   assert.deepEqual(sources, []);
+}, SLOW);
+
+test("bundling has kept the names of the exports, and the prefix of built-in modules", async () => {
+  const consumer = await installedWithBun();
+  const namesOf = (module) => Object.keys(module).sort().map((key) => `${key}: ${module[key].name}`).join();
+  const { stdout } = await consumer.run(["bun", "--print", `(${namesOf})(require("evint"))`]);
+  assert.equal(stdout.trim(), namesOf(evint));
+  const imports = codeIn(`${consumer.folder}/node_modules/evint`).match(/^(import|\} from)\b.*";$/gm);
+  assert.deepEqual(imports.filter((line) => !/"(node:|\.)[^"]*";$/.test(line)), []);
 }, SLOW);
 
 test("a consumer's strict tsc accepts the declarations", async () => {
