@@ -2,6 +2,7 @@ import { binding } from "./binding.ts";
 import type { Essentials } from "./essentials.ts";
 import { loadLibrary } from "./loader.ts";
 import { reasonForNoLibrary } from "./platform.ts";
+import { commandLine } from "./process_facts.ts";
 import { loadedCopy } from "./shared_copy.ts";
 import { SYMBOLS } from "./symbols.ts";
 import type { NativeLibrary } from "./types.ts";
@@ -47,6 +48,13 @@ function bindAll(from: string): void {
   isAllBound = true;
 }
 
+function canBindLater(): boolean {
+  // glibc knows a loaded library by its name. musl opens the file again, which by then may be gone, or another.
+  if (binding.isOnMusl()) return false;
+  // Under `deno test`, a test may have fewer permissions, and a sanitizer would blame it for a library.
+  return commandLine()?.includes("test") === false;
+}
+
 /** Loads the library, and fills `essentials`. */
 export function loadEssentials(): void {
   if (path !== undefined) return;
@@ -58,8 +66,7 @@ export function loadEssentials(): void {
   }
   const library = loadLibrary();
   Object.setPrototypeOf(essentials, { ...library.essentials });
-  // glibc knows a loaded library by its name. musl opens the file again, which later may be gone, or another.
-  if (binding.isOnMusl()) bindAll(library.path);
+  if (!canBindLater()) bindAll(library.path);
   path = library.path;
 }
 

@@ -3,6 +3,7 @@ import assert from "node:assert/strict";
 import { copyFileSync } from "node:fs";
 import { binding } from "../../ffi/binding.ts";
 import { cancelScope, capabilities, checkpoint, Loop, watchStalls, withTimeout } from "../../mod.ts";
+import { EVINT, project } from "../preempt/project.js";
 import { runtime } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { assertWorked, LIBRARY, packagedCopy, USE_AND_LOCATE } from "./copies.js";
@@ -95,6 +96,19 @@ if (runtime === "deno") {
     await assert.rejects(cancelScope({ timeout: 1 }, () => new Promise(() => {})), { name: "TimeoutError" });
     // Deno would have prompted.
     assert.deepEqual(bound, []);
+  });
+
+  test("under deno test, a test with sanitizers or with no permission has a loop", async () => {
+    const app = project({
+      "a.test.js": `import { Loop } from ${EVINT};
+        const useLoop = () => new Loop().close();
+        Deno.test("a", { permissions: "none" }, useLoop);
+        Deno.test("b", { sanitizeResources: true }, useLoop);`,
+    });
+    for (const filter of ["--filter=a", "--filter=b"]) {
+      const { out } = await app.run("a.test.js", { flags: ["test", "--no-check", "-A", filter] });
+      assert.match(out.join("\n"), /1 passed \| 0 failed/);
+    }
   });
 
   test("capabilities() binds it all, for a program that is about to give the permission up", () => {
