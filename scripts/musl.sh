@@ -38,7 +38,7 @@ need_musl() {
   chmod +x "$musl/musl-gcc"
 
   say "building libev for musl on $1"
-  rm -rf "$musl/libev" && cp -a .tools/libev-source "$musl/libev"
+  rm -rf "$musl/libev" && cp -aL .tools/libev-source "$musl/libev"
   (
     cd "$musl/libev"
     # With --build too, it knows not to run what it compiles.

@@ -60,7 +60,7 @@ export function formatForManual(results: Result[]): string {
   const rows = [...Map.groupBy(shown, ({ work, peer }) => `${work} ${peer?.name}`).values()].map((each) => [
     each[0].work,
     each[0].peer?.name ?? "",
-    targetOf(each[0]),
+    [...new Set(each.map(targetOf))].join(" / "),
     ...each.map(summaryOf),
   ]);
   const headings = ["Work", "Peer", "Target", ...RUNTIMES.map((runtime) => RUNTIME_NAMES[runtime])];
