@@ -6,7 +6,7 @@ import { type Plan, race } from "../harness/race.ts";
 export const SPACED_EVENTS: Load = [200, 500];
 
 // Code that runs once for each event needs thousands of them before the JITs are done with it.
-const WARM: Plan = { warmUps: 15, rounds: 3 };
+const WARM: Plan = { warmUps: 15, rounds: 3, together: "warm-ups" };
 
 const checkpoint: Case = async (runtime) => {
   const js = jobsIn("calls", runtime);

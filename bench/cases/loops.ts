@@ -33,7 +33,7 @@ const timers: Case = async (runtime) => {
   const all: Load = [MANY, MANY];
   const plain = await race(
     { ours: js("timers", all), libev: c("libev", "timers", all), perl: perl("timers", all) },
-    { warmUps: 1, rounds: 2 },
+    { warmUps: 1, rounds: 3 },
   );
   // Deno's setTimeout would take too long over a million.
   const some: Load = [SOME, SOME];

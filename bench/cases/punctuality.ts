@@ -21,7 +21,7 @@ const lateness: Case = async (runtime) => {
     withTimeout: jobsIn("scopes", runtime)("stop", [load[0], TIMER_US / 1e3]),
     setTimeout: js("setTimeout", load),
     run: js("run", load),
-  }, { rounds: 8 });
+  }, { rounds: 6 });
   const row = (work: string, ours: string): Comparison => (
     { work, unit: "µs", ours: samples(ours), peer: ["C timerfd, idle", samples("timerfd")] }
   );

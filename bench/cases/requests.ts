@@ -11,7 +11,7 @@ const scopes: Case = async (runtime) => {
     scoped: js("scoped", [REQUESTS]),
     byHand: js("byHand", [REQUESTS]),
     racing: js("racing", [REQUESTS]),
-  }, { rounds: 2 });
+  }, { rounds: 2, together: "warm-ups" });
   const row = { work: "a request in `cancelScope`", unit: "ns", ours: samples("scoped") };
   return [
     {

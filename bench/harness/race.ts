@@ -16,11 +16,13 @@ export interface Plan {
    * than one for each period, the spread may be too narrow.
    */
   processes?: number;
-  /** Rounds that do not count, and that all run at once. */
   warmUps?: number;
   rounds?: number;
-  /** All run each round at once. Only for jobs that do not compete for the processor. */
-  together?: boolean;
+  /**
+   * All run each round at once, or only each warm-up. It is for jobs that mostly sleep: after competing for the
+   * processor, a runtime's helper threads may stay on its main thread's core.
+   */
+  together?: boolean | "warm-ups";
 }
 
 /** The samples of "CONTENDER", or of "CONTENDER.METRIC". */
@@ -88,7 +90,7 @@ export async function race(commands: Record<string, Command>, plan: Plan = {}): 
           const answer = await contender.round();
           if (round >= 0) record(samples, contender.name, answer);
         };
-        if (together || round < 0) await Promise.all(contenders.map(play));
+        if (together === "warm-ups" ? round < 0 : together) await Promise.all(contenders.map(play));
         else for (const contender of contenders) await play(contender);
         // So that none always runs in the wake of the same other.
         contenders.reverse();
