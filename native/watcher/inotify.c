@@ -26,7 +26,7 @@
 struct topic {
   int watch;
   const char *name;
-  struct link subscriptions;
+  struct link interests;
   char storage[];
 };
 
@@ -45,19 +45,19 @@ static struct topic *add_topic(struct inotify *inotify, int watch, const char *n
   if (!topic) return NULL;
   topic->watch = watch;
   topic->name = strcpy(topic->storage, name);
-  list_init(&topic->subscriptions);
+  list_init(&topic->interests);
   if (tsearch(topic, &inotify->topics, compare)) return topic;
   free(topic);
   return NULL;
 }
 
-static void unsubscribe(struct subscription *subscription) {
-  struct inotify *inotify = subscription->listener->inotify;
-  struct topic *topic = subscription->topic;
-  subscription->topic = NULL;
+static void unsubscribe(struct interest *interest) {
+  struct inotify *inotify = interest->listener->inotify;
+  struct topic *topic = interest->topic;
+  interest->topic = NULL;
   if (!topic) return;
-  list_remove(&subscription->link);
-  if (!list_empty(&topic->subscriptions)) return;
+  list_remove(&interest->link);
+  if (!list_empty(&topic->interests)) return;
   /* Whoever has a use for the watch subscribes to this one. */
   if (strcmp(topic->name, ITSELF) == 0 && inotify->io.fd >= 0) inotify_rm_watch(inotify->io.fd, topic->watch);
   tdelete(topic, &inotify->topics, compare);
@@ -65,22 +65,22 @@ static void unsubscribe(struct subscription *subscription) {
 }
 
 /* To nothing, for a `watch` below 0. Returns false if there is no memory. */
-static bool subscribe(struct subscription *subscription, int watch, const char *name) {
-  struct inotify *inotify = subscription->listener->inotify;
+static bool subscribe(struct interest *interest, int watch, const char *name) {
+  struct inotify *inotify = interest->listener->inotify;
   struct topic *topic = find_topic(inotify, watch, name);
-  if (topic && topic == subscription->topic) return true;
-  unsubscribe(subscription);
+  if (topic && topic == interest->topic) return true;
+  unsubscribe(interest);
   if (watch < 0) return true;
   if (!topic && !(topic = add_topic(inotify, watch, name))) return false;
-  subscription->topic = topic;
-  list_append(&topic->subscriptions, &subscription->link);
+  interest->topic = topic;
+  list_append(&topic->interests, &interest->link);
   return true;
 }
 
 static void feed_topic(struct ev_loop *ev, struct topic *topic) {
   if (!topic) return;
-  for (struct link *link = topic->subscriptions.next; link != &topic->subscriptions; link = link->next) {
-    ev_feed_event(ev, CONTAINER_OF(link, struct subscription, link)->listener->to_feed, EV_CUSTOM);
+  for (struct link *link = topic->interests.next; link != &topic->interests; link = link->next) {
+    ev_feed_event(ev, CONTAINER_OF(link, struct interest, link)->listener->to_feed, EV_CUSTOM);
   }
 }
 

@@ -18,7 +18,7 @@ struct inotify {
   struct link listeners;
 };
 
-struct subscription {
+struct interest {
   struct link link;
   struct topic *topic; /* NULL if there is none */
   struct path_listener *listener;
@@ -29,7 +29,7 @@ struct path_listener {
   ev_watcher *to_feed; /* gets EV_CUSTOM */
   struct link link;
   /* To the file, or else to the nearest folder above that exists: for that itself, and for names in it. */
-  struct subscription own, within;
+  struct interest own, within;
 };
 
 void inotify_init_closed(struct inotify *inotify);

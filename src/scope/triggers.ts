@@ -1,10 +1,10 @@
 /*
  * What cancels scopes, apart from time: signals, Interrupts and AbortSignals.
  *
- * All the scopes of one source share one Trigger. A server may have a scope for each request on the same source,
- * and adding a listener to an AbortSignal takes longer with each that it already has.
+ * All the scopes of one source share one Trigger. A server may have a scope for each request on the same source.
  */
 import { OPTION_ESCALATE, OPTION_HYSTERESIS } from "../../ffi/mod.ts";
+import { addAbortListener, removeAbortListener } from "../common/abort_listeners.ts";
 import { InterruptedError } from "../common/errors.ts";
 import { signalName } from "../common/signal_names.ts";
 import { coreOfInterrupt, type Interrupt } from "../interrupt/interrupt.ts";
@@ -34,9 +34,9 @@ class Trigger {
   open(cancelAll: CancelAll): void {
     const { source, scopes } = this;
     if (source instanceof AbortSignal) {
-      const onAbort = (): void => void (source.aborted && cancelAll(scopes, source.reason));
-      this.#stopListening = () => source.removeEventListener("abort", onAbort);
-      return source.addEventListener("abort", onAbort);
+      const listener = { onAbort: (reason: unknown): void => cancelAll(scopes, reason) };
+      this.#stopListening = () => removeAbortListener(source, listener);
+      return addAbortListener(source, listener);
     }
     if (typeof source === "number") {
       return (this.reservation = new Reservation()).open([source], OPTION_ESCALATE);

@@ -1,4 +1,5 @@
 import { callable, descriptor, duration, knownOptions } from "../../common/validate.ts";
+import { readBatch } from "../core/batch.ts";
 import type { LoopCore } from "../core/loop_core.ts";
 import { Events } from "../core/events.ts";
 import { Io } from "./io.ts";
@@ -17,7 +18,8 @@ export function once(
 
   function finish(_: unknown, first: number): void {
     // Both may have happened in one iteration.
-    const all = [io, timer].reduce((events, each) => events | (each && core.pending.clear(each) || 0), first);
+    readBatch();
+    const all = first | (io?.pendingEvents ?? 0) | (timer?.pendingEvents ?? 0);
     io?.stop();
     timer?.stop();
     callback(all);

@@ -29,6 +29,7 @@ export class Phase extends BaseWatcher implements PhaseWatcher {
   }
 
   override fire(events: number): void {
+    // On Bun, a store at every event would add a fifth to the dispatch.
     if (!this.hasFired) this.hasFired = this.active;
     super.fire(events);
   }
