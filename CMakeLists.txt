@@ -37,7 +37,7 @@ file(GLOB SOURCES CONFIGURE_DEPENDS native/*/*.c)
 add_library(evint_objects OBJECT ${SOURCES})
 set_target_properties(evint_objects PROPERTIES C_VISIBILITY_PRESET hidden)
 target_include_directories(evint_objects PUBLIC native native/include ${LIBEV_HEADERS})
-target_link_libraries(evint_objects PUBLIC ${LIBEV_ARCHIVE} Threads::Threads)
+target_link_libraries(evint_objects PUBLIC ${LIBEV_ARCHIVE} Threads::Threads ${CMAKE_DL_LIBS})
 
 # The calls of libev's that are intercepted, most of them in native/loop/libev_calls.c.
 foreach(symbol stderr abort __assert_fail epoll_create1 epoll_ctl epoll_wait poll select nanosleep syscall

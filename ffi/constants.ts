@@ -1,6 +1,6 @@
 // The constants of native/include/evint.h, without their prefix. A test holds the two together.
 
-export const ABI = 8;
+export const ABI = 9;
 export const MAX_HANDLES = 0x100000;
 export const MAX_WATCHERS = 0x1000000;
 
@@ -56,3 +56,11 @@ export const FACT_BACKEND_EPOCH = 4;
 export const FACT_COUNT = 5;
 
 export const STAT_FIELDS = 11;
+
+export const MIN_CAPACITY = 64;
+export const MAX_CAPACITY = 0x40000000;
+export const RECORD_HEADER = 8;
+export const CAUSE_OWNER = 1;
+export const CAUSE_DEADLINE = 2;
+export const CAUSE_RAISE = 3;
+export const CAUSE_CLOSED = 4;

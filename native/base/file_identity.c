@@ -15,11 +15,17 @@ void file_note_turnover(int fd) {
   if (is_counted(fd)) atomic_fetch_add(&turnovers[fd], 1);
 }
 
+static uint32_t turnover_of(int fd) { return is_counted(fd) ? atomic_load(&turnovers[fd]) : 0; }
+
+bool file_has_turned_over(int fd, const struct file_identity *identity) {
+  return turnover_of(fd) != identity->turnover;
+}
+
 bool file_identify(int fd, struct file_identity *identity) {
   struct stat status = {0};
   /* A file whose status cannot be read may still be polled. */
   if (fstat(fd, &status) < 0 && errno == EBADF) return false;
-  *identity = (struct file_identity){status.st_dev, status.st_ino, is_counted(fd) ? atomic_load(&turnovers[fd]) : 0};
+  *identity = (struct file_identity){status.st_dev, status.st_ino, turnover_of(fd)};
   return true;
 }
 

@@ -15,3 +15,6 @@ bool file_is_same(const struct file_identity *one, const struct file_identity *o
 
 /* All eventfds have one inode. So evint counts its own: call this after opening one, and before closing it. */
 void file_note_turnover(int fd);
+
+/* Whether evint itself has closed that file since. It makes no system call. */
+bool file_has_turned_over(int fd, const struct file_identity *identity);

@@ -14,7 +14,17 @@
 #include "base/list.h"
 #include "base/system.h"
 
-enum slot_kind { SLOT_CONTEXT = 1, SLOT_INTERRUPT, SLOT_EVENTPIPE, SLOT_LOOP, SLOT_WATCHDOG };
+enum slot_kind {
+  SLOT_CONTEXT = 1,
+  SLOT_INTERRUPT,
+  SLOT_EVENTPIPE,
+  SLOT_LOOP,
+  SLOT_WATCHDOG,
+  SLOT_CHANNEL,
+  SLOT_CHANNEL_ENTRANCE,
+  SLOT_CANCEL_FLAG,
+  SLOT_DESCRIPTOR,
+};
 
 #define SLOT_PAYLOAD_SIZE 96
 

@@ -1,12 +1,10 @@
 #include "context/context.h"
 
-#include <linux/futex.h>
 #include <stdlib.h>
 #include <sys/prctl.h>
-#include <sys/syscall.h>
 #include <unistd.h>
 
-#include "base/unwrapped.h"
+#include "base/futex.h"
 #include "context/consumer.h"
 #include "evint.h"
 #include "interrupt/eventpipe.h"
@@ -124,9 +122,8 @@ int32_t evint_context_sleep(int32_t handle, double ms) {
   /* The default slack of 50 microseconds would swamp a short sleep. */
   int slack = prctl(PR_GET_TIMERSLACK, 0UL, 0UL, 0UL, 0UL);
   if (slack > 0) prctl(PR_SET_TIMERSLACK, 1UL, 0UL, 0UL, 0UL);
-  struct timespec timeout = to_timespec(ms / 1e3);
   atomic_store(&context->queue.waiter, WAITER_ON_FUTEX);
-  __real_syscall(SYS_futex, &context->queue.pending, FUTEX_WAIT_PRIVATE, 0L, &timeout, NULL, 0L);
+  futex_wait(&context->queue.pending, 0, ms / 1e3);
   atomic_store(&context->queue.waiter, 0);
   if (slack > 0) prctl(PR_SET_TIMERSLACK, (unsigned long)slack, 0UL, 0UL, 0UL);
   return 0;

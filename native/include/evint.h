@@ -18,7 +18,7 @@
 
 #define EVINT_API __attribute__((visibility("default")))
 
-#define EVINT_ABI 8
+#define EVINT_ABI 9
 #define EVINT_MAX_HANDLES 0x100000
 #define EVINT_MAX_WATCHERS 0x1000000
 
@@ -146,6 +146,77 @@ EVINT_API int32_t evint_pipe_fd(int32_t pipe, int32_t write_end);
 EVINT_API int32_t evint_pipe_renew(int32_t pipe);
 /* [owner] Returns once no sender is inside. */
 EVINT_API int32_t evint_pipe_close(int32_t pipe);
+
+/* ---- Channels */
+
+#define EVINT_MIN_CAPACITY 64
+#define EVINT_MAX_CAPACITY 0x40000000
+/* A record has two int32_t, its own size and that of its message, and then the message. A size of -1 is none. */
+#define EVINT_RECORD_HEADER 8
+
+/* [thread-safe] Waits for room, except on the owner's thread. It is no cancellation point. */
+EVINT_API int evint_channel_push(void *token, const void *data, uint64_t length);
+/* [signal-safe] */
+EVINT_API int evint_channel_try_push(void *token, const void *data, uint64_t length);
+/* [signal-safe] Refuses all further pushes, and raises the interrupt. */
+EVINT_API void evint_channel_finish(void *token);
+
+/* [owner] The interrupt is raised for the first message, and for the next whenever a copy has found none. */
+EVINT_API int32_t evint_channel_open(int32_t context, int32_t interrupt, int32_t capacity);
+/* [owner] The token for its senders. */
+EVINT_API uint64_t evint_channel_token(int32_t channel);
+/* [owner] Copies the oldest records that have not been released, and returns their size. */
+EVINT_API int32_t evint_channel_copy(int32_t channel, uint8_t *records, int32_t capacity);
+/* [owner] Makes room for new ones. `position` is the size of all the records that have ever been read. */
+EVINT_API int32_t evint_channel_release(int32_t channel, double position);
+/* [owner] */
+EVINT_API int32_t evint_channel_is_finished(int32_t channel);
+/* [owner] */
+EVINT_API double evint_channel_refused(int32_t channel);
+/* [owner] Refuses all further pushes. Once no sender is inside, it returns the size of the records that are left. */
+EVINT_API int32_t evint_channel_seal(int32_t channel);
+/* [owner] */
+EVINT_API int32_t evint_channel_close(int32_t channel);
+
+/* ---- Cancel flags */
+
+#define EVINT_CAUSE_OWNER 1
+#define EVINT_CAUSE_DEADLINE 2
+#define EVINT_CAUSE_RAISE 3
+#define EVINT_CAUSE_CLOSED 4
+
+/* [signal-safe] 1 once it is set or closed. */
+EVINT_API int evint_flag_poll(void *token);
+
+/* [owner] `cancel_func`, a `void (void *)`, may be NULL. */
+EVINT_API int32_t evint_flag_open(int32_t context, void *cancel_func, void *cancel_arg);
+/* [owner] An int32_t that stays mapped for ever: 0, and then the EVINT_CAUSE_* that came first. */
+EVINT_API void *evint_flag_word(int32_t flag);
+/* [owner] Says anew what sets it: a time of evint_now(), and any of the interrupts being raised and not blocked. */
+EVINT_API int32_t evint_flag_watch(int32_t flag, double deadline, const int32_t *interrupts, int32_t count);
+/* [owner] Sets it now if one of those interrupts is raised, which the sentry may not have seen yet. */
+EVINT_API int32_t evint_flag_look(int32_t flag);
+/* [owner] */
+EVINT_API int32_t evint_flag_set(int32_t flag);
+/* [owner] The value of the raise that has set it, or 0. */
+EVINT_API int32_t evint_flag_raised_value(int32_t flag);
+/* [owner] A descriptor that is readable once it is set. */
+EVINT_API int32_t evint_flag_fd(int32_t flag);
+/* [owner] Returns once no call of `cancel_func` is under way. */
+EVINT_API int32_t evint_flag_close(int32_t flag);
+
+/* ---- Descriptors. A read or write that would have to wait fails with EAGAIN. */
+
+/* [owner] Makes `fd` nonblocking until it is closed. If this fails, `fd` stays the caller's. */
+EVINT_API int32_t evint_descriptor_open(int32_t context, int32_t fd, int32_t is_owned);
+/* [owner] */
+EVINT_API int32_t evint_descriptor_read(int32_t descriptor, uint8_t *buffer, int32_t size);
+/* [owner] */
+EVINT_API int32_t evint_descriptor_write(int32_t descriptor, const uint8_t *data, double offset, int32_t size);
+/* [owner] Tells a socket's peer that no more will be written. Returns 1 if closing it is the way to tell that. */
+EVINT_API int32_t evint_descriptor_end(int32_t descriptor);
+/* [owner] */
+EVINT_API int32_t evint_descriptor_close(int32_t descriptor);
 
 /* ---- Signals */
 

@@ -1,5 +1,6 @@
 #include "interrupt/interrupt.h"
 
+#include "base/futex.h"
 #include "evint.h"
 #include "interrupt/eventpipe.h"
 
@@ -26,10 +27,18 @@ static void signal_pipe(struct interrupt *interrupt) {
   if (pipe) eventpipe_signal(pipe);
 }
 
+_Atomic uint32_t observed_changes;
+
+void announce_to_observers(void) {
+  atomic_fetch_add(&observed_changes, 1);
+  futex_wake_all(&observed_changes);
+}
+
 static void publish(struct interrupt *interrupt, uint64_t raised) {
   bool is_first = !atomic_exchange(&interrupt->raised, raised);
   /* The push comes first, so that whoever the pipe wakes finds the callback pending. */
   queue_push(interrupt->queue, &interrupt->node);
+  if (is_first && atomic_load(&interrupt->observers)) announce_to_observers();
   if (!is_first || !pipe_in_use(interrupt)) return;
   signal_pipe(interrupt);
   /* The consumer may have taken the value before that write. It must then come back, to drain the pipe. */
@@ -56,7 +65,9 @@ static int32_t add_blocks(struct interrupt *interrupt, int32_t change) {
   while (before != (change > 0 ? INT32_MAX : 0) &&
          !atomic_compare_exchange_weak(&interrupt->blocks, &before, before + change)) {
   }
-  if (before + (int64_t)change == 0 && atomic_load(&interrupt->raised)) queue_push(interrupt->queue, &interrupt->node);
+  if (before + (int64_t)change != 0 || !atomic_load(&interrupt->raised)) return before;
+  queue_push(interrupt->queue, &interrupt->node);
+  if (atomic_load(&interrupt->observers)) announce_to_observers();
   return before;
 }
 

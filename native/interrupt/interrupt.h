@@ -22,7 +22,12 @@ struct interrupt {
   _Atomic int32_t options;            /* EVINT_OPTION_* */
   int32_t watcher;                    /* on a loop's queue: the id of the watcher to feed, or -1 */
   _Atomic int32_t taken_signal;       /* the latest, until its sender has been asked for */
+  _Atomic int32_t observers;          /* while there are any, a raise or an unblock moves `observed_changes` */
 };
+
+/* A futex, for the thread that acts on raises without taking them: see binding/cancel_flag.c. */
+extern _Atomic uint32_t observed_changes;
+void announce_to_observers(void);
 
 static inline struct interrupt *interrupt_find(int32_t handle) { return slot_find(handle, SLOT_INTERRUPT); }
 

@@ -8,11 +8,7 @@
  */
 #include "interrupt/queue.h"
 
-#include <linux/futex.h>
-#include <sys/syscall.h>
-#include <unistd.h>
-
-#include "base/unwrapped.h"
+#include "base/futex.h"
 #include "interrupt/eventpipe.h"
 
 void queue_init(struct raise_queue *queue) {
@@ -22,13 +18,8 @@ void queue_init(struct raise_queue *queue) {
 
 static void wake_waiter(struct raise_queue *queue) {
   uint64_t waiter = atomic_exchange(&queue->waiter, 0);
-  if (waiter != WAITER_ON_FUTEX) {
-    eventpipe_signal(waiter);
-    return;
-  }
-  int saved_errno = errno;
-  __real_syscall(SYS_futex, &queue->pending, FUTEX_WAKE_PRIVATE, 1L, NULL, NULL, 0L);
-  errno = saved_errno;
+  if (waiter == WAITER_ON_FUTEX) futex_wake_all(&queue->pending);
+  else eventpipe_signal(waiter);
 }
 
 void queue_wake_event_loop(struct raise_queue *queue) {

@@ -7,7 +7,7 @@ export const BUILDS: Build[] = ["x64", "arm64", "x64-musl", "arm64-musl"];
 export const OLDEST_GLIBC = "2.17";
 
 const MACHINES = { x64: "X86-64", arm64: "AArch64" };
-const GLIBC_FILE = /^(libc\.so\.6|libpthread\.so\.0|ld-linux-[\w-]+\.so\.\d)$/;
+const GLIBC_FILE = /^(libc\.so\.6|libpthread\.so\.0|libdl\.so\.2|ld-linux-[\w-]+\.so\.\d)$/;
 const MUSL_FILE = /^libc\.so$/;
 
 const isTooNew = (version: string): boolean =>

@@ -4,7 +4,7 @@ target_link_libraries(native_tests PRIVATE evint_objects)
 target_compile_definitions(native_tests PRIVATE LINKED_WITH_EVINT)
 
 # Stands in for other people's native libraries. It does not link against evint.
-add_library(evint_fixtures SHARED fixtures.c handlers.c descriptors.c)
+add_library(evint_fixtures SHARED fixtures.c handlers.c descriptors.c library.c)
 target_link_libraries(evint_fixtures PRIVATE Threads::Threads)
 target_include_directories(evint_fixtures PRIVATE ${CMAKE_SOURCE_DIR}/native)
 

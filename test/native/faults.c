@@ -95,6 +95,8 @@ DEFINE(malloc) { return fails("malloc", ENOMEM) ? 0 : counted(REAL(malloc)); }
 
 DEFINE(calloc) { return fails("calloc", ENOMEM) ? 0 : counted(REAL(calloc)); }
 
+DEFINE(aligned_alloc) { return fails("aligned_alloc", ENOMEM) ? 0 : counted(REAL(aligned_alloc)); }
+
 DEFINE(realloc) { return fails("realloc", ENOMEM) ? 0 : a ? REAL(realloc) : counted(REAL(realloc)); }
 
 DEFINE(free) {
