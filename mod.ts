@@ -35,13 +35,16 @@ export { capabilities } from "./src/thread/context/capabilities.ts";
 
 export { critical } from "./src/thread/critical.ts";
 export { checkpoint } from "./src/thread/dispatch.ts";
+export { Channel, type ChannelOptions } from "./src/interrupt/channel.ts";
 export { EventPipe } from "./src/interrupt/event_pipe.ts";
 export { Interrupt } from "./src/interrupt/interrupt.ts";
 export type { InterruptOptions } from "./src/interrupt/interrupt_options.ts";
 export type { ShieldOptions } from "./src/thread/shield.ts";
 export { reclaimSignals } from "./src/interrupt/signal_hooks.ts";
 
-export { type CancelOptions, cancelScope } from "./src/scope/cancel_scope.ts";
+export { CancelFlag, type CancelFlagOptions } from "./src/scope/cancel_flag.ts";
+export type { CancelOptions } from "./src/scope/cancel_options.ts";
+export { cancelScope } from "./src/scope/cancel_scope.ts";
 export { interruptible } from "./src/scope/interruptible.ts";
 export { withTimeout } from "./src/scope/with_timeout.ts";
 
@@ -50,6 +53,7 @@ export type { Stall } from "./src/stall/watchdog.ts";
 
 export { type Backend, backends, type LoopOptions } from "./src/loop/core/backends.ts";
 export { BackgroundLoop } from "./src/loop/background_loop.ts";
+export { Descriptor } from "./src/loop/descriptor/descriptor.ts";
 export { setErrorHandler } from "./src/loop/error_handler.ts";
 export { Events } from "./src/loop/core/events.ts";
 export {

@@ -15,7 +15,7 @@ const library = `${built}libevint.so`;
 
 test("the public exports are exactly these", async () => {
   const names =
-    "Alarms BackgroundLoop ClosedError EventPipe Events Interrupt InterruptedError Loop SystemError " +
+    "Alarms BackgroundLoop CancelFlag Channel ClosedError Descriptor EventPipe Events Interrupt InterruptedError Loop SystemError " +
     "TimeoutError backends backgroundLoop cancelScope capabilities checkpoint critical defaultLoop interruptible readable reclaimSignals " +
     "setErrorHandler signalName signalNumber sleep sleepSync versions watchStalls withTimeout writable";
   assert.deepEqual(Object.keys(evint).sort(), names.split(" "));
@@ -77,7 +77,9 @@ test("the library needs only libc, and exports only its own functions", () => {
   const needed = execFileSync("readelf", ["-d", library], { encoding: "utf8" }).match(
     /(?<=Shared library: \[)[^\]]+/g,
   );
-  assert.deepEqual(needed.filter((name) => name !== "libpthread.so.0"), [isOnMusl ? "libc.so" : "libc.so.6"]);
+  assert.deepEqual(needed.filter((name) => !/^lib(pthread|dl)\./.test(name)), [
+    isOnMusl ? "libc.so" : "libc.so.6",
+  ]);
   const exported = execFileSync("nm", ["-D", "--defined-only", "-j", library], { encoding: "utf8" });
   assert.deepEqual(
     exported.trim().split("\n").sort(),

@@ -109,3 +109,13 @@ export function optionalAbortSignal(value: unknown): AbortSignal | undefined {
 export function isThenable(value: unknown): boolean {
   return typeof (value as PromiseLike<unknown> | undefined)?.then === "function";
 }
+
+const typedArray = Object.getPrototypeOf(Uint8Array.prototype);
+const trueTypeName = Object.getOwnPropertyDescriptor(typedArray, Symbol.toStringTag)!.get!;
+const trueByteLength = Object.getOwnPropertyDescriptor(typedArray, "byteLength")!.get!;
+
+/** The length of a Uint8Array that C is to get. No subclass or property can make it more than it is. */
+export function byteCount(name: string, value: unknown): number {
+  if (trueTypeName.call(value) === "Uint8Array") return trueByteLength.call(value);
+  throw wrongType(name, "a Uint8Array", value);
+}

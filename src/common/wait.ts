@@ -12,6 +12,15 @@ export interface WaitOptions {
 
 const WAIT_OPTIONS = ["signal", "timeout"];
 
+/** A copy of options that are valid, and whose signal has not been aborted. */
+export function checkedWait(options: WaitOptions): { timeout: number; signal?: AbortSignal } {
+  const { timeout = Infinity } = knownOptions(options, WAIT_OPTIONS);
+  duration("timeout", timeout);
+  const signal = optionalAbortSignal(options.signal);
+  signal?.throwIfAborted();
+  return { timeout, signal };
+}
+
 /**
  * A promise that `begin` settles, unless the options end the wait first. Unless it does so at once, `begin`
  * returns a function that undoes it, which is called exactly once, however the wait ends. So does `startTimer`,
@@ -23,11 +32,7 @@ export function waitFor<T>(
   startTimer: (ms: number, expire: () => void) => () => void,
 ): Promise<T> {
   return new Promise((resolve, reject) => {
-    const { timeout = Infinity } = knownOptions(options, WAIT_OPTIONS);
-    duration("timeout", timeout);
-    const signal = optionalAbortSignal(options.signal);
-    signal?.throwIfAborted();
-
+    const { timeout, signal } = checkedWait(options);
     const cleanups: Array<() => void> = [];
     const ending = <V>(settle: (value: V) => void) => (value: V): void => {
       settle(value);

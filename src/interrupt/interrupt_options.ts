@@ -1,14 +1,7 @@
-import { binding, load, native, type Pointer } from "../../ffi/mod.ts";
+import { native, type Pointer } from "../../ffi/mod.ts";
+import { type ForeignCall, foreignCall } from "../common/foreign_call.ts";
 import { catchableSignal, type Signal } from "../common/signal_names.ts";
-import {
-  descriptor,
-  flag,
-  knownOptions,
-  optionalCallable,
-  record,
-  wrongType,
-  wrongValue,
-} from "../common/validate.ts";
+import { descriptor, flag, knownOptions, optionalCallable, record } from "../common/validate.ts";
 import { shieldOption, type ShieldOptions } from "../thread/shield.ts";
 import { EventPipe } from "./event_pipe.ts";
 
@@ -45,26 +38,9 @@ export interface InterruptSettings {
 }
 
 const OPTIONS = ["callback", "nativeCallback", "on", "hysteresis", "pipe", "autodrain", "ref", "shield"];
-/** Those of a NativeCall, so that another Interrupt's `signalFunc` can be given as it is. */
-const CALL_KEYS = ["func", "arg", "funcAddress", "argAddress"];
 
-function pointer(name: string, value: unknown): Pointer {
-  const address = typeof value === "bigint" ? value : binding.toAddress(value);
-  if (address === undefined) throw wrongType(name, "a pointer or a bigint", value);
-  const result = BigInt.asUintN(64, address) === address ? binding.toPointer(address) : undefined;
-  if (binding.toAddress(result) !== address) throw wrongValue(name, "an address", value);
-  return result;
-}
-
-function bindNativeCallback(
-  callback: NonNullable<InterruptOptions["nativeCallback"]>,
-): (value: number) => void {
-  load();
-  const func = pointer("nativeCallback.func", knownOptions(callback, CALL_KEYS, "nativeCallback").func);
-  const arg = pointer("nativeCallback.arg", callback.arg ?? null);
-  if (!func || !native.evint_may_be_function(func)) {
-    throw wrongValue("nativeCallback.func", "the address of a C function", binding.toAddress(func));
-  }
+function bindNativeCallback(callback: ForeignCall): (value: number) => void {
+  const { func, arg } = foreignCall("nativeCallback", callback);
   return (value) => native.evint_call(func, arg, value);
 }
 

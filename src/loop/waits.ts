@@ -8,9 +8,28 @@ import { closedDuringWait, defaultLoop } from "./shared_loops.ts";
 import type { BaseWatcher } from "./watchers/base.ts";
 
 // The low priority lets an event that came in time go first, if the thread sees both at once.
-function startTimer(ms: number, expire: () => void): () => void {
+export function startTimer(ms: number, expire: () => void): () => void {
   const timer = defaultLoop().timer(ms, expire, { priority: -1 });
   return () => timer.stop();
+}
+
+/** Calls `onReady` for as long as the descriptor is, until the watcher is stopped. */
+export function whenReady(
+  fd: number,
+  events: number,
+  onReady: () => void,
+  onError: (error: Error) => void,
+): Watcher {
+  const watcher = defaultLoop().io(fd, events) as Watcher as BaseWatcher;
+  watcher.observe({
+    onEvents(events): void {
+      if (!(events & Events.ERROR)) return onReady();
+      const message = `Descriptor ${fd} was closed, or cannot be polled (EBADF)`;
+      onError(new SystemError(message, { code: "EBADF", syscall: "poll" }));
+    },
+    onEnd: () => void (watcher.core.isClosing && onError(closedDuringWait())),
+  });
+  return watcher;
 }
 
 /**
@@ -30,16 +49,10 @@ function isReadyAlready(fd: number, events: number): boolean {
 function ready(fd: number, events: number, options: WaitOptions): Promise<void> {
   return waitFor(options, (resolve, reject) => {
     if (isReadyAlready(fd, events)) return void resolve();
-    const watcher = defaultLoop().io(fd, events);
-    (watcher as Watcher as BaseWatcher).observe({
-      onEvents(events): void {
-        shortCutsEndAt = native.evint_now() + SHORT_CUT_TIME;
-        if (!(events & Events.ERROR)) return resolve();
-        const message = `Descriptor ${fd} was closed, or cannot be polled (EBADF)`;
-        reject(new SystemError(message, { code: "EBADF", syscall: "poll" }));
-      },
-      onEnd: () => reject(closedDuringWait()),
-    });
+    const watcher = whenReady(fd, events, () => {
+      shortCutsEndAt = native.evint_now() + SHORT_CUT_TIME;
+      resolve();
+    }, reject);
     return () => watcher.stop();
   }, startTimer);
 }

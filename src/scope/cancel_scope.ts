@@ -1,34 +1,11 @@
-import { type Signal, signalOption } from "../common/signal_names.ts";
-import { callable, duration, isThenable, knownOptions, optionalAbortSignal } from "../common/validate.ts";
-import { Interrupt } from "../interrupt/interrupt.ts";
+import { callable, isThenable } from "../common/validate.ts";
 import { host } from "../runtime/current.ts";
-import type { ShieldOptions } from "../thread/shield.ts";
+import type { CancelOptions } from "./cancel_options.ts";
 import { currentScope } from "./current.ts";
-import { stopShield } from "./policy.ts";
 import { supervisor } from "./supervisor.ts";
-import { Task, type TaskLimits } from "./task.ts";
-
-/** What can cancel a `cancelScope`. The first to come gives the reason. */
-export interface CancelOptions extends ShieldOptions {
-  /** After this many milliseconds, with a TimeoutError. Time that a runaway scope took is not counted. */
-  timeout?: number;
-  /** When this arrives, with an InterruptedError. A signal is then used up, as by `interruptible`. */
-  on?: Signal | Interrupt;
-  /** When this aborts, with its reason. */
-  signal?: AbortSignal;
-}
+import { limitsOf, Task } from "./task.ts";
 
 const OPTIONS = ["timeout", "on", "signal", "shield"];
-
-function limitsOf(options: CancelOptions): TaskLimits {
-  const { timeout = Infinity, shield, on, signal } = knownOptions(options, OPTIONS);
-  return {
-    timeout: duration("timeout", timeout),
-    shield: stopShield(shield, timeout),
-    on: on === undefined || on instanceof Interrupt ? on : signalOption("on", on),
-    signal: optionalAbortSignal(signal),
-  };
-}
 
 function runIn(task: Task, fn: (signal: AbortSignal) => unknown): void {
   const finish = (): boolean => (supervisor.cancelIfNoticed(task.scope), task.finish());
@@ -83,7 +60,7 @@ export function cancelScope<T>(
   fn: (signal: AbortSignal) => T | PromiseLike<T>,
 ): Promise<T> {
   try {
-    const limits = limitsOf(options);
+    const limits = limitsOf(options, OPTIONS);
     callable("fn", fn);
     const around = currentScope();
     const cancelled = around?.cancelledBy;

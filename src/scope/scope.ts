@@ -20,6 +20,7 @@
  * Scopes form a tree, in which a cancellation spreads downwards. Code that a finished scope has left running
  * counts as that of the scope around it.
  */
+import type { Owner } from "../thread/async_context.ts";
 import type { Place } from "../thread/monitors.ts";
 import { currentTime, thisThread } from "../thread/thread_state.ts";
 import type { Deadline } from "./deadlines.ts";
@@ -46,9 +47,28 @@ export interface Caller {
   reject(reason: unknown, isCutShort: boolean): void;
   abort(): void;
   markHandled(): void;
+  /** Lets it cancel the scope for a cause that it knows to have come before the deadline. */
+  beforeTimeOut?(): void;
 }
 
-export class Scope {
+export const NO_CALLER: Caller = { reject(): void {}, abort(): void {}, markHandled(): void {} };
+
+/** A signal, an Interrupt or an AbortSignal, as the scopes that it cancels know it. */
+export interface ScopeTrigger {
+  /** The native interrupt that it raises, or -1. */
+  readonly handle: number;
+  /** Finds out whether it has fired, and if so calls `cancelAll`. */
+  poll(cancelAll: (scopes: Iterable<Scope>, reason: unknown) => void): void;
+}
+
+/** For a scope that has no code, and so needs no shield. */
+export const NO_LIMITS: Limits = {
+  timeout: Infinity,
+  grace: Infinity,
+  shield: { wait: 0, runaway: Infinity },
+};
+
+export class Scope implements Owner {
   readonly kind: "sync" | "async";
   readonly limits: Limits;
   readonly openedAt: number;
@@ -56,9 +76,10 @@ export class Scope {
   /** It has the reason. Only the scope where a cancellation began has one, and not those that it took along. */
   stopper: Stopper | undefined;
 
-  // `close` lets go of these three.
+  // `close` lets go of these four.
   deadline: Deadline<Scope> | undefined;
-  /** One for each of its triggers. */
+  triggers: ScopeTrigger[] | undefined;
+  /** One for each of its triggers, and for whatever else must hear of its end. */
   unsubscribers: Array<() => void> | undefined;
   caller: Caller | undefined;
 
@@ -114,6 +135,18 @@ export class Scope {
     return outermost;
   }
 
+  throwIfCancelled(): void {
+    const { cancelledBy } = this;
+    if (cancelledBy) throw cancelledBy.stopper!.reason;
+  }
+
+  /** The listener gets a scope of its own, which stays in the tree if this one finishes first. */
+  whenCancelled(listener: (reason: unknown) => void): () => void {
+    const scope = new Scope("async", this, NO_LIMITS);
+    scope.caller = { ...NO_CALLER, reject: listener };
+    return () => scope.finish();
+  }
+
   /** This scope and those inside it, from the outside in. */
   get tree(): Scope[] {
     const tree: Scope[] = [this];
@@ -148,7 +181,7 @@ export class Scope {
   close(): void {
     this.deadline = this.deadline?.close();
     for (const left = this.unsubscribers; left?.length; left.pop()) left.at(-1)!();
-    this.caller = undefined;
+    this.caller = this.triggers = undefined;
   }
 
   /** Closes it, be it cancelled or not. */

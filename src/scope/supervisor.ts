@@ -63,6 +63,14 @@ class Supervisor {
     if (overdue.size > 0 && overdue.has(scope.deadline!)) this.#timeOut(scope, scope.kind === "sync");
   }
 
+  /** Cancels it, or a scope around it, if a signal or an Interrupt has come for that. */
+  pollTriggersAround(scope: Scope): void {
+    scope.find(({ triggers }) => {
+      for (const trigger of triggers ?? []) trigger.poll(this.#cancelAndAbort);
+      return scope.state !== "open";
+    });
+  }
+
   finish(scope: Scope): void {
     if (scope.stopper) this.#policy.acquit(scope);
     if (scope.state === "cancelled" && thisThread.nativeDepth === 0) this.#abortAll();
@@ -119,6 +127,7 @@ class Supervisor {
 
   #timeOut(scope: Scope, wasRunning: boolean): void {
     const { timeout } = scope.deadline!;
+    scope.caller?.beforeTimeOut?.();
     // The frames here say nothing. If there is code to stop, the error gets that code's.
     const message = `Timed out after ${timeout} ms`;
     const reason = withStackTraceLimit(0, () => new TimeoutError(message, { timeout }));

@@ -1,7 +1,12 @@
 // An async scope as its caller has it: a promise and a signal, which hear of a cancellation at once.
+import { signalOption } from "../common/signal_names.ts";
+import { duration, knownOptions, optionalAbortSignal } from "../common/validate.ts";
+import { Interrupt } from "../interrupt/interrupt.ts";
 import { openStorage, runAs } from "../thread/async_context.ts";
 import { awaitTurn, watchTurns } from "../thread/turns.ts";
 import { keepAlive, openWakeup } from "../thread/wakeup.ts";
+import type { CancelOptions } from "./cancel_options.ts";
+import { stopShield } from "./policy.ts";
 import { type Caller, type Limits, Scope } from "./scope.ts";
 import { supervisor } from "./supervisor.ts";
 import type { TriggerSource } from "./triggers.ts";
@@ -22,6 +27,16 @@ const keeper = {
 export interface TaskLimits extends Omit<Limits, "grace"> {
   readonly on?: TriggerSource;
   readonly signal?: AbortSignal;
+}
+
+export function limitsOf(options: CancelOptions, keys: readonly string[]): TaskLimits {
+  const { timeout = Infinity, shield, on, signal } = knownOptions(options, keys);
+  return {
+    timeout: duration("timeout", timeout),
+    shield: stopShield(shield, timeout),
+    on: on === undefined || on instanceof Interrupt ? on : signalOption("on", on),
+    signal: optionalAbortSignal(signal),
+  };
 }
 
 export class Task implements Caller {

@@ -9,13 +9,13 @@ import { InterruptedError } from "../common/errors.ts";
 import { signalName } from "../common/signal_names.ts";
 import { coreOfInterrupt, type Interrupt } from "../interrupt/interrupt.ts";
 import { Reservation } from "./reservation.ts";
-import type { Scope } from "./scope.ts";
+import type { Scope, ScopeTrigger } from "./scope.ts";
 
 /** A number is a signal's. */
 export type TriggerSource = number | Interrupt | AbortSignal;
 type CancelAll = (scopes: Iterable<Scope>, reason: unknown) => void;
 
-class Trigger {
+class Trigger implements ScopeTrigger {
   readonly source: TriggerSource;
   readonly scopes = new Set<Scope>();
   reservation: Reservation | undefined;
@@ -29,6 +29,12 @@ class Trigger {
   /** A synchronous scope stays subscribed until it has unwound, to absorb repeats of its signal. */
   get #isWanted(): boolean {
     return !this.hasFired && this.scopes.values().some(({ state }) => state === "open");
+  }
+
+  get handle(): number {
+    const { source } = this;
+    if (source instanceof AbortSignal) return -1;
+    return typeof source === "number" ? this.reservation!.handle : coreOfInterrupt(source).receiver.handle;
   }
 
   open(cancelAll: CancelAll): void {
@@ -104,6 +110,7 @@ export class Triggers {
     trigger.scopes.add(scope);
     if (trigger !== known) trigger.open(cancelAll);
     table.set(source, trigger);
+    if (!(source instanceof AbortSignal)) (scope.triggers ??= []).push(trigger);
     if (trigger.reservation || scope.kind === "sync") this.polled.add(trigger);
   }
 

@@ -8,15 +8,22 @@ import type { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
 import { thisThread } from "./thread_state.ts";
 
-let storage: AsyncLocalStorage<object | undefined> | undefined;
-let interrupted: object | undefined;
+/** A scope, as far as the layers below it need one. */
+export interface Owner {
+  throwIfCancelled(): void;
+  /** For one that is not cancelled yet. The result undoes it. */
+  whenCancelled(listener: (reason: unknown) => void): () => void;
+}
 
-export function currentOwner(): object | undefined {
+let storage: AsyncLocalStorage<Owner | undefined> | undefined;
+let interrupted: Owner | undefined;
+
+export function currentOwner(): Owner | undefined {
   return storage?.getStore();
 }
 
 /** The same, but inside a callback it is the owner of the code that has been interrupted. */
-export function busyOwner(): object | undefined {
+export function busyOwner(): Owner | undefined {
   return currentOwner() ?? (thisThread.callbackDepth > 0 ? interrupted : undefined);
 }
 
@@ -26,7 +33,7 @@ export function openStorage(): void {
   thisThread.isWatched = true;
 }
 
-export function runAs<A, T>(owner: object | undefined, fn: (argument: A) => T, argument: A): T {
+export function runAs<A, T>(owner: Owner | undefined, fn: (argument: A) => T, argument: A): T {
   return storage!.run(owner, fn, argument);
 }
 

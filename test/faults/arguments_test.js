@@ -11,7 +11,7 @@ const { Alarms, BackgroundLoop, ClosedError, EventPipe, Events, Interrupt, Loop,
 const OPTION_NAMES =
   `callback nativeCallback func arg on hysteresis pipe readFd writeFd autodrain ref kind grace order
   backend forkCheck inotify start priority data signal repeat trace reap interval offset at reschedule fd events
-  timeout shield threshold`.split(/\s+/);
+  timeout shield threshold capacity cancelFunc`.split(/\s+/);
 
 const odd = fc.oneof(
   fc.constantFrom(
@@ -113,6 +113,9 @@ function makers() {
   return [
     alone(() => new Interrupt({ callback() {} })),
     alone(() => new EventPipe()),
+    alone(() => new evint.Channel({ capacity: 64 })),
+    alone(() => new evint.CancelFlag({ timeout: 1e6 })),
+    alone(() => new evint.Descriptor(readFd)),
     alone(() => withAlarm(new Alarms())[1]),
     () => withAlarm(new Alarms()),
     alone(() => new Loop()),

@@ -4,7 +4,10 @@ import { binding } from "../../ffi/binding.ts";
 import {
   Alarms,
   BackgroundLoop,
+  CancelFlag,
   cancelScope,
+  Channel,
+  Descriptor,
   EventPipe,
   Events,
   Interrupt,
@@ -111,6 +114,17 @@ test("interrupts, pipes and signals", async () => {
     interruptible(40, () => {});
   });
   assertIncludes(failed, "pipe2 eventfd dup3 fcntl sigaction");
+});
+
+test("Channels, CancelFlags and Descriptors", async () => {
+  const { readFd } = pipe(0);
+  const failed = await failEachCall(() => {
+    using channel = new Channel();
+    using flag = new CancelFlag({ on: 40, cancelFunc: channel.closeFunc });
+    assert.ok(flag.fd >= 0);
+    using _descriptor = new Descriptor(readFd);
+  }, { harmless: ["fopen", "fcntl"] });
+  assertIncludes(failed, "aligned_alloc calloc malloc pthread_create eventfd sigaction");
 });
 
 test("stall watches and async scopes", async () => {

@@ -28,6 +28,7 @@ const LAYERS = [
   ["src/loop/core/"],
   ["src/loop/watchers/"],
   ["src/loop/"],
+  ["src/loop/descriptor/"],
   ["src/alarm/"],
   ["src/scope/"],
   ["src/preempt/"],
@@ -39,7 +40,17 @@ const NAMES_RUNTIMES =
   /^(src\/runtime\/(deno\/|bun\/|(both|system|own_loader)\.ts)|ffi\/(deno|bun|detect|binding)\.ts)/;
 
 /** Each may use only itself and those before it. */
-const NATIVE_FOLDERS = ["include", "base", "interrupt", "signal", "context", "libev", "watcher", "loop"];
+const NATIVE_FOLDERS = [
+  "include",
+  "base",
+  "interrupt",
+  "signal",
+  "context",
+  "binding",
+  "libev",
+  "watcher",
+  "loop",
+];
 
 test("no TypeScript files import one another in a circle", () => {
   assert.deepEqual(circlesIn(graphOf("src", "ffi", "bench", "scripts", "examples")), []);

@@ -10,7 +10,15 @@ import { seededRandom } from "./random.js";
 const RUNTIMES = { deno: ["deno", "run", "--allow-all", "--quiet"], bun: ["bun"] };
 // A run of this length or more must also reach the counts below. A shorter one, its share of them.
 const FULL_SECONDS = 120;
-const COUNTS = { raises: 100e6, workers: 1000, scopes: 200_000, stalls: 300, wasm: 2000, reloads: 100 };
+const COUNTS = {
+  raises: 100e6,
+  channels: 20e6,
+  workers: 1000,
+  scopes: 200_000,
+  stalls: 300,
+  wasm: 2000,
+  reloads: 100,
+};
 
 function readOptions() {
   try {
@@ -71,6 +79,7 @@ const TRIALS = {
   raises: repeating("raises"),
   workers: repeating("workers"),
   floods: repeating("floods", { isStopped: true }),
+  channels: repeating("channels", { isStopped: true }),
   scopes: repeating("scopes", { isPreloaded: true }),
   stalls: repeating("stalls", { isPreloaded: true, isStopped: true }),
   wasm: repeating("wasm", { isPreloaded: true }),

@@ -10,6 +10,9 @@ const [OWN_SIGNAL, SHARED_SIGNAL] = [40, 41];
 function holdEverything(evint, { busyMs, signals }, post) {
   const { pipeFd } = new evint.Interrupt({ on: signals, ref: true, callback() {} });
   new evint.Alarms().set(1e6);
+  const { closeFunc } = new evint.Channel({ callback() {} });
+  const { fd } = new evint.CancelFlag({ timeout: 1, cancelFunc: closeFunc });
+  new evint.Descriptor(fd).read(new Uint8Array(8));
   for (const loop of [evint.defaultLoop(), evint.backgroundLoop(), new evint.Loop()]) {
     loop.timer(0.5, () => {}, { repeat: 0.5 });
     loop.io(pipeFd, evint.Events.READ);

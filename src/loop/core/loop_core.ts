@@ -73,13 +73,14 @@ export class LoopCore implements BatchTarget {
   readonly descriptorFeeds = new Map<number, number>();
   /** How many calls of run() are under way. */
   depth = 0;
+  /** It stays set once it is closed. */
+  isClosing = false;
   /** What break() has asked for. As in libev, "cancel" means that there is no break. */
   breaking: "one" | "all" | "cancel" = "cancel";
   /** They are called last of all in close(). */
   readonly closeListeners = new Set<() => void>();
 
   readonly #freeIds: number[] = [];
-  #closing = false;
   #suspendedAt: number | undefined;
   #suspendedFor = 0;
 
@@ -207,8 +208,8 @@ export class LoopCore implements BatchTarget {
   }
 
   close(): void {
-    if (this.#closing) return;
-    this.#closing = true;
+    if (this.isClosing) return;
+    this.isClosing = true;
     try {
       for (const watcher of inCallingOrder(this.cleanups)) {
         if (this.cleanups.has(watcher)) watcher.fire(Events.CLEANUP);

@@ -15,6 +15,7 @@ import { disown } from "../../thread/async_context.ts";
 import { requeueAll, sources } from "../../thread/dispatch.ts";
 import { canRunCallbacks, thisThread } from "../../thread/thread_state.ts";
 import { applyKeepAlive } from "../../thread/wakeup.ts";
+import { saveFlags } from "../cancel_flag.ts";
 import { scopeOfContext, syncScopes } from "../current.ts";
 import { supervisor } from "../supervisor.ts";
 import { endSyncScopes } from "../sync.ts";
@@ -33,6 +34,7 @@ function saveCalls(): () => void {
   const { criticalDepth, callbackDepth, nativeDepth } = thisThread;
   const [savepointDepth, scopeDepth] = [savepoints.length, syncScopes.length];
   const endRuns = saveRuns();
+  const closeFlags = saveFlags();
   const recoverWatchers = saveWatchers();
   return () => {
     savepoints[savepointDepth]?.release(true);
@@ -42,6 +44,7 @@ function saveCalls(): () => void {
     if (!thisThread.context) return;
     endSyncScopes(scopeDepth);
     supervisor.recover();
+    closeFlags();
     endRuns();
     // Whatever evint itself was in the middle of.
     readBatch();
