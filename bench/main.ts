@@ -2,6 +2,7 @@
 import { writeFileSync } from "node:fs";
 import process from "node:process";
 import { parseArgs } from "node:util";
+import { bindingCases } from "./cases/bindings.ts";
 import { everyday } from "./cases/everyday.ts";
 import { footprintCases } from "./cases/footprint.ts";
 import { interruptCases } from "./cases/interrupts.ts";
@@ -23,6 +24,7 @@ import { formatForManual, formatForTerminal } from "./harness/table.ts";
 
 const CASES: Record<string, Case> = {
   ...waitCases,
+  ...bindingCases,
   ...interruptCases,
   ...loopCases,
   ...punctualityCases,

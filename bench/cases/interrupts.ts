@@ -1,4 +1,4 @@
-import { type Case, ratioAtMost } from "../harness/case.ts";
+import { type Case, type Comparison, ratioAtMost } from "../harness/case.ts";
 import { jobsIn, type Load, perl, traced } from "../harness/programs.ts";
 import { type Plan, race } from "../harness/race.ts";
 
@@ -59,14 +59,16 @@ const syscalls: Case = async (runtime) => {
     });
     return samples(job);
   };
-  return [{
-    work: "system calls per raise, busy",
+  const row = {
     unit: "calls",
-    ours: await count("tracedRaise"),
     peer: ["thread-safe callback, idle", await count("tracedThreadSafe")],
     target: { on: "value", limit: 0 },
     detail: true,
-  }];
+  } satisfies Partial<Comparison>;
+  return [
+    { ...row, work: "system calls per raise, busy", ours: await count("tracedRaise") },
+    { ...row, work: "the same per message of a `Channel`", ours: await count("tracedPush") },
+  ];
 };
 
 const posixSignal: Case = async (runtime) => {

@@ -7,6 +7,8 @@ export interface Target {
   limit: number;
   /** Reaching the limit is a miss. */
   exclusive?: boolean;
+  /** More is better, as for a rate. */
+  isFloor?: boolean;
 }
 
 /** One line of the table, before the samples are summed up. They are in the order in which they were taken. */
@@ -27,3 +29,4 @@ export interface Comparison {
 export type Case = (runtime: Runtime) => Promise<Comparison[]>;
 
 export const ratioAtMost = (limit: number): Target => ({ on: "ratio", limit });
+export const ratioAtLeast = (limit: number): Target => ({ on: "ratio", limit, isFloor: true });

@@ -20,6 +20,9 @@ export interface Result extends Omit<Comparison, "ours" | "peer"> {
 
 function judge([low, high]: [number, number], isRatio: boolean, target?: Target): Verdict | undefined {
   if (!target) return isRatio && low <= 1 && high >= 1 ? "within noise" : undefined;
+  if (target.isFloor) {
+    return judge([-high, -low], isRatio, { ...target, limit: -target.limit, isFloor: false });
+  }
   const meets = (figure: number): boolean =>
     target.exclusive ? figure < target.limit : figure <= target.limit;
   if (meets(high)) return "met";

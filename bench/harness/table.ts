@@ -6,7 +6,7 @@ const withUnit = (value: number, { unit }: Result): string => `${formatFigure(va
 
 function targetOf({ target, unit }: Result): string {
   if (!target) return "";
-  return `${target.exclusive ? "<" : "≤"} ${formatFigure(target.limit)}${
+  return `${target.isFloor ? "≥" : target.exclusive ? "<" : "≤"} ${formatFigure(target.limit)}${
     target.on === "ratio" ? "×" : ` ${unit}`
   }`;
 }

@@ -1,7 +1,7 @@
 // Events from a native thread: how long they take to reach a callback, and how many system calls.
 import { closeSync, fstatSync, openSync, readSync } from "node:fs";
 import process from "node:process";
-import { BackgroundLoop, Events, Interrupt, signalNumber } from "../../mod.ts";
+import { BackgroundLoop, Channel, Events, Interrupt, signalNumber } from "../../mod.ts";
 import { TRACE_FILE } from "../harness/paths.ts";
 import { computeUntil } from "./compute.ts";
 import { openPairs, probe, threadSafeCallback } from "./probe.ts";
@@ -74,6 +74,11 @@ await serve({
   raise: raiseInterrupt,
   threadSafe: callThreadSafe,
   tracedRaise: (events) => systemCallsEach(events, raiseInterrupt(events, 0)),
+  tracedPush(events) {
+    const { funcAddress, argAddress } = new Channel({ callback: arrive }).pushFunc;
+    probe.sender_use_push(funcAddress, argAddress);
+    return systemCallsEach(events, receive("busy", events, 0));
+  },
   tracedThreadSafe: (events) => systemCallsEach(events, callThreadSafe(events, 0)),
 
   signalHook(events, gapUs) {

@@ -1,4 +1,5 @@
 // Binds native/probe.h.
+import { connect, Socket } from "node:net";
 import process from "node:process";
 import { binding } from "../../ffi/binding.ts";
 import { built } from "../harness/paths.ts";
@@ -9,7 +10,10 @@ const SYMBOLS = {
   probe_read_byte: { parameters: ["i32"], result: "void" },
   probe_write_byte: { parameters: ["i32"], result: "void" },
   probe_start_echo: { parameters: ["i32"], result: "void" },
+  probe_start_pushing: { parameters: ["u64", "u64", "i32"], result: "void" },
+  probe_start_pouring: { parameters: ["i32", "i32"], result: "void" },
   sender_use_call: { parameters: ["u64", "u64"], result: "void" },
+  sender_use_push: { parameters: ["u64", "u64"], result: "void" },
   sender_use_signal: { parameters: ["i32"], result: "void" },
   sender_use_descriptor: { parameters: ["i32"], result: "void" },
   sender_start: { parameters: ["i32", "i32"], result: "void" },
@@ -24,6 +28,10 @@ export function openPairs(count: number): Int32Array {
   const fds = new Int32Array(2 * count);
   probe.probe_open_pairs(fds, count);
   return fds;
+}
+
+export function socketOn(fd: number): Socket {
+  return "Bun" in globalThis ? connect({ fd } as never) : new Socket({ fd });
 }
 
 interface BunFfi {

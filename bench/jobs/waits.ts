@@ -1,8 +1,7 @@
 // Waiting as most programs do it, from the runtime's event loop: for a descriptor, and for a time.
-import net from "node:net";
 import { setTimeout as runtimeSleep } from "node:timers/promises";
 import { defaultLoop, Events, readable, sleep } from "../../mod.ts";
-import { openPairs, probe } from "./probe.ts";
+import { openPairs, probe, socketOn } from "./probe.ts";
 import { type Round, serve } from "./serve.ts";
 
 /** Calls `onByte` for each byte that it reads from `fd`, for as long as the process lives. */
@@ -25,10 +24,7 @@ const READERS: Record<string, Reader> = {
     }
   },
 
-  socket(fd, onByte) {
-    const socket = "Bun" in globalThis ? net.connect({ fd } as never) : new net.Socket({ fd });
-    socket.on("data", onByte);
-  },
+  socket: (fd, onByte) => socketOn(fd).on("data", onByte),
 };
 
 /** Each byte is written once the one before has been read: straight to the reader, or to a thread that echoes it. */

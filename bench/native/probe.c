@@ -42,8 +42,41 @@ static void *echo(void *fd) {
   return NULL;
 }
 
-void probe_start_echo(int32_t fd) {
+static void start_thread(void *(*body)(void *), void *argument) {
   pthread_t thread;
+  require(pthread_create(&thread, NULL, body, argument) == 0, "pthread_create");
+  pthread_detach(thread);
+}
+
+void probe_start_echo(int32_t fd) {
   require(fcntl(fd, F_SETFL, 0) == 0, "fcntl");
-  require(pthread_create(&thread, NULL, echo, (void *)(intptr_t)fd) == 0, "pthread_create");
+  start_thread(echo, (void *)(intptr_t)fd);
+}
+
+static int (*push)(void *, const void *, size_t);
+static int32_t amount;
+
+static void *push_records(void *arg) {
+  for (int64_t left = amount; left > 0; left--) push(arg, (int64_t[]){left, left}, 16);
+  return NULL;
+}
+
+void probe_start_pushing(uint64_t func, uint64_t arg, int32_t count) {
+  push = (int (*)(void *, const void *, size_t))func;
+  amount = count;
+  start_thread(push_records, (void *)arg);
+}
+
+static void *pour(void *fd) {
+  static char chunk[64 * 1024];
+  for (int64_t left = amount; left > 0; left -= sizeof chunk) {
+    require(write((int)(intptr_t)fd, chunk, sizeof chunk) == sizeof chunk, "write");
+  }
+  return NULL;
+}
+
+void probe_start_pouring(int32_t fd, int32_t bytes) {
+  require(fcntl(fd, F_SETFL, 0) == 0, "fcntl");
+  amount = bytes;
+  start_thread(pour, (void *)(intptr_t)fd);
 }

@@ -16,8 +16,14 @@ void probe_write_byte(int32_t fd);
 /* Starts a thread that sleeps until `fd` has a byte, and writes it back, for as long as the process lives. */
 void probe_start_echo(int32_t fd);
 
+/* Starts a thread that calls `int func(void *arg, const void *data, size_t length)` with `count` 16-byte records. */
+void probe_start_pushing(uint64_t func, uint64_t arg, int32_t count);
+/* Starts a thread that writes `bytes` to `fd`, 64 KiB at a time. */
+void probe_start_pouring(int32_t fd, int32_t bytes);
+
 /* The sender is a thread that sends `count` events, each once the one before has arrived. */
 void sender_use_call(uint64_t func, uint64_t arg);
+void sender_use_push(uint64_t func, uint64_t arg);
 void sender_use_signal(int32_t signal);
 void sender_use_descriptor(int32_t fd);
 /* With a gap of 0 it spins instead of sleeping, and so makes no system call of its own. */

@@ -7,6 +7,7 @@
 
 static void (*send_one)(void);
 static void (*func)(void *, int);
+static int (*push)(void *, const void *, size_t);
 static void *arg;
 static int signal_number, descriptor, total, gap;
 static pthread_t thread;
@@ -14,6 +15,7 @@ static _Atomic double sent_at;
 static atomic_int arrivals;
 
 static void call(void) { func(arg, 1); }
+static void push_record(void) { push(arg, (int64_t[2]){0}, 16); }
 static void send_signal(void) { require(kill(getpid(), signal_number) == 0, "kill"); }
 static void write_byte(void) { probe_write_byte(descriptor); }
 
@@ -21,6 +23,12 @@ void sender_use_call(uint64_t func_address, uint64_t arg_address) {
   func = (void (*)(void *, int))func_address;
   arg = (void *)arg_address;
   send_one = call;
+}
+
+void sender_use_push(uint64_t func_address, uint64_t arg_address) {
+  push = (int (*)(void *, const void *, size_t))func_address;
+  arg = (void *)arg_address;
+  send_one = push_record;
 }
 
 void sender_use_signal(int32_t signal) {
