@@ -56,23 +56,28 @@ for (const number of [SIGUSR2, SIGTERM, SIGUSR1, REALTIME]) {
     const hook = (...observer) => {
       fixtures.install_observer(number, ...observer);
       const interrupt = new Interrupt({ on: number });
-      if (listens) process.on(signalName(number), () => {});
+      if (listens) process.on(signalName(number), () => reports++);
       return interrupt;
     };
+    // Deno dies of a signal that it has not reported by the time that the program ends.
+    let reports = 0;
+    const reported = (count) => until(() => !listens || reports === count);
 
-    test(`a displaced handler gets the ordinary stack and its own mask ${where}`, () => {
+    test(`a displaced handler gets the ordinary stack and its own mask ${where}`, async () => {
       const interrupt = hook(0, SIGINT, BIG_FRAME);
       libc.raise(number);
       assert.deepEqual([interrupt.handle(), fixtures.observed_calls()], [number, 1]);
       assert.equal(fixtures.observed_on_alternate_stack(), 0);
       assert.deepEqual([number, SIGINT, SIGCHLD].map(fixtures.observed_blocked), [1, 1, 0]);
+      await reported(1);
     });
 
-    test(`a displaced handler with SA_RESETHAND runs once ${where}`, () => {
+    test(`a displaced handler with SA_RESETHAND runs once ${where}`, async () => {
       const interrupt = hook(SA_RESETHAND, 0, PLAIN);
       for (let round = 0; round < 3; round++) {
         libc.raise(number);
         assert.deepEqual([interrupt.handle(), fixtures.observed_calls()], [number, 1]);
+        await reported(round + 1);
       }
       interrupt.close();
       if (!listens) assert.equal(dispositionOf(number), SIG_DFL);
