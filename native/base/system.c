@@ -2,6 +2,7 @@
 
 #include <errno.h>
 #include <fcntl.h>
+#include <poll.h>
 #include <signal.h>
 #include <stdio.h>
 #include <stdlib.h>
@@ -35,6 +36,11 @@ int32_t evint_describe_failure(int32_t result, char *text, int32_t capacity) {
 #endif
   int length = snprintf(text, (size_t)capacity, "%s: %s", failed_call ? failed_call : "evint", reason);
   return length < capacity ? length : capacity - 1;
+}
+
+int poll_now(int fd, short events) {
+  struct pollfd asked = {.fd = fd, .events = events};
+  return ppoll(&asked, 1, &(struct timespec){0}, NULL) > 0 ? asked.revents : 0;
 }
 
 double seconds_on(clockid_t clock) {

@@ -19,6 +19,9 @@ int fail_with(const char *call, int error);
 /* Puts the file of `fresh` under the number `fd`, and closes `fresh` even if that fails. */
 int replace_descriptor(int fd, int fresh);
 
+/* What poll() reports for `fd` just now, or 0 if that fails. */
+int poll_now(int fd, short events);
+
 /* 0 for a clock that cannot be read, such as that of a thread which has ended. Signal-safe. */
 double seconds_on(clockid_t clock);
 

@@ -160,11 +160,6 @@ static bool is_gone(const struct descriptor *descriptor) {
   return file_has_turned_over(descriptor->fd, &descriptor->identity);
 }
 
-static short state_of(int fd) {
-  struct pollfd asked = {.fd = fd, .events = POLLIN};
-  return ppoll(&asked, 1, &(struct timespec){0}, NULL) == 1 ? asked.revents : 0;
-}
-
 static int32_t failed(const char *call) { return fail_with(call, errno == EINTR ? EAGAIN : errno); }
 
 int32_t evint_descriptor_read(int32_t handle, uint8_t *buffer, int32_t size) {
@@ -173,7 +168,7 @@ int32_t evint_descriptor_read(int32_t handle, uint8_t *buffer, int32_t size) {
   ssize_t length = from->kind == SOCKET ? recv(from->fd, buffer, (size_t)size, MSG_DONTWAIT)
                                         : read(from->io_fd, buffer, (size_t)size);
   /* A FIFO also reads as empty before its first writer has come. Only one that has lost a writer reports a hang-up. */
-  if (length == 0 && from->kind == FIFO && state_of(from->fd) != POLLHUP) return -EAGAIN;
+  if (length == 0 && from->kind == FIFO && poll_now(from->fd, POLLIN) != POLLHUP) return -EAGAIN;
   if (length < 0 && from->kind == PTY && errno == EIO) return 0;
   return length < 0 ? failed("read") : (int32_t)length;
 }
@@ -196,7 +191,7 @@ int32_t evint_descriptor_write(int32_t handle, const uint8_t *data, double offse
   FIND_OR_FAIL(to, descriptor_find(handle));
   if (is_gone(to)) return fail_with("write", EBADF);
   /* A master whose slave has gone takes data until it is full, and then gives EAGAIN for ever. */
-  if (to->kind == PTY && (state_of(to->io_fd) & POLLHUP)) return fail_with("write", EPIPE);
+  if (to->kind == PTY && (poll_now(to->io_fd, POLLIN) & POLLHUP)) return fail_with("write", EPIPE);
   if (size) data += (size_t)offset;
   ssize_t length = to->kind == SOCKET ? send(to->fd, data, (size_t)size, MSG_DONTWAIT | MSG_NOSIGNAL)
                    : to->kind == FIFO ? write_quietly(to->fd, data, (size_t)size)

@@ -23,11 +23,6 @@
 #include "base/unwrapped.h"
 #include "evint.h"
 
-static int poll_now(int fd) {
-  struct pollfd asked = {.fd = fd, .events = POLLIN | POLLPRI};
-  return ppoll(&asked, 1, &(struct timespec){0}, NULL) > 0 ? asked.revents : 0;
-}
-
 static bool take_wakeup(int epoll_fd) { return __real_epoll_wait(epoll_fd, &(struct epoll_event){0}, 1, 0) > 0; }
 
 static int open_wakeups(const struct urgent *urgent) {
@@ -49,10 +44,10 @@ int urgent_open(int fd, struct urgent **opened) {
   struct urgent *urgent = *opened = calloc(1, sizeof *urgent);
   if (!urgent) return fail_with("calloc", ENOMEM);
   struct stat status;
-  int ready = poll_now(fd);
+  int ready = poll_now(fd, POLLIN | POLLPRI);
   urgent->io.fd = fd;
   urgent->any_wakeup_counts = ready & POLLIN && fstat(fd, &status) == 0 && S_ISREG(status.st_mode);
-  urgent->noticed = ready & POLLPRI && !(poll_now(fd) & POLLPRI);
+  urgent->noticed = ready & POLLPRI && !(poll_now(fd, POLLIN | POLLPRI) & POLLPRI);
   int epoll_fd = urgent->wakeups.fd = open_wakeups(urgent);
   if (epoll_fd < 0) free(urgent);
   return epoll_fd < 0 ? epoll_fd : 0;
@@ -80,7 +75,7 @@ static void recheck_soon(struct watcher_set *set, struct watcher *watcher) {
 
 static void look(struct watcher_set *set, struct watcher *watcher) {
   struct urgent *urgent = watcher->ev.large;
-  if (!urgent->noticed && !(poll_now(urgent->io.fd) & POLLPRI)) return;
+  if (!urgent->noticed && !(poll_now(urgent->io.fd, POLLIN | POLLPRI) & POLLPRI)) return;
   urgent->noticed = false;
   batch_add(&set->batch, watcher, EVINT_EVENT_PRIORITY);
   recheck_soon(set, watcher);

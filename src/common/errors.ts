@@ -41,6 +41,10 @@ export class TimeoutError extends Error {
   }
 }
 
+export function timedOut(timeout: number): TimeoutError {
+  return new TimeoutError(`Timed out after ${timeout} ms`, { timeout });
+}
+
 /** The signal or Interrupt that cancels a scope has arrived. */
 export class InterruptedError extends Error {
   /** The signal's number, or the value that the Interrupt was raised with. */

@@ -1,5 +1,5 @@
 import { addAbortListener, removeAbortListener } from "./abort_listeners.ts";
-import { TimeoutError } from "./errors.ts";
+import { timedOut } from "./errors.ts";
 import { duration, knownOptions, optionalAbortSignal } from "./validate.ts";
 
 /** Ways to give up a wait. */
@@ -48,7 +48,7 @@ export function waitFor<T>(
       cleanups.push(() => removeAbortListener(signal, listener));
     }
     if (timeout < Infinity) {
-      const expire = (): void => fail(new TimeoutError(`Timed out after ${timeout} ms`, { timeout }));
+      const expire = (): void => fail(timedOut(timeout));
       try {
         cleanups.push(startTimer(timeout, expire));
       } catch (error) {

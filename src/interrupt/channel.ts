@@ -159,14 +159,14 @@ export class Channel implements Disposable, AsyncIterable<Uint8Array> {
           if (isLeft) return resolve(DONE);
           const owner = currentOwner();
           owner?.throwIfCancelled();
-          const answer = (result: IteratorResult<Uint8Array>): void => (leave(), resolve(result));
+          let stopListening: (() => void) | undefined;
           const leave = (): void => (own.delete(answer), this.#waiting.delete(answer), stopListening?.());
-          const stopListening = owner?.whenCancelled((
-            reason,
-          ) => (leave(), reject(reason), this.#keepAlive()));
+          const answer = (result: IteratorResult<Uint8Array>): void => (leave(), resolve(result));
+          const giveUp = (reason: unknown): void => (leave(), reject(reason), this.#keepAlive());
           own.add(answer);
           this.#waiting.add(answer);
           this.#answerWaiting();
+          if (own.has(answer)) stopListening = owner?.whenCancelled(giveUp);
         }),
       return: () => {
         isLeft = true;

@@ -7,7 +7,7 @@
  */
 import { binding, CAUSE_DEADLINE, native, type Pointer } from "../../ffi/mod.ts";
 import { type NativeCall, nativeCall } from "../../ffi/native_call.ts";
-import { ClosedError, InterruptedError, TimeoutError } from "../common/errors.ts";
+import { ClosedError, InterruptedError, timedOut, TimeoutError } from "../common/errors.ts";
 import { foreignCall } from "../common/foreign_call.ts";
 import { checked } from "../common/system_result.ts";
 import { openNativeContext } from "../thread/open_context.ts";
@@ -138,20 +138,16 @@ export class CancelFlag implements Disposable {
     return native.evint_flag_watch(this.#handle, endsAt, Int32Array.of(...interrupts, -1), interrupts.length);
   };
 
-  #timeoutError(): TimeoutError {
-    return new TimeoutError(`Timed out after ${this.#timeout} ms`, { timeout: this.#timeout });
-  }
-
   #set(reason: unknown): void {
     native.evint_flag_set(this.#handle);
     const isLate = this.#word[0] === CAUSE_DEADLINE && !(reason instanceof TimeoutError);
-    this.#outcome ??= { reason: isLate ? this.#timeoutError() : reason };
+    this.#outcome ??= { reason: isLate ? timedOut(this.#timeout) : reason };
   }
 
   /** Finds the reason for which the native side has set it. */
   #catchUp(): void {
     if (this.#outcome || !this.isSet) return;
-    if (this.#word[0] === CAUSE_DEADLINE) return this.#set(this.#timeoutError());
+    if (this.#word[0] === CAUSE_DEADLINE) return this.#set(timedOut(this.#timeout));
     supervisor.pollTriggersAround(this.#scope);
     // The program may have handled the Interrupt itself.
     const value = native.evint_flag_raised_value(this.#handle);

@@ -5,7 +5,7 @@
  * to be a runaway, whose time is refunded. So such a scope is only overdue, until the next turn or until its own
  * code is seen.
  */
-import { TimeoutError } from "../common/errors.ts";
+import { timedOut } from "../common/errors.ts";
 import { withStackTraceLimit } from "../common/frames.ts";
 import { Monitor, type Place } from "../thread/monitors.ts";
 import { DEFAULT_SHIELD } from "../thread/shield.ts";
@@ -129,8 +129,7 @@ class Supervisor {
     const { timeout } = scope.deadline!;
     scope.caller?.beforeTimeOut?.();
     // The frames here say nothing. If there is code to stop, the error gets that code's.
-    const message = `Timed out after ${timeout} ms`;
-    const reason = withStackTraceLimit(0, () => new TimeoutError(message, { timeout }));
+    const reason = withStackTraceLimit(0, () => timedOut(timeout));
     this.cancel(scope, reason, wasRunning);
   }
 

@@ -1,6 +1,6 @@
 // What the runtime's test runner is handed.
 import { setImmediate } from "../runtime/system.ts";
-import { TimeoutError } from "../common/errors.ts";
+import { timedOut } from "../common/errors.ts";
 import type { Body, TestLimits } from "../runtime/loader.ts";
 import { disguisedAs } from "../runtime/shared/registrars.ts";
 import { adopters } from "../scope/current.ts";
@@ -39,7 +39,7 @@ function limitedTest(fn: Body, timeout: number): Body {
     const { isOver, isCancelled } = limit;
     limit.end();
     if (isCancelled) await expired;
-    if (isOver) throw new TimeoutError(`Timed out after ${timeout} ms`, { timeout });
+    if (isOver) throw timedOut(timeout);
     return await result;
   });
 }
