@@ -51,7 +51,7 @@ class Suspect {
   /** Since when it is to be stopped, which is where the shield's wait begins. */
   stopsFrom = Infinity;
   wasStopped = false;
-  wasPaused = false;
+  longestPause = 0;
 }
 
 export class Policy {
@@ -152,9 +152,9 @@ export class Policy {
     const { user, system } = cpuUsage();
     const cpu = (user + system) / 1000;
     const idle = gap - (cpu - latest.cpu);
-    // A stopped process is not hogging. But a second such gap before a turn comes from a loop around blocking calls.
-    const paused = isSameRun && idle > PAUSE && !suspect.wasPaused ? idle : 0;
-    suspect.wasPaused ||= paused > 0;
+    // A stopped process is not hogging, but a loop around blocking calls is. So only the longest pause is forgiven.
+    const paused = isSameRun && idle > PAUSE ? Math.max(idle - suspect.longestPause, 0) : 0;
+    suspect.longestPause += paused;
     Object.assign(latest, { scope, at: now, cpu });
     suspect.stopsFrom += paused;
     this.call.since += paused;

@@ -144,6 +144,9 @@ test.linux("time that the process spends stopped is not clean-up time", async ()
   for (const [kind, inCancelled] of Object.entries(CANCELLED)) {
     await inCancelled(() => {
       work(5);
+      // As on a loaded machine, a shorter pause comes first.
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, 15);
+      work(3);
       console.log("stopping");
       process.kill(process.pid, "SIGSTOP");
       work(15);
