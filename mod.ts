@@ -35,6 +35,7 @@ export { capabilities } from "./src/thread/context/capabilities.ts";
 
 export { critical } from "./src/thread/critical.ts";
 export { checkpoint } from "./src/thread/dispatch.ts";
+export { shouldYield, yieldNow } from "./src/thread/yielding.ts";
 export { Channel, type ChannelOptions } from "./src/interrupt/channel.ts";
 export { EventPipe } from "./src/interrupt/event_pipe.ts";
 export { Interrupt } from "./src/interrupt/interrupt.ts";
@@ -45,6 +46,7 @@ export { reclaimSignals } from "./src/interrupt/signal_hooks.ts";
 export { CancelFlag, type CancelFlagOptions } from "./src/scope/cancel_flag.ts";
 export type { CancelOptions } from "./src/scope/cancel_options.ts";
 export { cancelScope } from "./src/scope/cancel_scope.ts";
+export { currentSignal, detached } from "./src/scope/context.ts";
 export { interruptible } from "./src/scope/interruptible.ts";
 export { withTimeout } from "./src/scope/with_timeout.ts";
 

@@ -60,11 +60,12 @@ C_TESTS='test/interrupt test/loop test/alarm test/faults'
 CHECKPOINT_TESTS='test/interrupt test/alarm test/scope test/stall test/loop/background_test.js'
 
 step_quick() { on_both --native --fast --share=all $(tests_in test); }
-step_deno() { on_deno --share=repeats $(tests_in test); }
+need_postgres() { need postgresql sh -c 'ls /usr/lib/postgresql/*/bin/initdb'; }
+step_deno() { need_postgres && on_deno --share=repeats $(tests_in test); }
 
 # Those tests get a library with UBSan here, which saves a run for that alone. Other steps have the plain one.
 step_bun() {
-  cmake_build build/ubsan -DEVINT_SANITIZE=undefined || return
+  need_postgres && cmake_build build/ubsan -DEVINT_SANITIZE=undefined || return
   core=$(tests_in $C_TESTS $CHECKPOINT_TESTS)
   (export EVINT_LIBRARY="$PWD/build/ubsan/libevint.so" && on_bun --share=repeats $core)
   core_status=$?

@@ -16,14 +16,16 @@ const library = `${built}libevint.so`;
 test("the public exports are exactly these", async () => {
   const names =
     "Alarms BackgroundLoop CancelFlag Channel ClosedError Descriptor EventPipe Events Interrupt InterruptedError Loop SystemError " +
-    "TimeoutError backends backgroundLoop cancelScope capabilities checkpoint critical defaultLoop interruptible readable reclaimSignals " +
-    "setErrorHandler signalName signalNumber sleep sleepSync versions watchStalls withTimeout writable";
+    "TimeoutError backends backgroundLoop cancelScope capabilities checkpoint critical currentSignal defaultLoop detached interruptible readable reclaimSignals " +
+    "setErrorHandler shouldYield signalName signalNumber sleep sleepSync versions watchStalls withTimeout writable yieldNow";
   assert.deepEqual(Object.keys(evint).sort(), names.split(" "));
   assert.deepEqual(Object.keys(await import("../src/preempt/mod.ts")).sort(), ["install", "instrument"]);
+  assert.deepEqual(Object.keys(await import("../src/http/mod.ts")).sort(), ["limitFetch", "limitListener"]);
   for (const file of ["deno.json", "package.json"]) {
     const { exports, version } = JSON.parse(source(file));
     assert.deepEqual(Object.keys(exports), [
       ".",
+      "./http",
       "./preempt",
       "./preempt-all",
       "./stalls",

@@ -22,7 +22,7 @@ function compile(output: string, sources: string[], ...flags: string[]): void {
 
 export function buildPrograms(): void {
   mkdirSync(built(""), { recursive: true });
-  compile("libprobe.so", [], "-shared", "-fPIC");
+  compile("libprobe.so", ["client"], "-shared", "-fPIC");
   compile("bare", ["serve", "bare"]);
   // Statically, as evint links it. libev's macros cast between watcher types.
   compile("libev", ["serve", "libev"], "-fno-strict-aliasing", "-l:libev.a", "-lm");
@@ -30,8 +30,13 @@ export function buildPrograms(): void {
 }
 
 /** Returns a maker of commands for the jobs in bench/jobs/`file`.ts. */
-export function jobsIn(file: string, runtime: Runtime): (job: string, load: Load) => Command {
+export function jobsIn(
+  file: string,
+  runtime: Runtime,
+  preload?: string,
+): (job: string, load: Load) => Command {
   const flags = runtime === "deno" ? ["run", "--allow-all", "--v8-flags=--expose-gc"] : ["--expose-gc"];
+  if (preload) flags.push("--preload", inProject(preload));
   return (job, load) => [runtime, ...flags, inProject(`bench/jobs/${file}.ts`), ...argumentsFor(job, load)];
 }
 

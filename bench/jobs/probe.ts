@@ -12,6 +12,7 @@ const SYMBOLS = {
   probe_start_echo: { parameters: ["i32"], result: "void" },
   probe_start_pushing: { parameters: ["u64", "u64", "i32"], result: "void" },
   probe_start_pouring: { parameters: ["i32", "i32"], result: "void" },
+  probe_start_asking: { parameters: ["i32", "i32", "i32"], result: "void" },
   sender_use_call: { parameters: ["u64", "u64"], result: "void" },
   sender_use_push: { parameters: ["u64", "u64"], result: "void" },
   sender_use_signal: { parameters: ["i32"], result: "void" },

@@ -1,10 +1,14 @@
 // What a server pays for cancelScope and watchStalls.
 import { AsyncLocalStorage } from "node:async_hooks";
+import { execFile } from "node:child_process";
 import { once } from "node:events";
 import { createServer } from "node:http";
 import type { AddressInfo } from "node:net";
+import process from "node:process";
 import { setTimeout as pause } from "node:timers/promises";
-import { cancelScope, watchStalls } from "../../mod.ts";
+import { promisify } from "node:util";
+import { serveFetch } from "../../examples/support/serve_fetch.ts";
+import { cancelScope, shouldYield, watchStalls, yieldNow } from "../../mod.ts";
 import { probe } from "./probe.ts";
 import { expectCount, type Round, serve } from "./serve.ts";
 
@@ -66,7 +70,43 @@ function serving(count: number): Round {
   };
 }
 
+/** The oldest of the open scopes ends, and a new one starts. */
+function among(count: number, open: number): Round {
+  const ends: Array<() => void> = [];
+  const start = (i: number): unknown =>
+    cancelScope({ timeout: 60_000, busy: 1000 }, () => new Promise<void>((end) => ends[i] = end));
+  for (let i = 0; i < open; i++) start(i);
+  return async () => {
+    const before = performance.now();
+    for (let i = 0; i < count; i++) {
+      ends[i % open]();
+      start(i % open);
+      if (i % CONNECTIONS === 0) await null;
+    }
+    return (performance.now() - before) * 1e6 / count;
+  };
+}
+
+/** Another process asks, one request at a time, and prints how long each has taken. */
+function besideJob(count: number): Round {
+  const { port } = serveFetch(() => new Response("ok"));
+  const client = `for (let i = 0; i <= ${count}; i++) {
+    const start = performance.now();
+    await (await fetch("http://127.0.0.1:${port}/")).text();
+    if (i > 0) console.log(String(performance.now() - start));
+  }`;
+  return async () => {
+    let output: string | undefined;
+    promisify(execFile)(process.execPath, ["Bun" in globalThis ? "-e" : "eval", client])
+      .then(({ stdout }) => output = stdout);
+    while (output === undefined) if (shouldYield()) await yieldNow();
+    return output.trim().split("\n").map(Number);
+  };
+}
+
 await serve({
+  among,
+  besideJob,
   scoped: (count) => requests(count, inScope),
   byHand: (count) => requests(count, byHand),
   racing: (count) => requests(count, racing),

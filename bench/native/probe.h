@@ -20,6 +20,8 @@ void probe_start_echo(int32_t fd);
 void probe_start_pushing(uint64_t func, uint64_t arg, int32_t count);
 /* Starts a thread that writes `bytes` to `fd`, 64 KiB at a time. */
 void probe_start_pouring(int32_t fd, int32_t bytes);
+/* Starts a thread that makes `count` HTTP requests over 32 connections to loopback, and then writes a byte to `fd`. */
+void probe_start_asking(int32_t port, int32_t count, int32_t fd);
 
 /* The sender is a thread that sends `count` events, each once the one before has arrived. */
 void sender_use_call(uint64_t func, uint64_t arg);

@@ -16,6 +16,23 @@ export function withStackTraceLimit<T>(limit: number, fn: () => T): T {
   }
 }
 
+/** Gives it the frames below `entry`. With none, Bun would give it no stack at all. */
+export function locate(error: Error, entry: (...args: never[]) => unknown): void {
+  // It may have borrowed some.
+  Reflect.deleteProperty(error, "stack");
+  Error.captureStackTrace(error, entry);
+  error.stack ||= String(error);
+}
+
+/** Gives it the frames of `source` but the first. They are made into text, which is slow, only when it is read. */
+export function borrowFrames(error: Error, source: Error | undefined): void {
+  const set = (value: unknown): void =>
+    void Reflect.defineProperty(error, "stack", { value, writable: true, configurable: true });
+  if (!source) return set(String(error));
+  const get = (): string => [String(error), ...String(source.stack).split("\n").slice(2)].join("\n");
+  Object.defineProperty(error, "stack", { get, set, configurable: true });
+}
+
 /** The frames below `entry`, innermost first, one on each line, and with none of evint's. */
 export function framesBelow(entry: (...args: never[]) => unknown): string {
   const holder = new Error();

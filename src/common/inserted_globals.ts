@@ -14,3 +14,21 @@ export const POLL_GLOBAL = "__evintPoll";
  * an invoker may follow.
  */
 export const EVAL_GLOBAL = "__evintEval";
+/** A function that async functions call with a value and a Step, and that returns the value. */
+export const STEP_GLOBAL = "__evintStep";
+/** Code from `instrument()` sets this, which is the only way to tell that a bundle has checks. */
+export const CHECKS_GLOBAL = "__evintChecks";
+
+/** What an async function is doing. The last two occur only in the program's own code, and may throw a stop. */
+export const Step = {
+  /** It is about to wait or to return. */
+  LEAVE: 0,
+  /** It has got the thread after a wait. */
+  RESUME: 1,
+  /** It has been called, and is a dependency's. */
+  ENTER: 2,
+  /** It has been called. */
+  CALL: 3,
+  /** It is at the head of a loop that awaits, or has been called and may call itself. */
+  REPEAT: 4,
+} as const;

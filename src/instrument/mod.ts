@@ -31,7 +31,8 @@ export function instrument(source: string, filename: string): string {
   if (isOwnModule(filename)) return source;
   try {
     const dialect = dialectOf(filename) ?? "js";
-    return transform(source, { dialect, hoistsReads: true, dependency: dependencyOf(filename) }, parsers);
+    const dependency = dependencyOf(filename);
+    return transform(source, { dialect, hoistsReads: true, dependency, announces: true }, parsers);
   } catch (cause) {
     if (cause instanceof SyntaxError) throw new SyntaxError(`${filename}: ${cause.message}`, { cause });
     if (cause instanceof RangeError) throw new RangeError(`${filename}: ${cause.message}`, { cause });

@@ -3,7 +3,6 @@ import { host } from "../runtime/current.ts";
 import { loader } from "../runtime/own_loader.ts";
 import "../runtime/system.ts";
 import { openContext } from "../thread/open_context.ts";
-import { thisThread } from "../thread/thread_state.ts";
 import { countingNativeCalls } from "./native_callbacks.ts";
 import { ModuleRewriter } from "./rewriter.ts";
 import { type ModuleChoice, selection } from "./selection.ts";
@@ -20,6 +19,5 @@ export function installHooks(choice: ModuleChoice = rewriter?.choice ?? {}): Mod
   if (!isFirst) return rewriter;
   loader.hookModules(rewriter);
   loader.wrapNativeCallbacks(countingNativeCalls);
-  thisThread.hasPreload = true;
   return rewriter;
 }

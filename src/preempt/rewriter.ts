@@ -14,6 +14,7 @@ import type { Answers, RewriteOptions, Rewriter } from "../runtime/loader.ts";
 import { loader } from "../runtime/own_loader.ts";
 import { NOT_UTF8, noteSkipped, noteTransformed, warn, warnOfFile } from "../runtime/shared/notices.ts";
 import { parseJson, toJson } from "../runtime/system.ts";
+import { thisThread } from "../thread/thread_state.ts";
 import { type Cache, openCache, readOrCompute } from "./cache.ts";
 import type { ModuleChoice } from "./selection.ts";
 
@@ -81,6 +82,7 @@ export class ModuleRewriter implements Rewriter {
     if (result === source) noteSkipped(name, "nothing to add");
     else if (objection) throw new Error(objection);
     else noteTransformed(name, isCached);
+    thisThread.hasPreloaded = true;
     return result;
   }
 

@@ -16,6 +16,8 @@ export interface Host {
   readSocket(fd: number, onData: () => void): Wakeup;
   /** Calls `fn` in each turn, until the result is called, if turns can pass without that socket being read. */
   onUnpolledTurns(fn: () => void): () => void;
+  /** Calls `fn` once the runtime has run its immediates and its timers, and has looked at all its sockets. */
+  afterPoll(fn: () => void): void;
   /** Whether a test's fake timers have stopped even the `performance.now` that was taken beforehand. */
   hasFakeClock(): boolean;
 
@@ -34,6 +36,16 @@ export interface Host {
   /** Lets the filter tell whose rejection it has, if that is of the running code or of what this starts. */
   traceRejections(): void;
 
+  /** Call it once. From then on `detach` runs the events of sockets, if they would be in their opener's context. */
+  detachSockets(detach: <T>(fn: () => T) => T): void;
+  /** Whether its body is a stream that evint may read. Asking for `body` would make one, and slow every plain response down. */
+  hasStreamedBody(response: Response): boolean;
+  /**
+   * Call it once, before a server is started. Where a server has handlers for all its WebSockets, `wrapperFor` gets
+   * its `fetch` and its routes, and may return what is to call them.
+   */
+  prepareServers(wrapperFor: (fetch: object) => SocketWrapper | undefined): void;
+
   /** Reports the ways of ending that `process` does not, until the result is called. */
   watchEnding(listener: (ending: "error" | "exit") => void): () => void;
   /** Whether the thread may have run another program before. True only once for each `key`. */
@@ -41,6 +53,8 @@ export interface Host {
   /** Keeps evint's modules from being evaluated anew in this realm. Each entry point calls it last. */
   surviveReloads(): void;
 }
+
+export type SocketWrapper = (event: string, handle: () => unknown) => unknown;
 
 export interface UncaughtFilter {
   /** Whether the program is to hear nothing of it. The failure of the main module is fatal all the same. */

@@ -141,13 +141,13 @@ export class CancelFlag implements Disposable {
   #set(reason: unknown): void {
     native.evint_flag_set(this.#handle);
     const isLate = this.#word[0] === CAUSE_DEADLINE && !(reason instanceof TimeoutError);
-    this.#outcome ??= { reason: isLate ? timedOut(this.#timeout) : reason };
+    this.#outcome ??= { reason: isLate ? timedOut(this.#timeout, "timeout") : reason };
   }
 
   /** Finds the reason for which the native side has set it. */
   #catchUp(): void {
     if (this.#outcome || !this.isSet) return;
-    if (this.#word[0] === CAUSE_DEADLINE) return this.#set(timedOut(this.#timeout));
+    if (this.#word[0] === CAUSE_DEADLINE) return this.#set(timedOut(this.#timeout, "timeout"));
     supervisor.pollTriggersAround(this.#scope);
     // The program may have handled the Interrupt itself.
     const value = native.evint_flag_raised_value(this.#handle);

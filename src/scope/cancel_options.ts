@@ -10,4 +10,17 @@ export interface CancelOptions extends ShieldOptions {
   on?: Signal | Interrupt;
   /** When this aborts, with its reason. */
   signal?: AbortSignal;
+  /**
+   * Once its code has held the thread for this long without a turn of the event loop, with a TimeoutError. Only
+   * time that is proven to be its own counts. This limit outlasts the function: a stream, timer or task which that
+   * has left running is stopped too, and the signal then aborts.
+   */
+  busy?: number;
+  /**
+   * How long its code may go on after a cancellation. Then a loop that awaits, in the program's own code, gets the
+   * stop at its next turn, and so does an async function that calls itself or fans out. Infinity by default.
+   */
+  cleanup?: number;
+  /** For the error's message, and for what is published on the diagnostics channel "evint:cancel". */
+  name?: string;
 }

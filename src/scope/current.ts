@@ -33,7 +33,8 @@ export class Running {
   constructor(isTurn = false) {
     if (isTurn) return;
     const own = busyOwner() as Scope | undefined;
-    const isAdopted = adopters.length > 0 && !own?.find(({ state }) => state !== "finished");
+    const isAdopted = adopters.length > 0 &&
+      !own?.find(({ state, lingers }) => state !== "finished" || lingers);
     this.asyncScope = isAdopted ? adopters.at(-1) : own;
     this.scope = syncScopes.length === 0 ? this.asyncScope : currentScope() ?? syncScopes.at(-1);
   }

@@ -5,28 +5,29 @@
  * preload is full of checkpoints, and the callbacks of pools that were merely started on its behalf. So only a
  * hog is stopped: code that was running when the cancellation came, or that has since held the thread for 100 ms
  * without a turn. Its `finally` blocks then get 100 ms more, after which every checkpoint throws. A turn wipes
- * the slate. In a dependency, each stop waits for the shield on top of that.
+ * the slate only of a scope that has never been stopped, or a loop that catches and retries would keep the thread.
+ * In a dependency, each stop waits for the shield on top of that.
  *
  * Who holds the thread is found by sampling. Leaving the pending word set instead would make all other code
  * some thirty times slower.
  */
-import process from "node:process";
 import type { Place } from "../thread/monitors.ts";
 import { DEFAULT_SHIELD, DependencyCall, shieldOption } from "../thread/shield.ts";
 import { makeRoomOnStack } from "../thread/stack_room.ts";
 import { markPending, markPendingForOwnCode } from "../thread/thread_state.ts";
 import { type Running, syncScopes } from "./current.ts";
+import { Pauses, processorTime } from "./pauses.ts";
 import type { Scope, StopShield } from "./scope.ts";
 
 export const HOG_TIME = 100;
 /** The time between samples, while a cancelled scope's code is about. */
 export const SAMPLE_INTERVAL = 2;
-/** Between two samples, this long without any use of the processor may be a pause of the whole process. */
-const PAUSE = 10;
+/** What each turn leaves to a scope that has used its allowance up, so that clean-up in short runs gets done. */
+const LEAST_ALLOWANCE = 20;
+/** The same once it has been stopped again, and what it gets after that stop. It lets a rollback through. */
+const AFTER_RELAPSE = 5;
 /** Looks at the running code come no closer to a deadline than this. */
 const LAST_STEP = 5;
-
-const { cpuUsage } = process;
 
 /** `given` is the option. By default the wait is no longer than `longest`. */
 export function stopShield(given: number | undefined, limit = Infinity, longest = Infinity): StopShield {
@@ -47,11 +48,16 @@ export function nextLookBefore(deadline: number, limit: number, now: number): nu
 /** A cancelled scope whose code has been seen since the latest turn. */
 class Suspect {
   /** How much longer it may hold the thread. */
-  allowance = HOG_TIME;
+  allowance: number;
   /** Since when it is to be stopped, which is where the shield's wait begins. */
   stopsFrom = Infinity;
-  wasStopped = false;
-  longestPause = 0;
+  hasRelapsed = false;
+  readonly pauses = new Pauses();
+
+  constructor({ stopper, limits: { busy = Infinity } }: Scope) {
+    const least = stopper?.isRelapsed ? AFTER_RELAPSE : LEAST_ALLOWANCE;
+    this.allowance = Math.max(stopper?.allowance ?? Math.min(HOG_TIME, busy), least);
+  }
 }
 
 export class Policy {
@@ -77,7 +83,7 @@ export class Policy {
 
   /** For a scope that is being cancelled while its code runs. That very code is stopped, and not what it awaits. */
   catchRunning(scope: Scope, now: number, mayAwait: boolean): void {
-    const suspect = Object.assign(new Suspect(), { stopsFrom: now });
+    const suspect = Object.assign(new Suspect(scope), { stopsFrom: now });
     this.#suspects.set(scope, suspect);
     if (mayAwait) queueMicrotask(() => suspect.allowance > 0 && (suspect.stopsFrom = Infinity));
     markPending();
@@ -116,15 +122,24 @@ export class Policy {
       scope.stopper!.sparedIn = place.dependency;
       return false;
     }
-    if (!suspect.wasStopped) {
-      makeRoomOnStack();
+    const stopper = scope.stopper!;
+    if (stopper.allowance === undefined) {
       const { grace } = scope.limits;
-      suspect.allowance = grace < Infinity ? grace / 2 : HOG_TIME;
-      suspect.stopsFrom = Infinity;
-      suspect.wasStopped = true;
-      this.call.forget();
+      this.#allow(suspect, grace < Infinity ? grace / 2 : HOG_TIME);
+      stopper.allowance = suspect.allowance;
+    } else if (scope.kind === "async" && !suspect.hasRelapsed) {
+      this.#allow(suspect, AFTER_RELAPSE);
+      stopper.isRelapsed = suspect.hasRelapsed = true;
     }
     return true;
+  }
+
+  /** Lets the `catch` and `finally` blocks run that a stop is about to get to. */
+  #allow(suspect: Suspect, ms: number): void {
+    makeRoomOnStack();
+    suspect.allowance = ms;
+    suspect.stopsFrom = Infinity;
+    this.call.forget();
   }
 
   #dueAt(scope: Scope, running: Running, { stopsFrom }: Suspect, { dependency }: Place): number {
@@ -143,24 +158,22 @@ export class Policy {
   /** Takes the time since the latest sample from the scope's allowance. */
   #charge(scope: Scope, now: number): Suspect {
     const known = this.#suspects.get(scope);
-    const suspect = known ?? new Suspect();
+    const suspect = known ?? new Suspect(scope);
     const latest = this.#latest;
     const isSameRun = known !== undefined && scope === latest.scope;
     const gap = now - latest.at;
     if (isSameRun && gap < SAMPLE_INTERVAL / 2) return suspect;
 
-    const { user, system } = cpuUsage();
-    const cpu = (user + system) / 1000;
-    const idle = gap - (cpu - latest.cpu);
-    // A stopped process is not hogging, but a loop around blocking calls is. So only the longest pause is forgiven.
-    const paused = isSameRun && idle > PAUSE ? Math.max(idle - suspect.longestPause, 0) : 0;
-    suspect.longestPause += paused;
+    const cpu = processorTime();
+    const paused = isSameRun ? suspect.pauses.forgive(gap - (cpu - latest.cpu)) : 0;
     Object.assign(latest, { scope, at: now, cpu });
     suspect.stopsFrom += paused;
     this.call.since += paused;
     // After another's sample, a long gap may as well have been that one's code, with no checkpoint in it.
     if (known) suspect.allowance -= isSameRun ? gap - paused : Math.min(gap, SAMPLE_INTERVAL);
     else this.#suspects.set(scope, suspect);
+    const stopper = scope.stopper!;
+    if (stopper.allowance !== undefined) stopper.allowance = Math.min(stopper.allowance, suspect.allowance);
     return suspect;
   }
 }

@@ -18,7 +18,7 @@
  * once (task.ts).
  *
  * Scopes form a tree, in which a cancellation spreads downwards. Code that a finished scope has left running
- * counts as that of the scope around it.
+ * counts as that of the scope around it. But one with `busy` lingers: it keeps that code, and can still be cancelled.
  */
 import type { Owner } from "../thread/async_context.ts";
 import type { Place } from "../thread/monitors.ts";
@@ -31,6 +31,9 @@ export interface Limits {
   /** How long after the deadline force comes, or Infinity. */
   readonly grace: number;
   readonly shield: StopShield;
+  /** Only an async scope has these two. */
+  readonly busy?: number;
+  readonly cleanup?: number;
 }
 
 /** When a stop may be thrown in a dependency: it ends with whichever of the two comes first. */
@@ -43,11 +46,15 @@ export interface StopShield {
 
 /** An async scope's promise and signal. */
 export interface Caller {
+  readonly name?: string;
+  readonly signal?: AbortSignal;
+  /** It was made in the function that has opened the scope. */
+  readonly opening?: Error;
   /** With `isCutShort`, the code that has the promise may never get to handle it. */
   reject(reason: unknown, isCutShort: boolean): void;
   abort(): void;
   markHandled(): void;
-  /** Lets it cancel the scope for a cause that it knows to have come before the deadline. */
+  /** Lets it cancel or finish the scope for a cause that it knows to have come before the deadline. */
   beforeTimeOut?(): void;
 }
 
@@ -68,20 +75,43 @@ export const NO_LIMITS: Limits = {
   shield: { wait: 0, runaway: Infinity },
 };
 
+/** Whether it can still be cancelled. */
+export function isLive({ state, lingers }: Scope): boolean {
+  return state === "open" || lingers;
+}
+
+/**
+ * The scope to which those belong that the code of `scope` opens. Of several that linger it is the strictest, and
+ * of equals the outermost, or scopes that each start the next would pile up.
+ */
+function keeperOf(scope: Scope | undefined): Scope | undefined {
+  let keeper = scope?.find(isLive);
+  for (let outer = keeper; outer?.lingers; outer = outer.parent) {
+    if (outer.limits.busy! <= keeper!.limits.busy!) keeper = outer;
+  }
+  return keeper;
+}
+
 export class Scope implements Owner {
   readonly kind: "sync" | "async";
   readonly limits: Limits;
   readonly openedAt: number;
   state: "open" | "finished" | "cancelled" = "open";
+  /** It has finished, and its `busy` still counts. */
+  lingers = false;
   /** It has the reason. Only the scope where a cancellation began has one, and not those that it took along. */
   stopper: Stopper | undefined;
 
-  // `close` lets go of these four.
+  // `close` lets go of these three.
   deadline: Deadline<Scope> | undefined;
   triggers: ScopeTrigger[] | undefined;
   /** One for each of its triggers, and for whatever else must hear of its end. */
   unsubscribers: Array<() => void> | undefined;
+  /** A scope that has finished keeps it only while it lingers. */
   caller: Caller | undefined;
+  /** For how long its code has held the thread since the turn at `heldSince` (meter.ts). */
+  held = 0;
+  heldSince = -1;
 
   /** Whether the call of `fn` lasts. The depths are the thread's as of that call, and 0 afterwards. */
   isOnStack = false;
@@ -100,12 +130,15 @@ export class Scope implements Owner {
     this.kind = kind;
     this.limits = limits;
     this.openedAt = currentTime();
-    this.#moveTo(around?.find(({ state }) => state === "open"));
+    this.#moveTo(keeperOf(around));
   }
 
   #moveTo(parent: Scope | undefined): void {
     this.parent = parent;
-    if (parent) (parent.#children ??= new Set()).add(this);
+    if (!parent) return;
+    // Nothing announces the end of one that lingers, so it is in the tree only while it has children.
+    if (parent.lingers && !parent.#children) parent.#moveTo(parent.parent?.find(isLive));
+    (parent.#children ??= new Set()).add(this);
   }
 
   /** The first that matches of this scope and those around it. */
@@ -140,6 +173,11 @@ export class Scope implements Owner {
     if (cancelledBy) throw cancelledBy.stopper!.reason;
   }
 
+  stopIfCancelled(entry: Place["entry"]): void {
+    const { cancelledBy } = this;
+    if (cancelledBy) throw cancelledBy.stopper!.stopAt({ entry });
+  }
+
   /** The listener gets a scope of its own, which stays in the tree if this one finishes first. */
   whenCancelled(listener: (reason: unknown) => void): () => void {
     const scope = new Scope("async", this, NO_LIMITS);
@@ -170,10 +208,11 @@ export class Scope implements Owner {
   /** Call it for a whole `tree`, from the inside out. */
   cancel(): void {
     this.#children = undefined;
-    if (this.state !== "open") return;
+    if (!isLive(this)) return;
     if (this.kind === "async") this.close();
     else this.deadline = this.deadline?.close();
     this.state = "cancelled";
+    this.lingers = false;
     if (this.stopper) this.#leaveTree();
   }
 
@@ -181,7 +220,7 @@ export class Scope implements Owner {
   close(): void {
     this.deadline = this.deadline?.close();
     for (const left = this.unsubscribers; left?.length; left.pop()) left.at(-1)!();
-    this.caller = this.triggers = undefined;
+    this.triggers = undefined;
   }
 
   /** Closes it, be it cancelled or not. */
@@ -189,6 +228,14 @@ export class Scope implements Owner {
     this.close();
     if (this.state !== "open") return;
     this.state = "finished";
+    this.lingers = this.limits.busy !== undefined;
+    if (!this.lingers) this.caller = undefined;
+    const { parent } = this;
+    if (parent?.lingers && parent !== keeperOf(parent)) {
+      this.#moveTo(keeperOf(parent));
+      parent.#children!.delete(this);
+      parent.#leaveTree();
+    }
     this.#leaveTree();
   }
 
@@ -199,7 +246,7 @@ export class Scope implements Owner {
   #leaveTree(): void {
     const { parent } = this;
     const children = this.#children;
-    if (children && children.size > 1) return;
+    if (children && children.size > (this.lingers ? 0 : 1)) return;
     if (children) { for (const child of children) child.#moveTo(parent); }
     this.#children = undefined;
     if (parent && parent.#children?.delete(this) && parent.state === "finished") parent.#leaveTree();

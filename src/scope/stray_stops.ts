@@ -10,6 +10,8 @@
 import type { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
 import { printFailure } from "../common/callback_errors.ts";
+import { about } from "../common/errors.ts";
+import { keepingRegExpStatics } from "../common/regexp_statics.ts";
 import { isStop, type StopOwner, stops } from "../common/stops.ts";
 import { host } from "../runtime/current.ts";
 
@@ -39,6 +41,20 @@ function onRejection(stop: Error): void {
   if (hasSpoken || !hasEscaped(stops.get(stop)!)) return;
   hasSpoken = true;
   printFailure("warning: code outside a cancelled scope has awaited its work, and ended with", stop);
+}
+
+let hasNamedSharing = false;
+
+/** Returns the error with which a scope's function has ended. It could pass for that scope's own limit. */
+export function noteForeignStop(error: unknown, name: string | undefined): unknown {
+  const owner = stops.get(error as object);
+  if (hasNamedSharing || owner?.kind !== "async") return error;
+  hasNamedSharing = true;
+  const message =
+    `evint: warning: ${about(name)}a scope has failed with the stop of another, whose work it has ` +
+    "awaited. Start work that scopes share with detached().";
+  keepingRegExpStatics(() => console.error("%s", message, error));
+  return error;
 }
 
 export function ignoreStrayStops(): void {

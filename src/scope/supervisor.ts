@@ -3,19 +3,29 @@
  *
  * A deadline that passes while other code is running is not acted on there and then. That code may turn out
  * to be a runaway, whose time is refunded. So such a scope is only overdue, until the next turn or until its own
- * code is seen.
+ * code is seen. Time in code that has no checkpoints is refunded likewise, to all but the scope that it belongs to.
  */
 import { timedOut } from "../common/errors.ts";
-import { withStackTraceLimit } from "../common/frames.ts";
+import { borrowFrames, locate, withStackTraceLimit } from "../common/frames.ts";
+import { holder, listenToSteps } from "../thread/holder.ts";
 import { Monitor, type Place } from "../thread/monitors.ts";
 import { DEFAULT_SHIELD } from "../thread/shield.ts";
 import { makeRoomOnStack } from "../thread/stack_room.ts";
-import { canRunCallbacks, currentTime, markPending, thisThread } from "../thread/thread_state.ts";
-import { announceTurn, awaitTurn, lastTurnAt } from "../thread/turns.ts";
+import {
+  canRunCallbacks,
+  currentTime,
+  hasCheckpoints,
+  markPending,
+  thisThread,
+} from "../thread/thread_state.ts";
+import { announceTurn, awaitTurn } from "../thread/turns.ts";
+import { stopIfCleanUpIsOver } from "./clean_up.ts";
 import { Running, syncScopes } from "./current.ts";
 import { Deadline, Deadlines } from "./deadlines.ts";
+import { Meter } from "./meter.ts";
 import { HOG_TIME, nextLookBefore, Policy, SAMPLE_INTERVAL } from "./policy.ts";
-import type { Caller, Scope } from "./scope.ts";
+import { Refunds } from "./refunds.ts";
+import { type Caller, isLive, type Scope } from "./scope.ts";
 import { Stopper } from "./stopper.ts";
 import { Triggers, type TriggerSource } from "./triggers.ts";
 
@@ -29,16 +39,37 @@ const TOO_LATE = 25;
 class Supervisor {
   readonly #monitor = new Monitor("throws", (place, now) => this.#look(place, now));
   readonly #deadlines = new Deadlines<Scope>();
+  readonly #refunds = new Refunds(this.#deadlines);
   readonly #triggers = new Triggers();
   readonly #policy = new Policy();
+  readonly #meter = new Meter();
   /** Their scopes are cancelled, and their signals' listeners wait for a place where they may run. */
   #unaborted: Caller[] = [];
   /** The cancelled scopes that may have code left. Nothing announces that one has none, but it is then collected. */
   #cancelledCount = 0;
   readonly #collected = new FinalizationRegistry(() => this.#cancelledCount--);
   #nextLook = Infinity;
-  #refundedUpTo = 0;
+  #lookedAt = 0;
   #expectedCheckpoint = Infinity;
+
+  /** Call it before the first async scope. */
+  followSteps(): void {
+    listenToSteps({
+      beforeChange: (entry) => {
+        const now = currentTime();
+        if (now < Math.min(this.#nextLook, this.#meter.nextAt)) return;
+        this.#look({ kind: "step", entry, nativeDepth: thisThread.nativeDepth }, now);
+      },
+      mayStop: (owner, step, entry) => stopIfCleanUpIsOver(owner as Scope, step, entry),
+    });
+  }
+
+  /** From now on, busy code is sampled often enough for such a limit. */
+  watchBusy(busy: number): void {
+    const now = currentTime();
+    this.#meter.watch(busy, now);
+    this.#lookBy(now, now);
+  }
 
   /** Starts the scope's time, or starts it anew. */
   setDeadline(scope: Scope, timeout: number, now: number): void {
@@ -80,7 +111,7 @@ class Supervisor {
 
   /** It does not call the listeners of any signal yet. */
   cancel(scope: Scope, reason: unknown, wasRunning: boolean): void {
-    if (scope.state !== "open") return;
+    if (!isLive(scope)) return;
     const now = currentTime();
     // What the scope has been waiting for fails now, so this is when its code is most likely to run.
     this.#lookBy(now + SAMPLE_INTERVAL, now);
@@ -94,7 +125,7 @@ class Supervisor {
       queueMicrotask(this.#abortAll);
     }
     if (wasRunning) this.#policy.catchRunning(scope, now, callers.length > 0);
-    scope.stopper = new Stopper(reason, scope.kind, () => new Running().isIn(scope));
+    scope.stopper = new Stopper(reason, scope.kind, scope.caller?.name, () => new Running().isIn(scope));
     for (const caller of callers) this.#unaborted.push(caller);
     // From the inside out, so that this one is still open if a forced stop strikes halfway.
     for (const each of tree.reverse()) {
@@ -108,7 +139,8 @@ class Supervisor {
   recover(): void {
     this.#deadlines.rebuild();
     this.#nextLook = Infinity;
-    this.#lookBy(0, currentTime());
+    const now = currentTime();
+    this.#lookBy(now, now);
   }
 
   #cancelAll(scopes: Iterable<Scope>, reason: unknown, running: Running): void {
@@ -125,25 +157,35 @@ class Supervisor {
     if (callers.length > 0) this.#policy.sparing(() => callers.forEach((caller) => caller.abort()));
   };
 
-  #timeOut(scope: Scope, wasRunning: boolean): void {
+  /** `place` is given if that is in the scope's own code. */
+  #timeOut(scope: Scope, wasRunning: boolean, place?: Place): void {
     const { timeout } = scope.deadline!;
     scope.caller?.beforeTimeOut?.();
-    // The frames here say nothing. If there is code to stop, the error gets that code's.
-    const reason = withStackTraceLimit(0, () => timedOut(timeout));
-    this.cancel(scope, reason, wasRunning);
+    if (scope.state === "open") this.cancel(scope, reasonFor(scope, "timeout", timeout, place), wasRunning);
   }
 
   #look(place: Place, now: number): void {
+    const late = now - Math.max(this.#nextLook, this.#lookedAt);
+    this.#lookedAt = now;
     // An abort listener may spin before this returns, so new looks must not wait behind the one that is over.
     if (this.#nextLook < now + 0.001) this.#nextLook = Infinity;
     try {
       const running = new Running(place.kind === "turn");
-      this.#policy.notePlace(place, running, now);
+      if (place.kind === "turn") holder.owner = undefined;
+      if (place.kind !== "step") this.#policy.notePlace(place, running, now);
+      const provenSince = this.#meter.provenSince(running.asyncScope);
+      if (late >= TOO_LATE) this.#refunds.forStall(place, running, late, now - provenSince, now);
       this.#deadlines.noteOverdue(
         now,
-        (scope, late) => isUnderWay(scope) || (late < TOO_LATE && running.isIn(scope)),
+        (scope, late) =>
+          isUnderWay(scope) || ((late < TOO_LATE || provenSince <= now - late) && running.isIn(scope)),
       );
+      if (place.kind !== "turn" && now >= this.#meter.nextAt) {
+        this.#sample(place, running, now);
+      }
+      this.#meter.noteRun(running.asyncScope, now);
       if (thisThread.criticalDepth === 0) this.#cancelWhatIsDue(place, running, now);
+      if (place.kind === "step") return;
       if (this.#unaborted.length > 0 && this.#mayAbort(place, running, now)) this.#abortAll();
 
       const { cancelledBy } = running;
@@ -157,6 +199,13 @@ class Supervisor {
     }
   }
 
+  #sample(place: Place, { asyncScope }: Running, now: number): void {
+    const guilty = this.#meter.sample(asyncScope, now);
+    if (!guilty?.isExposedAt(place) || asyncScope!.cancelledBy) return;
+    makeRoomOnStack();
+    this.cancel(guilty, reasonFor(guilty, "busy", guilty.limits.busy!, place), true);
+  }
+
   #cancelWhatIsDue(place: Place, running: Running, now: number): void {
     const { overdue } = this.#deadlines;
     if (overdue.size === 0 && this.#triggers.polled.size === 0) return;
@@ -164,7 +213,7 @@ class Supervisor {
     for (const deadline of overdue) {
       const scope = deadline.owner!;
       if (running.isIn(scope)) {
-        if (scope.isExposedAt(place)) this.#timeOut(scope, deadline.wasRunning);
+        if (scope.isExposedAt(place)) this.#timeOut(scope, deadline.wasRunning, place);
       } else if (canRunCallbacks() && (place.kind === "turn" || isStarved(scope, running, now))) {
         this.#timeOut(scope, false);
       } else awaitTurn(announceTurn);
@@ -189,12 +238,9 @@ class Supervisor {
   #stop(runaway: Scope, place: Place, now: number): never {
     if (place.nativeDepth === 0) this.#abortAll();
     const stop = runaway.stopper!.stopAt(place);
-    const ms = now - Math.max(lastTurnAt(), runaway.openedAt, this.#refundedUpTo);
-    this.#refundedUpTo = now;
-    const around = new Set(syncScopes.filter(({ callbackDepth }) => callbackDepth === runaway.callbackDepth));
-    for (let outer = runaway.parent; outer; outer = outer.parent) around.add(outer);
-    for (const { deadline } of around) deadline?.charge(ms);
-    this.#deadlines.refund(ms);
+    this.#refunds.forRunaway(runaway, now);
+    // It may well come back, in an interval, and is then to be found soon.
+    if (runaway.stopper!.isRelapsed) this.#meter.watch(HOG_TIME, now);
     runaway.onStop?.();
     throw stop;
   }
@@ -216,13 +262,14 @@ class Supervisor {
       this.#nextLook,
       now + (samples ? SAMPLE_INTERVAL : patrols ? PATROL_INTERVAL : Infinity),
       earliest ? nextLookAt(earliest, now) : Infinity,
-      isTurn ? Math.max(terminalDue, now + PATROL_INTERVAL) : terminalDue,
+      isTurn ? Math.max(terminalDue, now + PATROL_INTERVAL) : Math.min(terminalDue, this.#meter.nextAt),
     );
-    const hasCancelled = this.#cancelledCount > 0;
-    // An idle thread is left asleep. Its next checkpoint takes the patrol up again.
-    if (isTurn && hasCancelled && next > now + PATROL_INTERVAL) markPending();
-    if (next < Infinity || hasCancelled || this.#triggers.polled.size > 0) this.#monitor.wakeAt(next, now);
-    else this.#monitor.remove(now);
+    const whenBusy = Math.min(this.#meter.interval, this.#cancelledCount > 0 ? PATROL_INTERVAL : Infinity);
+    // An idle thread is left asleep. Its next checkpoint takes the samples and the patrol up again.
+    if (isTurn && next > now + whenBusy) markPending();
+    if (next < Infinity || whenBusy < Infinity || this.#triggers.polled.size > 0) {
+      this.#monitor.wakeAt(next, now);
+    } else this.#monitor.remove(now);
     this.#expectCheckpoint();
   }
 
@@ -231,7 +278,7 @@ class Supervisor {
    * while that code hangs, and so the context is told of the earliest limit that has not been seen to.
    */
   #expectCheckpoint(): void {
-    const first = thisThread.hasPreload ? undefined : this.#deadlines.earliest;
+    const first = hasCheckpoints() ? undefined : this.#deadlines.earliest;
     const at = first?.owner?.limits.grace === Infinity ? first.endsAt : Infinity;
     if (at !== this.#expectedCheckpoint) thisThread.context!.warnAt(this.#expectedCheckpoint = at);
   }
@@ -241,13 +288,28 @@ class Supervisor {
 const isUnderWay = (scope: Scope): boolean =>
   scope.isOnStack || (syncScopes.at(-1)?.isWithin(scope) ?? false);
 
+/** Its stack shows `place`, if that is in the scope's code, and otherwise where the scope was opened. */
+function reasonFor(
+  { caller }: Scope,
+  limit: "timeout" | "busy",
+  ms: number,
+  place: Place | undefined,
+): Error {
+  const reason = withStackTraceLimit(0, () => timedOut(ms, limit, caller?.name));
+  if (place) locate(reason, place.entry);
+  else borrowFrames(reason, caller?.opening);
+  return reason;
+}
+
 function nextLookAt({ due, timeout }: Deadline<Scope>, now: number): number {
   return Math.min(nextLookBefore(due, timeout, now), now + TURN_INTERVAL);
 }
 
 /** Code with no limit of its own may never let a turn come, so the overdue do not wait long for that. */
 function isStarved(scope: Scope, running: Running, now: number): boolean {
-  const limited = running.scope?.find(({ deadline, stopper }) => Boolean(deadline ?? stopper));
+  const limited = running.scope?.find(({ deadline, stopper, limits }) =>
+    Boolean(deadline ?? stopper ?? limits.busy)
+  );
   return now - scope.deadline!.endsAt >= HOG_TIME && (!limited || scope.isWithin(limited));
 }
 

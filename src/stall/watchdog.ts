@@ -10,6 +10,7 @@ import { openContext } from "../thread/open_context.ts";
 import { currentTime } from "../thread/thread_state.ts";
 import { watchTurns } from "../thread/turns.ts";
 import { openWakeup } from "../thread/wakeup.ts";
+import { noteDuration, noteStall } from "./publication.ts";
 
 /** A report that the event loop is stuck. */
 export interface Stall {
@@ -39,10 +40,14 @@ export function startWatchdog(
     // past one, this is a loop around such calls.
     const isCulprit = !isTurn && (!isLate || hasGoneOn);
     hasGoneOn = !isTurn && (hasGoneOn || isDue);
+    if (isTurn) noteDuration(timer.duration);
     if (!isDue) return;
-    keepingRegExpStatics(() =>
-      onStall({ duration: timer.duration, stack: isCulprit ? framesBelow(entry) : undefined }, isLate)
-    );
+    keepingRegExpStatics(() => {
+      const stall = { duration: timer.duration, stack: isCulprit ? framesBelow(entry) : undefined };
+      // Otherwise a signal has asked for it.
+      if (stall.duration >= settings.threshold) noteStall(stall.duration, stall.stack);
+      onStall(stall, isLate);
+    });
   });
   // Transforming a module takes long only until it is cached, and is no stall of the program's.
   const onExcuse = (isExcused: boolean): void => timer.hold(isExcused ? WATCHDOG_PAUSED : 0);

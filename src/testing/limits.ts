@@ -39,7 +39,7 @@ function limitedTest(fn: Body, timeout: number): Body {
     const { isOver, isCancelled } = limit;
     limit.end();
     if (isCancelled) await expired;
-    if (isOver) throw timedOut(timeout);
+    if (isOver) throw timedOut(timeout, "timeout");
     return await result;
   });
 }

@@ -6,21 +6,30 @@ import { disguisedAs } from "../runtime/shared/registrars.ts";
 import { setImmediate } from "../runtime/system.ts";
 import { adopters, currentScope, scopeOfContext } from "../scope/current.ts";
 import { stopShield } from "../scope/policy.ts";
-import type { Scope } from "../scope/scope.ts";
+import { PromisedTask } from "../scope/promised_task.ts";
+import { NO_LIMITS, type Scope } from "../scope/scope.ts";
 import { supervisor } from "../scope/supervisor.ts";
-import { Task } from "../scope/task.ts";
 import { currentTime } from "../thread/thread_state.ts";
 
 const CLEAN_UP_WAIT = 250;
 
 const limits = new WeakMap<Scope, TimeLimit>();
 
+/** The program has not opened it, and so does not hear of it. */
+class TestTask extends PromisedTask {
+  override get signal(): undefined {
+    return undefined;
+  }
+
+  override abort(): void {}
+}
+
 export class TimeLimit {
   /** Rejects when the code is stopped. The error's stack shows where. */
   readonly stopped: Promise<never>;
   /** Rejects when the time is up. */
   readonly expired: Promise<unknown>;
-  readonly #task: Task;
+  readonly #task: TestTask;
   readonly #scope: Scope;
   readonly #timeout: number;
 
@@ -35,7 +44,7 @@ export class TimeLimit {
   constructor(timeout: number, kind: "test" | "hook") {
     const around = kind === "test" && !currentScope()?.cancelledBy ? currentScope() : undefined;
     const shield = { ...stopShield(undefined, timeout) };
-    this.#task = new Task(around, { timeout, shield });
+    this.#task = new TestTask(around, { ...NO_LIMITS, timeout, shield });
     const scope = this.#scope = this.#task.scope;
     this.#timeout = timeout;
     this.stopped = new Promise((_, reject) => {
@@ -48,7 +57,7 @@ export class TimeLimit {
       };
     });
     this.stopped.catch(() => {});
-    this.expired = this.#task.outcome.promise;
+    this.expired = this.#task.outcome!.promise;
     // If the test still hogs the thread, it is stopped before there is a turn.
     this.expired.catch(() => setImmediate(() => this.end()));
     limits.set(scope, this);
@@ -70,7 +79,7 @@ export class TimeLimit {
   }
 
   run<T>(fn: () => T): T {
-    return this.#task.run(fn);
+    return this.#task.run(fn, undefined);
   }
 
   pause(): void {
@@ -96,8 +105,8 @@ export class TimeLimit {
 /** Gives the `finally` blocks of a stopped test some time, before the next test starts. */
 export async function awaitCleanUp(result: unknown = new Promise(() => {})): Promise<void> {
   // Unlike setTimeout(), this works while the test's timers are fake.
-  const timer = new Task(undefined, { timeout: CLEAN_UP_WAIT, shield: stopShield(undefined) });
-  await Promise.race([result, timer.outcome.promise]).catch(() => {});
+  const timer = new TestTask(undefined, { ...NO_LIMITS, timeout: CLEAN_UP_WAIT });
+  await Promise.race([result, timer.outcome!.promise]).catch(() => {});
   timer.finish();
 }
 

@@ -11,6 +11,8 @@ import { thisThread } from "./thread_state.ts";
 /** A scope, as far as the layers below it need one. */
 export interface Owner {
   throwIfCancelled(): void;
+  /** Throws what a checkpoint would throw into its code. */
+  stopIfCancelled(entry: (...args: never[]) => void): void;
   /** For one that is not cancelled yet. The result undoes it. */
   whenCancelled(listener: (reason: unknown) => void): () => void;
 }
@@ -34,7 +36,18 @@ export function openStorage(): void {
 }
 
 export function runAs<A, T>(owner: Owner | undefined, fn: (argument: A) => T, argument: A): T {
-  return storage!.run(owner, fn, argument);
+  // Entering a context is most of what a request costs on Deno.
+  return storage!.getStore() === owner ? fn(argument) : storage!.run(owner, fn, argument);
+}
+
+/** The same as `runDetached`, for code that is not a callback. */
+export function runUnowned<T>(fn: () => T): T {
+  return currentOwner() ? storage!.run(undefined, fn) : fn();
+}
+
+/** The result calls a function with the stores that all AsyncLocalStorages have now. */
+export function saveContext(): (fn: () => void) => void {
+  return process.getBuiltinModule("node:async_hooks").AsyncLocalStorage.snapshot();
 }
 
 /** For after a termination, which leaves the thread in whatever scope it struck. */

@@ -9,8 +9,11 @@ import { currentTime, markPending, thisThread } from "./thread_state.ts";
 
 /** Where the thread has found the word set. */
 export interface Place {
-  /** A turn of the event loop, a `checkpoint()` that someone wrote, or a check that evint inserted. */
-  readonly kind: "turn" | "explicit" | "inserted";
+  /**
+   * A turn of the event loop, a `checkpoint()` that someone wrote, a check that evint inserted, or a step of an
+   * async function. Nothing may be thrown or called at the last, and only scopes hear of it (holder.ts).
+   */
+  readonly kind: "turn" | "explicit" | "inserted" | "step";
   /** The outermost of evint's functions on the stack. A trace that is cut there starts in the busy code. */
   readonly entry: (...args: never[]) => void;
   /** The dependency that an inserted check is in. */

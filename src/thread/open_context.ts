@@ -2,12 +2,13 @@
 import { isFirstNotice } from "../../ffi/first_notice.ts";
 import { isOutOfDescriptors, JIT_HOISTS_READS, load, settleOnPortableMode } from "../../ffi/mod.ts";
 import { SystemError } from "../common/errors.ts";
-import { POLL_GLOBAL, WORD_GLOBAL } from "../common/inserted_globals.ts";
+import { POLL_GLOBAL, STEP_GLOBAL, WORD_GLOBAL } from "../common/inserted_globals.ts";
 import { addConstant } from "../common/patch.ts";
 import type { Context } from "./context/context.ts";
 import { NativeContext } from "./context/native.ts";
 import { PortableContext } from "./context/portable.ts";
 import { serveInserted } from "./dispatch.ts";
+import { reportStep } from "./holder.ts";
 import { makeRoomOnStack } from "./stack_room.ts";
 import { pending, thisThread } from "./thread_state.ts";
 
@@ -47,6 +48,7 @@ function publishInsertedCheck(shared: Int32Array): boolean {
     if (dependency === undefined || word[0] > 0) serveInserted(dependency, poll);
   };
   addConstant(POLL_GLOBAL, poll);
+  addConstant(STEP_GLOBAL, reportStep);
   addConstant(WORD_GLOBAL, word);
   return true;
 }
@@ -57,9 +59,8 @@ export function openContext(): Context {
   if (thisThread.context) return thisThread.context;
   const context = thisThread.context = explainingFailure(createContext);
   pending.word = context.word;
-  if (!publishInsertedCheck(pending.word) && isFirstNotice(SECOND_COPY)) {
-    console.error(SECOND_COPY);
-  }
+  thisThread.servesChecks = publishInsertedCheck(pending.word);
+  if (!thisThread.servesChecks && isFirstNotice(SECOND_COPY)) console.error(SECOND_COPY);
   return context;
 }
 

@@ -1,4 +1,5 @@
 // What this thread shares with its context, and what decides whether callbacks may run on it just now.
+import { CHECKS_GLOBAL, WORD_GLOBAL } from "../common/inserted_globals.ts";
 import type { Context } from "./context/context.ts";
 
 /**
@@ -24,13 +25,21 @@ export const thisThread = {
   deferred: false,
   /** Whether there has ever been a monitor or an async scope. Until then a checkpoint has less to do. */
   isWatched: false,
-  /** Whether modules get checkpoints as they load. */
-  hasPreload: false,
+  /** Whether the inserted checks go to this copy of evint. */
+  servesChecks: false,
+  /** Whether the preload has given a module its checkpoints. */
+  hasPreloaded: false,
   /** A callback has raised something that could not run inside it, and that is to run right after it. */
   followUp: false,
   /** Changes whenever an interrupt that can reach busy code is found raised, or is delivered. */
   raises: 0,
 };
+
+/** Whether code has been loaded whose inserted checks come here. */
+export function hasCheckpoints(): boolean {
+  return thisThread.hasPreloaded ||
+    (CHECKS_GLOBAL in globalThis && (thisThread.servesChecks || !(WORD_GLOBAL in globalThis)));
+}
 
 /** The time on the clock of the context, which must be open. */
 export function currentTime(): number {

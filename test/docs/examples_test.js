@@ -52,8 +52,7 @@ for (const example of scripts.filter(({ mode }) => mode !== "check")) {
   });
 }
 
-const programs = filesIn(root, "examples", /^(servers\/)?[^/]+\.ts$/)
-  .filter((path) => !path.includes(runtime === "deno" ? "/bun_" : "/deno_"));
+const programs = filesIn(root, "examples", /^(servers\/)?[^/]+\.ts$/);
 
 for (const path of programs) {
   test(`${path} runs`, async () => {

@@ -32,7 +32,7 @@ const LAYERS = [
   ["src/alarm/"],
   ["src/scope/"],
   ["src/preempt/"],
-  ["src/testing/", "src/stall/"],
+  ["src/testing/", "src/stall/", "src/http/"],
 ];
 
 /** Where the code may name a runtime: its own home, the detector, and the files that pick by that. */

@@ -13,7 +13,7 @@ const OWNERS = {
   process,
   ...runtime === "deno"
     ? { Deno, "Deno.UnsafeCallback": Deno.UnsafeCallback }
-    : { "Bun.plugin": Bun.plugin, "bun:ffi": builtIn("bun:ffi") },
+    : { Bun, "Bun.plugin": Bun.plugin, "bun:ffi": builtIn("bun:ffi") },
   "Module.prototype": builtIn("node:module").prototype,
   "node:vm": builtIn("node:vm"),
   "node:worker_threads": builtIn("node:worker_threads"),
@@ -57,7 +57,9 @@ test("importing evint patches nothing", async () => {
 
 test("all that it patches later is in the manual's table", async () => {
   const patched = await patchedBy(async () => {
-    const { checkpoint, withTimeout } = await import("../../mod.ts");
+    const { cancelScope, checkpoint, withTimeout } = await import("../../mod.ts");
+    await import("../../src/http/mod.ts");
+    await cancelScope({}, () => {});
     await import("../../src/preempt/preload_all.ts");
     await import("../../src/testing/preload.ts");
     assert.throws(() =>

@@ -40,23 +40,17 @@ const WAYS = [
   },
 ];
 
-/** The README's server, with a handler, a port on loopback, and a client. */
+/** The README's first example, and then the same behind a port on loopback. */
 function serverFor(runtime) {
   const serve = runtime === "deno"
     ? "Deno.serve({ ...at, onListen() {} }, fetch).addr.port"
     : "Bun.serve({ ...at, fetch }).port";
-  return `const at = { hostname: "127.0.0.1", port: 0 };
-    const serve = (fetch) => ${serve};
-    async function handle({ url }) { while (url.endsWith("spin")); return new Response("ok"); }
-    ${
-    exampleWith("README.md", "Deno.serve").replace(/^declare .*/m, "").replace(
-      "Deno.serve",
-      "const port = serve",
-    )
-  }
-    const statusOf = async (path) => (await fetch("http://127.0.0.1:" + port + path)).status;
+  return `${exampleWith("README.md", "limitFetch")}
+    const at = { hostname: "127.0.0.1", port: 0 };
+    const port = ${serve};
+    const statusOf = async (path) => (await globalThis.fetch("http://127.0.0.1:" + port + path)).status;
     console.log(String(await Promise.all(["/spin", "/fine"].map(statusOf))));
-    process.exit();`;
+    process.exit();`.replace("});", "}, { busy: 200 });");
 }
 
 const STALLING = `function findRoute() { for (const end = Date.now() + 2000; Date.now() < end;); }
@@ -70,7 +64,7 @@ for (const { runtime, from, needsFile, install } of WAYS) {
   test(`on ${runtime}, from ${from}, the README's examples and every entry point work`, async () => {
     const consumer = await install();
     const write = (name, text) => (writeFileSync(`${consumer.folder}/${name}`, text), name);
-    const used = new Set(["."]);
+    const used = new Set([".", "./http"]);
     const run = runtime === "deno" ? "deno run -A" : "bun";
     function preloadOf(entry, isInFile = needsFile) {
       used.add(`./${entry}`);
@@ -79,9 +73,9 @@ for (const { runtime, from, needsFile, install } of WAYS) {
     const preloading = (entry) => `${run} --preload ${preloadOf(entry)}`;
     const runMain = (entry, code) => consumer.run(`${preloading(entry)} ${write("main.ts", code)}`);
 
-    assert.equal((await runMain("preempt", serverFor(runtime))).stdout, "503,200\n");
+    assert.equal((await runMain("preempt", serverFor(runtime))).stdout, "503\n503,200\n");
     const ctrlC = exampleWith("README.md", "SIGINT");
-    assert.match((await runMain("preempt", ctrlC)).stdout, /^Timed out after 2000 ms, at turn \d+\n$/);
+    assert.match((await runMain("preempt", ctrlC)).stdout, /^Timed out after 500 ms, at turn \d+\n$/);
     const interrupted = ctrlC.replace("for (;;)", 'process.kill(process.pid, "SIGINT"); for (;;)');
     assert.match((await runMain("preempt", interrupted)).stdout, /^Interrupted by SIGINT, at turn \d+\n$/);
     assert.match(

@@ -60,7 +60,7 @@ async function assertPortable(cause) {
 }
 
 test("capabilities() tells the mode, and what needs the library names the cause and the remedy", async () => {
-  if (!isPortable) return assert.deepEqual(capabilities(), { native: true });
+  if (!isPortable) return assert.deepEqual(capabilities(), { native: true, checkpoints: false });
   await assertPortable(isOnLinux ? /^EVINT_PORTABLE is set\. Unset it/ : RegExp(process.platform));
 });
 
@@ -108,7 +108,7 @@ test.native("a first use that overflows the stack settles nothing", () => {
   assert.throws(() => withTimeout(1, assert.fail), /call stack/);
   binding.open = open;
   assertTimesOut();
-  assert.deepEqual(capabilities(), { native: true });
+  assert.deepEqual(capabilities(), { native: true, checkpoints: false });
 });
 
 test("signals have this platform's numbers", () => {
@@ -188,6 +188,6 @@ if (runtime === "deno") {
     assert.equal(capabilities().native, false);
     Deno.permissions.querySync = querySync;
     new evint.Interrupt().close();
-    assert.deepEqual(capabilities(), { native: true });
+    assert.deepEqual(capabilities(), { native: true, checkpoints: false });
   });
 }

@@ -139,7 +139,8 @@ test("a real library keeps its lines, and a second pass changes nothing", () => 
 
 test("the cache's version follows the transform's output", () => {
   const sample = `function f(a) { "x"; for (;;) g(() => a(), () => a, { get b() {}, valueOf() {}, *c() {} }) }
-    const h = () => f(Math.abs(1)), i = () => i(); class A { a = [new A()]; }`;
+    const h = () => f(Math.abs(1)), i = () => i(); class A { a = [new A()]; }
+    async function j() { while (await j()) if (i) return; else return 1; i() }`;
   const evals = transform(
     "eval(a); const e = eval; e(a), b.eval(a), new Function(a)",
     { dialect: "js", hooksEval: true },
@@ -149,9 +150,23 @@ test("the cache's version follows the transform's output", () => {
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "10 b49f6b94cc81",
+    "12 a465e0765759",
     "raise TRANSFORM_VERSION, then update this",
   );
+});
+
+test("steps and the announcement leave awkward syntax valid, and as it was meant", () => {
+  const sources = [
+    'import d from "d"; @d export class A { a() { for (;;); } }',
+    "class A { a = async () => () => {}\n *b() {} }",
+    "async function f() { g(a < b, c > await d); }",
+  ];
+  const [decorated] = sources.map((source) => instrument(source, "a.ts")).map((output) => {
+    assert.equal(instrument(output, "a.ts"), output);
+    assert.doesNotMatch(output, /c > \(/);
+    return output;
+  });
+  assert.match(decorated, /@d export class/);
 });
 
 test("bad input is refused with a clear error", () => {

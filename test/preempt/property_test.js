@@ -23,6 +23,7 @@ const { program } = fc.letrec((tie) => {
     $directive: fc.constantFrom("", '"use strict";', "'use strict'\n", '"other"; "use strict"\n'),
     $e: tie("expression"),
     $s: tie("statement"),
+    $w: tie("waiting"),
   };
   return {
     expression: fromTemplates(
@@ -44,6 +45,8 @@ const { program } = fc.letrec((tie) => {
       "log([...function* () { $directive yield $e; $s yield $n }()].length)",
       "void (async () => { $s await $e; log('resumed'); $s })().catch(log)",
       "void (async () => await $e)().then(log, log)",
+      "void (async function () { $directive $w $w })().then(log, log)",
+      "void ({ async m() { $w return more() ? this.m() : $e } }).m().then(log, log)",
       "log(`a${$e}\n`)",
     ),
     statement: fromTemplates(
@@ -64,6 +67,21 @@ const { program } = fc.letrec((tie) => {
       "try { $s throw $e } catch (e) { log(String(e)) } finally { $s }",
       "switch ($e) { case 1: $s default: while (more()) break; }",
     ),
+    waiting: fromTemplates(
+      parts,
+      "depth",
+      "await $e$end",
+      "x = $n\nawait await log(x)$end",
+      "await x++\n[0].forEach(log);",
+      "if (more()) return$end else $w",
+      "if (more()) return await $e$end",
+      "if (more()) return x++\n[0].forEach(log);",
+      "while (more()) $w",
+      "for await (const v of [$e]) $w",
+      "try { await Promise.reject($e) } catch (e) { $w } finally { $w }",
+      "{ (await log)(await $e, await (async () => ({ a: await $n }))()) }",
+      "$s",
+    ),
     program: fromTemplates(parts, "depth", "$directive var x = 0, box = [];\n$s $s while (more()) $s"),
   };
 });
@@ -74,8 +92,8 @@ async function behaviour(source, pending) {
   let served = 0;
   const serve = () => void served++;
   const log = (value) => (events.push(String(value)), value);
-  const compiled = new Function("log", "more", "__evintWord", "__evintPoll", source);
-  compiled(log, () => fuel-- > 0, ...(pending ? [{ 0: 1, serve }, serve] : []));
+  const compiled = new Function("log", "more", "__evintWord", "__evintPoll", "__evintStep", source);
+  compiled(log, () => fuel-- > 0, ...(pending ? [{ 0: 1, serve }, serve, (value) => value] : []));
   await new Promise(setImmediate);
   return { events, served };
 }

@@ -156,10 +156,12 @@ test("it is set from the start by what has happened already", async () => {
     using flag = new CancelFlag(options);
     assert.ok(flag.isSet);
   }
+  const cancelled = Promise.withResolvers();
   let late;
   const reason = await rejectionOf(
-    cancelScope({ timeout: 1 }, () => delay(20).then(() => late = new CancelFlag())),
+    cancelScope({ timeout: 100 }, () => cancelled.promise.then(() => late = new CancelFlag())),
   );
+  cancelled.resolve();
   await until(() => late);
   assert.equal(reasonOf(late), reason);
 });

@@ -56,7 +56,13 @@ test("a timeout is never early, keeps the process running, and aborts the signal
     const error = await rejectionOf(cancelScope({ timeout }, (given) => (signal = given, never())));
     assert.ok(elapsed() >= timeout);
     assert.ok(error instanceof TimeoutError);
-    assert.deepEqual({ ...error }, { name: "TimeoutError", forced: false, timeout, inside: undefined });
+    assert.deepEqual({ ...error }, {
+      name: "TimeoutError",
+      forced: false,
+      timeout,
+      limit: "timeout",
+      inside: undefined,
+    });
     assert.equal(signal.reason, error);
   }
 });
@@ -203,8 +209,10 @@ test.native("an outer scope's stop passes through a synchronous scope and a loop
 
 test("a forced stop cancels the scopes that were opened inside it, and leaves its caller in none", async () => {
   let waiting;
+  // The first async scope takes milliseconds.
+  await cancelScope({ timeout: LONG }, () => {});
   const error = thrownBy(() =>
-    withTimeout(5, () => {
+    withTimeout(100, () => {
       waiting = cancelScope({ timeout: LONG }, never);
       cancelScope({ timeout: LONG }, () => compute(LONG));
     }, { grace: 500 })

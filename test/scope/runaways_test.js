@@ -139,7 +139,7 @@ test("a runaway's time is not refunded to the scopes around it", async () => {
 });
 
 // evint-no-preempt: the 100 ms would run from a checkpoint that came before the clock is read.
-test("code that starts to spin after the cancellation gets 100 ms first, each time", async () => {
+test("code that starts to spin after the cancellation gets 100 ms first, and after that stop no fresh 100", async () => {
   const times = [];
   function timed() {
     const start = performance.now();
@@ -155,7 +155,7 @@ test("code that starts to spin after the cancellation gets 100 ms first, each ti
   controller.abort(new TimeoutError());
   await result;
   await until(() => times.length === 3);
-  for (const time of times) assert.ok(time >= 100, time);
+  assert.ok(times[0] >= 100 && times[1] >= 100 && times[2] >= 5 && times[2] < times[1], times);
 });
 
 test("what an inner scope has left running is stopped with the outer one", async () => {
@@ -182,7 +182,7 @@ test("clean-up finishes, at once and after awaits, however long it takes in all"
     } finally {
       steps.push(work(5));
       for (const pause of [setTimeout, setImmediate]) {
-        for (let i = 0; i < 30; i++) steps.push(await new Promise(pause).then(() => work(8)));
+        for (let i = 0; i < 30; i++) steps.push(await new Promise(pause).then(() => work(4)));
       }
     }
   }));

@@ -1,6 +1,12 @@
 // The text of the inserted checkpoints. Each is one expression on one line, so no line moves, and names
 // only globals, behind `typeof`, so that a function's source still runs in a realm without evint.
-import { EVAL_GLOBAL, POLL_GLOBAL, WORD_GLOBAL } from "../../common/inserted_globals.ts";
+import {
+  CHECKS_GLOBAL,
+  EVAL_GLOBAL,
+  POLL_GLOBAL,
+  STEP_GLOBAL,
+  WORD_GLOBAL,
+} from "../../common/inserted_globals.ts";
 
 /** Where the checks go. */
 export interface Target {
@@ -46,6 +52,19 @@ export function loopCheck(target: Target): string {
 export function entryCheck(target: Target): string {
   return target.hoistsReads ? loopCheck(target) : callOfPoll(target);
 }
+
+/** Reports a step of an async function. It is never truthy. */
+export function stepCheck(step: number): string {
+  return `typeof ${STEP_GLOBAL}=="function"&&${STEP_GLOBAL}(0,${step})`;
+}
+
+/** The texts to put around an expression, so that a step is reported once that has its value. */
+export function stepAfter(step: number): [before: string, after: string] {
+  return [`(typeof ${STEP_GLOBAL}=="function"?${STEP_GLOBAL}:v=>v)((`, `),${step})`];
+}
+
+/** A statement without a value. The module may have a `globalThis` of its own, or a frozen one. */
+export const ANNOUNCEMENT = `try{var{}=globalThis.${CHECKS_GLOBAL}=1}catch{}`;
 
 /** A script has the value of its last expression statement, and a declaration leaves that alone. */
 export function asDeclaration(check: string): string {

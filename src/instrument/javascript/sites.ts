@@ -79,12 +79,12 @@ function visit({ node, parent, context }: Visit, sites: Map<Node, SiteKind>, gra
 
 /**
  * The bodies to check: blocks, single statements, and the expressions of arrow functions and fields. `observe`
- * is shown each node that is not exempt, names and literals apart, before any that it contains.
+ * is shown each node, names and literals apart, depth first.
  */
 export function findSites(
   program: Node,
   exemptStarts: Set<number>,
-  observe: (node: Node) => void,
+  observe: (node: Node, isExempt: boolean) => void,
 ): Map<Node, SiteKind> {
   const sites = new Map<Node, SiteKind>();
   const graph = new CallGraph();
@@ -107,7 +107,7 @@ export function findSites(
     visits.push({ node: child, parent: node, context });
   };
   while ((current = visits.pop()!)) {
-    if (!current.context.exempt) observe(current.node);
+    observe(current.node, current.context.exempt);
     inner = visit(current, sites, graph);
     forEachChild(current.node, addChild);
   }

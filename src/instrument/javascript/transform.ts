@@ -1,17 +1,26 @@
 // Writes the checkpoints into a source. It only ever inserts text into the code, and never a line break.
 import type { Dialect } from "../../common/sources.ts";
-import { asDeclaration, checkPrefix, entryCheck, loopCheck, type Target, WITH_BINDINGS } from "./check.ts";
+import {
+  ANNOUNCEMENT,
+  asDeclaration,
+  checkPrefix,
+  entryCheck,
+  loopCheck,
+  type Target,
+  WITH_BINDINGS,
+} from "./check.ts";
 import { EvalSites } from "./eval_sites.ts";
 import { findExemptions } from "./exemptions.ts";
 import { isMisread } from "./misreadings.ts";
 import { type Parsed, type Parsers, parseSource, parseWithBabel } from "./parse.ts";
 import { findSites } from "./sites.ts";
 import { type Insertion, withShiftedMap } from "./source_map.ts";
+import { StepSites } from "./steps.ts";
 import { endOfDirectives, isDirective, type Node } from "./tree.ts";
 import { assertNothingToRepair } from "./validity.ts";
 
 /** Part of every cache key: raise it whenever the same input would give another output. */
-export const TRANSFORM_VERSION = 10;
+export const TRANSFORM_VERSION = 12;
 
 interface TransformOptions extends Target {
   dialect: Dialect;
@@ -19,6 +28,8 @@ interface TransformOptions extends Target {
   isScript?: boolean;
   /** Whether each call of `eval` or `Function` goes through a hook. */
   hooksEval?: boolean;
+  /** Whether it is to say that it has checks when it runs, since no preload will know. */
+  announces?: boolean;
   /** A check is left out if any of its text would go into one of these, whose ends count too. */
   spared?: ReadonlyArray<{ start: number; end: number }>;
 }
@@ -45,8 +56,21 @@ function insertionsFor(body: Node, check: string, source: string): Insertion[] {
   return [{ offset: body.start!, text: `${check}?0:` }];
 }
 
-/** At one offset, an expression ends before its statement does, and both before anything begins. */
-const rank = ({ text }: Insertion): number => text.endsWith(")") ? 0 : text === "}" ? 1 : 2;
+/**
+ * A group of two goes around some text. At one offset, what ends comes first, from the inside out, and then what
+ * begins, from the outside in. Of two groups around the same text, the earlier is the outer.
+ */
+function inOrder(groups: Insertion[][]): Insertion[] {
+  const ranked = groups.flatMap(([first, last], index) => [
+    { insertion: first, begins: 1, otherEnd: last?.offset ?? Number.MAX_SAFE_INTEGER, index },
+    ...last ? [{ insertion: last, begins: 0, otherEnd: first.offset, index: -index }] : [],
+  ]);
+  ranked.sort((a, b) =>
+    a.insertion.offset - b.insertion.offset || a.begins - b.begins || b.otherEnd - a.otherEnd ||
+    a.index - b.index
+  );
+  return ranked.map(({ insertion }) => insertion);
+}
 
 /** Undefined if the parser has misread the source. */
 function findInsertions(source: string, options: TransformOptions, file: Parsed): Insertion[] | undefined {
@@ -54,29 +78,46 @@ function findInsertions(source: string, options: TransformOptions, file: Parsed)
   const exemptions = findExemptions(file.comments, source);
   if (exemptions.wholeFile) return [];
   const evals = options.hooksEval ? new EvalSites(source, options) : undefined;
+  // Generated code may run in a sandbox, which must not be handed its values.
+  const steps = !isScript && !isForVm && source.includes("async") ? new StepSites() : undefined;
   let wasMisread = false;
-  const observe = (node: Node): void => {
+  const sites = findSites(file.program, exemptions.starts, (node, isExempt) => {
+    steps?.observe(node, isExempt);
+    if (isExempt) return;
     wasMisread ||= file.parser === "meriyah" && isMisread(node, source);
     evals?.observe(node);
-  };
-  const sites = [...findSites(file.program, exemptions.starts, observe)]
-    .filter(([body]) => !isChecked(body, source, options));
+  });
   if (wasMisread) return undefined;
+
+  const loop = loopCheck(options);
+  const texts = { loop: isScript ? asDeclaration(loop) : loop, entry: entryCheck(options) };
+  const isDone = (body: Node): boolean => isChecked(body, source, options);
+  const checks = new Map<Node, string>();
+  function begin(body: Node, check: string): void {
+    if (!isDone(body)) checks.set(body, checks.has(body) ? `${checks.get(body)}||${check}` : check);
+  }
+  for (const [body, kind] of sites) begin(body, texts[kind]);
+  const stepGroups = steps?.insertions(source, options, isDone, begin) ?? [];
   // In a context of node:vm, the globals are no properties of the global object.
   const withBodies = evals && isScript && !isForVm ? evals.withBodies : [];
-  assertNothingToRepair(file, [...sites.map(([body]) => body), ...withBodies], source);
+  assertNothingToRepair(file, [...checks.keys(), ...withBodies], source);
   const isSpared = ({ offset }: Insertion) =>
     spared.some(({ start, end }) => start <= offset && offset <= end);
-  const loop = loopCheck(options);
-  const checks = { loop: isScript ? asDeclaration(loop) : loop, entry: entryCheck(options) };
-  return [
+  const groups = [
     ...withBodies.map((body) => inBlockAfter(WITH_BINDINGS, body)),
-    ...sites.map(([body, kind]) => insertionsFor(body, checks[kind], source)),
+    ...Array.from(checks, ([body, check]) => insertionsFor(body, check, source)),
+    ...stepGroups,
     ...evals?.insertions() ?? [],
-  ]
-    .filter((insertions) => !insertions.some(isSpared))
-    .flat()
-    .sort((a, b) => a.offset - b.offset || rank(a) - rank(b));
+  ].filter((group) => group.length > 0 && !group.some(isSpared));
+  if (options.announces && groups.length > 0) {
+    const first = file.program.body.find((node) =>
+      !isDirective(node) && node.type !== "ImportDeclaration" && !exemptions.starts.has(node.start!)
+    );
+    // The decorators of an exported class stand before its statement.
+    const [decorator] = (first as { declaration?: { decorators?: Node[] } }).declaration?.decorators ?? [];
+    groups.unshift([{ offset: Math.min(first!.start!, decorator?.start ?? Infinity), text: ANNOUNCEMENT }]);
+  }
+  return inOrder(groups);
 }
 
 /** Throws if the source cannot be parsed, or is too long or too deep. */

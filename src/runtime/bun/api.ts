@@ -20,6 +20,7 @@ export interface PluginBuilder {
 interface BunApi extends Pick<System, "fileURLToPath" | "pathToFileURL"> {
   connect(options: { fd: number; socket: { data(): void } }): Promise<Wakeup>;
   CryptoHasher: new (algorithm: string) => Hash;
+  inspect(value: unknown, options: { depth: number }): string;
   main: string;
   isMainThread: boolean;
   jest(path: string): { afterAll(hook: () => void): void };

@@ -1,9 +1,12 @@
 import type { AsyncLocalStorage } from "node:async_hooks";
 import process from "node:process";
+import { setImmediate } from "node:timers";
 import type { Files, Host, System, Wakeup } from "../host.ts";
 import { prepareScript, timesOut } from "../shared/timed_script.ts";
 import { bun } from "./api.ts";
 import { surviveReloads } from "./hot_reload.ts";
+import { hasStreamedBody, prepareServers } from "./serving.ts";
+import { detachSockets } from "./sockets.ts";
 import { filterOnProcess } from "./uncaught.ts";
 
 let isFakeTimers: (() => boolean) | undefined;
@@ -64,6 +67,7 @@ export const own: Host = {
 
   readSocket,
   onUnpolledTurns: () => nothing,
+  afterPoll: (fn) => void setImmediate(setImmediate, fn),
   hasFakeClock: () =>
     (isFakeTimers ??= Reflect.get(process.getBuiltinModule("bun:test")!, "jest").isFakeTimers)!(),
 
@@ -85,6 +89,10 @@ export const own: Host = {
     traced ??= new (process.getBuiltinModule("node:async_hooks").AsyncLocalStorage)();
     if (!traced.getStore()) traced.enterWith(true);
   },
+
+  detachSockets,
+  hasStreamedBody,
+  prepareServers,
 
   watchEnding: () => nothing,
   isNewProgram: () => false,

@@ -1,5 +1,5 @@
 import process from "node:process";
-import { clearImmediate, setImmediate } from "node:timers";
+import { clearImmediate, setImmediate, setTimeout } from "node:timers";
 import { patch } from "../../common/patch.ts";
 import type { Files, Host, System } from "../host.ts";
 import { deno } from "./api.ts";
@@ -52,6 +52,17 @@ function takeSystem(): System {
   };
 }
 
+let innerResponse: symbol | undefined;
+
+function hasStreamedBody(response: Response): boolean {
+  innerResponse ??= Object.getOwnPropertySymbols(response).find(({ description }) =>
+    description === "response"
+  )!;
+  const body = Reflect.get(response, innerResponse)?.body;
+  // A text whose `body` someone has asked for keeps its source.
+  return body?.source === null && body.streamOrStatic instanceof ReadableStream;
+}
+
 export const own: Host = {
   mayRead: (path) => isGranted({ name: "read", path }),
   takeSystem,
@@ -70,6 +81,8 @@ export const own: Host = {
     request();
     return () => clearImmediate(next);
   },
+  // Only a timer makes it wait, and until it waits, it looks at most sockets only now and then.
+  afterPoll: (fn) => void setImmediate(setTimeout, fn, 0),
   hasFakeClock: () => false,
 
   prepareTimeLimits,
@@ -79,6 +92,10 @@ export const own: Host = {
   filterUncaught,
   // Deno reports every rejection in its context.
   traceRejections() {},
+  // They are in no context.
+  detachSockets() {},
+  hasStreamedBody,
+  prepareServers() {},
 
   watchEnding(listener) {
     const onEvent = ({ type }: { type: string }): void => listener(type === "unload" ? "exit" : "error");

@@ -22,10 +22,14 @@ const LONGEST_LIMIT = 0x7fffffff;
 const SAME_LIMIT = 2;
 
 // Deno panics if it is terminated while it loads a built-in module, so those that evint needs come first.
-forceHooks.toDoBefore.push(() => [openWakeup(), process.getBuiltinModule("node:os"), trackRequires()]);
+forceHooks.toDoBefore.push(() => {
+  openWakeup();
+  for (const name of ["node:os", "node:diagnostics_channel"]) process.getBuiltinModule(name);
+  trackRequires();
+});
 forceHooks.throwIfOverdue = () => {
   if (nearestLimit() < Infinity && currentTime() >= nearestLimit()) {
-    throw new TimeoutError("The scope's time is up", { forced: true });
+    throw new TimeoutError("The scope's time is up", { forced: true, limit: "timeout" });
   }
 };
 
@@ -89,7 +93,9 @@ export function withForce<T>(fn: () => T, ms: number, grace: number): () => T {
     const { stopper } = scope;
     const message = `Timed out after ${ms} ms, and was terminated ${grace} ms later`;
     const inside = (stopper?.reason as TimeoutError | undefined)?.inside ?? stopper?.sparedIn;
-    const error = Object.assign(new TimeoutError(message, { forced: true, timeout: ms }), { inside });
+    const error = Object.assign(new TimeoutError(message, { forced: true, timeout: ms, limit: "timeout" }), {
+      inside,
+    });
     if (stopper) stopper.reason = error;
     supervisor.cancel(scope, error, true);
     throw error;

@@ -1,4 +1,5 @@
 import { load, reasonForPortableMode } from "../../../ffi/mod.ts";
+import { hasCheckpoints } from "../thread_state.ts";
 
 /**
  * Tells whether the native library serves this thread, which it loads to find out. If not, `reason` has the
@@ -8,6 +9,9 @@ import { load, reasonForPortableMode } from "../../../ffi/mod.ts";
  * and signals, Interrupts, loops and alarms throw. But if the library is meant to serve and fails to load,
  * `reason` is that failure, and timeouts throw it too.
  *
+ * `checkpoints` tells whether code with inserted checks has been loaded on this thread, by a preload or in a
+ * bundle. Without that, no limit can stop code that does not call `checkpoint()`.
+ *
  * @example
  * ```ts
  * import { cancelScope, capabilities } from "evint";
@@ -16,13 +20,14 @@ import { load, reasonForPortableMode } from "../../../ffi/mod.ts";
  * await cancelScope({ timeout: 1000, on }, () => console.log("working"));
  * ```
  */
-export function capabilities(): { native: boolean; reason?: string } {
+export function capabilities(): { native: boolean; reason?: string; checkpoints: boolean } {
+  const checkpoints = hasCheckpoints();
   try {
     const reason = reasonForPortableMode();
-    if (reason) return { native: false, reason };
+    if (reason) return { native: false, reason, checkpoints };
     load();
-    return { native: true };
+    return { native: true, checkpoints };
   } catch (error) {
-    return { native: false, reason: (error as Error).message };
+    return { native: false, reason: (error as Error).message, checkpoints };
   }
 }
