@@ -16,12 +16,11 @@ export function withStackTraceLimit<T>(limit: number, fn: () => T): T {
   }
 }
 
-/** Gives it the frames below `entry`. With none, Bun would give it no stack at all. */
+/** Gives it the frames below `entry`. */
 export function locate(error: Error, entry: (...args: never[]) => unknown): void {
   // It may have borrowed some.
   Reflect.deleteProperty(error, "stack");
   Error.captureStackTrace(error, entry);
-  error.stack ||= String(error);
 }
 
 /** Gives it the frames of `source` but the first. They are made into text, which is slow, only when it is read. */

@@ -142,13 +142,16 @@ export abstract class Task implements Caller {
   /** False if a cancellation has come first. */
   finish(): boolean {
     if (this.scope.state !== "open") return false;
-    supervisor.finish(this.scope);
     this.#stopKeeping();
+    supervisor.finish(this.scope);
     return true;
   }
 
+  /** If the stack overflows in here, nothing has changed, and the deadline is still to come. */
   #stopKeeping(): void {
-    if (this.#keepsRunning && --keeper.count === 0) awaitTurn(keeper.letGo);
+    if (!this.#keepsRunning) return;
+    if (keeper.count === 1) awaitTurn(keeper.letGo);
+    keeper.count--;
     this.#keepsRunning = false;
   }
 
