@@ -51,8 +51,7 @@ export function runInSyncScope<T>(
   const depth = syncScopes.length;
   if (depth === MAX_DEPTH) throw new RangeError(`Scopes cannot nest more than ${MAX_DEPTH} deep`);
   const around = currentScope();
-  const cancelled = around?.cancelledBy;
-  if (cancelled) throw cancelled.stopper!.stopAt({ entry });
+  around?.stopIfCancelled(entry);
 
   const scope = new Scope("sync", around, limits);
   scope.openedIn = scopeOfContext();
@@ -71,8 +70,7 @@ export function runInSyncScope<T>(
       failure = { cause };
     }
     supervisor.cancelIfNoticed(scope);
-    const outer = !scope.stopper && !failure && scope.cancelledBy;
-    if (outer) throw outer.stopper!.stopAt({ entry });
+    if (!scope.stopper && !failure) scope.stopIfCancelled(entry);
   } finally {
     endSyncScopes(depth);
   }
