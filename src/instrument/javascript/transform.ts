@@ -22,12 +22,14 @@ import { assertNothingToRepair } from "./validity.ts";
 /** Part of every cache key: raise it whenever the same input would give another output. */
 export const TRANSFORM_VERSION = 12;
 
-interface TransformOptions extends Target {
+export interface TransformOptions extends Target {
   dialect: Dialect;
   /** Whether it is the text of an eval or the like, which is no module and has a completion value. */
   isScript?: boolean;
   /** Whether each call of `eval` or `Function` goes through a hook. */
   hooksEval?: boolean;
+  /** Whether a match that could run away goes through a guard. */
+  guardsRegExps?: boolean;
   /** Whether it is to say that it has checks when it runs, since no preload will know. */
   announces?: boolean;
   /** A check is left out if any of its text would go into one of these, whose ends count too. */
@@ -120,15 +122,22 @@ function findInsertions(source: string, options: TransformOptions, file: Parsed)
   return inOrder(groups);
 }
 
-/** Throws if the source cannot be parsed, or is too long or too deep. */
-export function transform(source: string, options: TransformOptions, parsers: Parsers): string {
+/** In order. Throws if the source cannot be parsed, or is too long or too deep. */
+export function findChecks(source: string, options: TransformOptions, parsers: Parsers): Insertion[] {
   const { dialect, isScript } = options;
-  const insertions = findInsertions(source, options, parseSource(source, dialect, parsers, isScript)) ??
+  return findInsertions(source, options, parseSource(source, dialect, parsers, isScript)) ??
     findInsertions(source, options, parseWithBabel(source, dialect, parsers, isScript))!;
-  if (insertions.length === 0) return source;
+}
+
+export function withInsertions(source: string, insertions: Insertion[]): string {
   const pieces = insertions.map(({ offset, text }, i) =>
     source.slice(insertions[i - 1]?.offset, offset) + text
   );
-  const edited = pieces.join("") + source.slice(insertions.at(-1)!.offset);
-  return withShiftedMap(edited, source, insertions, parsers);
+  return pieces.join("") + source.slice(insertions.at(-1)?.offset);
+}
+
+export function transform(source: string, options: TransformOptions, parsers: Parsers): string {
+  const insertions = findChecks(source, options, parsers);
+  if (insertions.length === 0) return source;
+  return withShiftedMap(withInsertions(source, insertions), source, insertions, parsers);
 }
