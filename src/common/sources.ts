@@ -30,6 +30,7 @@ export function withoutByteOrderMark(source: string): string {
 export interface SourceMap {
   mappings: string;
   sources: string[];
+  sourceRoot?: string;
   sourcesContent?: Array<string | null>;
 }
 

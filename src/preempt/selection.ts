@@ -1,20 +1,9 @@
-// Decides which modules get checkpoints. A module's name is its absolute path or, if it is remote, its URL.
-import { isOwnModule } from "../common/own_modules.ts";
-import { withSlashes } from "../common/paths.ts";
-import { wrongType } from "../common/validate.ts";
+import type { ModuleChoice } from "../common/selection.ts";
 
-/**
- * A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. That
- * has forward slashes on Windows too.
- */
-export type ModulePattern = string | RegExp;
+export { type ModuleChoice, type ModulePattern, selection } from "../common/selection.ts";
 
 /** What `install` gives checkpoints to. The last three are off by default, since each wraps some globals. */
-export interface InstallOptions {
-  /** Only modules that match one of these. By default, every module. */
-  include?: ModulePattern | readonly ModulePattern[];
-  /** No module that matches one of these, even if it is included. */
-  exclude?: ModulePattern | readonly ModulePattern[];
+export interface InstallOptions extends ModuleChoice {
   /** The code that `eval`, the four Function constructors and `node:vm` compile. */
   eval?: boolean;
   /** The modules that are compiled through the `WebAssembly` API. */
@@ -23,33 +12,4 @@ export interface InstallOptions {
   workers?: boolean;
 }
 
-export type ModuleChoice = Pick<InstallOptions, "include" | "exclude">;
 export type Reach = Omit<InstallOptions, keyof ModuleChoice>;
-
-function matcher(option: string, given: ModulePattern | readonly ModulePattern[]): (name: string) => boolean {
-  const patterns: unknown[] = [given].flat();
-  const tests = patterns.map((pattern) => {
-    if (typeof pattern === "string") {
-      const part = withSlashes(pattern);
-      return (name: string) => name.includes(part);
-    }
-    // Unlike test(), search() keeps no position between calls.
-    if (pattern instanceof RegExp) return (name: string) => name.search(pattern) >= 0;
-    throw wrongType(`Each pattern of ${option}`, "a string or a RegExp", pattern);
-  });
-  return (name) => tests.some((test) => test(name));
-}
-
-/** Returns a function that tells why a module is left alone, or undefined if it is chosen. */
-export function selection(
-  { include = "", exclude = [] }: ModuleChoice,
-): (name: string) => string | undefined {
-  const isIncluded = matcher("include", include);
-  const isExcluded = matcher("exclude", exclude);
-  return (given) => {
-    const name = withSlashes(given);
-    if (isOwnModule(name)) return "part of evint";
-    if (isExcluded(name)) return "excluded";
-    return isIncluded(name) ? undefined : "not included";
-  };
-}

@@ -113,11 +113,16 @@ type Edge = [caller: FunctionNode, callee: FunctionNode];
 /** Peels off the functions that call nothing which is left, and returns the rest. */
 function leadingToCycles(edges: Edge[]): Iterable<FunctionNode> {
   const callsLeft = new Map<FunctionNode, number>();
-  for (const [caller] of edges) callsLeft.set(caller, (callsLeft.get(caller) ?? 0) + 1);
-  const callsTo = Map.groupBy(edges, ([, callee]) => callee);
-  const peeled = [...callsTo.keys()].filter((fn) => !callsLeft.has(fn));
+  // Node 20, where the bundlers' plugins run, has no Map.groupBy.
+  const callersOf = new Map<FunctionNode, FunctionNode[]>();
+  for (const [caller, callee] of edges) {
+    callsLeft.set(caller, (callsLeft.get(caller) ?? 0) + 1);
+    if (!callersOf.has(callee)) callersOf.set(callee, []);
+    callersOf.get(callee)!.push(caller);
+  }
+  const peeled = [...callersOf.keys()].filter((fn) => !callsLeft.has(fn));
   for (const fn of peeled) {
-    for (const [caller] of callsTo.get(fn) ?? []) {
+    for (const caller of callersOf.get(fn) ?? []) {
       callsLeft.set(caller, callsLeft.get(caller)! - 1);
       if (callsLeft.get(caller) !== 0) continue;
       callsLeft.delete(caller);

@@ -9,17 +9,15 @@ export interface Insertion {
   text: string;
 }
 
-/** `edited` is `source` with `insertions`, which are in order. Brings its inline map, if any, up to date. */
-export function withShiftedMap(
-  edited: string,
+/** What `mappings` become once `source` has `insertions`, which are in order. */
+export function shiftedMappings(
+  mappings: string,
   source: string,
   insertions: Insertion[],
   parsers: Parsers,
 ): string {
-  const map = readInlineMap(source);
-  if (!map) return edited;
   const { decode, encode } = parsers.mappings();
-  const lines = decode(map.mappings);
+  const lines = decode(mappings);
   const lineBreak = /\r\n|[\n\r\u2028\u2029]|$/g;
   let next = 0;
   for (const segments of lines) {
@@ -33,7 +31,22 @@ export function withShiftedMap(
     }
     while (insertions[next]?.offset <= lineEnd) next++;
   }
-  return withInlineMap(edited, { ...map, mappings: encode(lines) });
+  return encode(lines);
+}
+
+/** `edited` is `source` with `insertions`, which are in order. Brings its inline map, if any, up to date. */
+export function withShiftedMap(
+  edited: string,
+  source: string,
+  insertions: Insertion[],
+  parsers: Parsers,
+): string {
+  const map = readInlineMap(source);
+  if (!map) return edited;
+  return withInlineMap(edited, {
+    ...map,
+    mappings: shiftedMappings(map.mappings, source, insertions, parsers),
+  });
 }
 
 /** Puts `text`, which has no line break, at the very start. A shebang cannot follow it, and becomes a comment. */
