@@ -86,7 +86,7 @@ need_packages() { [ -f "$TMPDIR/packed" ] || { pack >/dev/null && touch "$TMPDIR
 step_package() {
   need git have git
   need nodejs have node
-  need_packages && on_deno $(printf 'test/package/%s.js ' new_user git jsr npm binary)
+  need_packages && on_deno $(printf 'test/package/%s.js ' new_user git jsr npm bundlers binary)
 }
 
 step_oldest() { need_oldest_runtimes && need_packages && on_deno test/package/oldest.js; }

@@ -21,6 +21,10 @@ test("the public exports are exactly these", async () => {
   assert.deepEqual(Object.keys(evint).sort(), names.split(" "));
   assert.deepEqual(Object.keys(await import("../src/preempt/mod.ts")).sort(), ["install", "instrument"]);
   assert.deepEqual(Object.keys(await import("../src/http/mod.ts")).sort(), ["limitFetch", "limitListener"]);
+  assert.deepEqual(Object.keys(await import("../src/plugin/mod.ts")).sort(), [
+    "esbuildPlugin",
+    "rollupPlugin",
+  ]);
   for (const file of ["deno.json", "package.json"]) {
     const { exports, version } = JSON.parse(source(file));
     assert.deepEqual(Object.keys(exports), [
@@ -31,6 +35,7 @@ test("the public exports are exactly these", async () => {
       "./stalls",
       "./test",
       "./instrument",
+      "./plugin",
     ]);
     assert.equal(evint.versions().evint, version);
   }

@@ -18,7 +18,7 @@ function importedByUrl(sources: Files): string[] {
 /** Bun drops the "node:", and an import map or a bundler could then take "process" for a package. */
 function withPrefixes(text: string): string {
   return text.replace(
-    /^(import .*)"(\w+)";$/gm,
+    /^(import .*)"([\w/]+)";$/gm,
     (all, head, name) => isBuiltin(name) ? `${head}"node:${name}";` : all,
   );
 }

@@ -31,7 +31,7 @@ const LAYERS = [
   ["src/loop/descriptor/"],
   ["src/alarm/"],
   ["src/scope/"],
-  ["src/preempt/"],
+  ["src/preempt/", "src/plugin/"],
   ["src/testing/", "src/stall/", "src/http/"],
 ];
 
@@ -97,8 +97,13 @@ test("instrument() reaches no FFI and no hook, and the transforms nothing of the
       "src/runtime/signals.ts",
     ],
   );
-  const transforms = filesIn(root, "src/instrument", /^(javascript|wasm)\/.*\.ts$/);
+  const transforms = filesIn(root, "src/instrument", /^(javascript|wasm|regexp)\/.*\.ts$/);
   assert.deepEqual(reached(transforms, /^(ffi|src\/runtime)/), []);
+});
+
+test("the plugins reach only the transforms and what is common", () => {
+  const reached = reachableFrom(graphOf("src", "ffi"), ["src/plugin/mod.ts"]);
+  assert.deepEqual([...reached].filter((file) => /^(ffi|src)\/(?!plugin|instrument|common)/.test(file)), []);
 });
 
 /** The lines whose code has a runtime's name, be it in an identifier or in a text. Comments may. */

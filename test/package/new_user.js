@@ -60,6 +60,17 @@ const SPINNING_TEST = `import { test } from "node:test";
   test("spins", { timeout: 100 }, () => { for (;;); });
   test("is next", () => console.log("the next one ran"));`;
 
+/** bundlers.js has the real bundlers. */
+const INSTRUMENTING = `import assert from "node:assert/strict";
+  import { TimeoutError, withTimeout } from "evint";
+  import { instrument } from "evint/instrument";
+  import { rollupPlugin } from "evint/plugin";
+  const source = "() => { for (;;); }";
+  const { code } = await rollupPlugin()[0].transform.handler.call({ meta: {} }, source, "/spin.js");
+  for (const text of [instrument(source, "spin.js"), code]) {
+    assert.throws(() => withTimeout(10, (0, eval)(text)), TimeoutError);
+  }`;
+
 for (const { runtime, from, needsFile, install } of WAYS) {
   test(`on ${runtime}, from ${from}, the README's examples and every entry point work`, async () => {
     const consumer = await install();
@@ -93,9 +104,8 @@ for (const { runtime, from, needsFile, install } of WAYS) {
       assert.match(tests.stdout + tests.stderr, expected);
     }
 
-    used.add("./instrument");
-    const instrumenting = write("main.ts", exampleWith("docs/preemption.md", 'instrument("'));
-    await consumer.run(`${run} ${instrumenting}`);
+    used.add("./instrument").add("./plugin");
+    await consumer.run(`${run} ${write("main.ts", INSTRUMENTING)}`);
     const { exports } = JSON.parse(readFileSync(`${root}package.json`, "utf8"));
     assert.deepEqual([...used].sort(), Object.keys(exports).sort());
 
