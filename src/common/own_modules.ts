@@ -6,11 +6,14 @@ const THIS_FILE = /src\/(common\/own_modules\.[jt]s|evint-chunk-\w+\.js)$/;
 const OWN_MODULE = /^(src\/|ffi\/|mod\.[jt]s$)/;
 
 // In a program's bundle, evint has no modules of its own.
-const rootOf = (file: string): string | undefined =>
-  THIS_FILE.test(file) ? file.replace(THIS_FILE, "") : undefined;
+const rootOf = (name: string): string | undefined =>
+  THIS_FILE.test(name) ? name.replace(THIS_FILE, "") : undefined;
+// In a bundle in CommonJS, import.meta may be empty. And there Bun leaves `filename` in, as a syntax error.
+const url: string = import.meta.url ?? "";
+const file = import.meta.dirname ? import.meta.dirname + /\/[^/]*$/.exec(url.replace(/[?#].*/, "")) : url;
 /** The folder that evint is in, or its URL if it is remote. */
-export const ownRoot: string | undefined = rootOf(withSlashes(import.meta.filename ?? import.meta.url));
-const rootUrl = rootOf(import.meta.url);
+export const ownRoot: string | undefined = rootOf(withSlashes(file));
+const rootUrl = rootOf(url);
 
 function isUnder(folder: string | undefined, name: string): boolean {
   return folder !== undefined && name.startsWith(folder) && OWN_MODULE.test(name.slice(folder.length));
@@ -26,7 +29,7 @@ export function isOwnModule(name: string): boolean {
  * literal: that is how packing finds the modules that have to stay where they are.
  */
 export function ownUrl(path: string): string | undefined {
-  return rootUrl && `${rootUrl}${path}${import.meta.url.slice(-".ts".length)}`;
+  return rootUrl && `${rootUrl}${path}${url.slice(-".ts".length)}`;
 }
 
 /** `line` is one of a stack trace. Scripts that evint compiles have "evint:" in their names. */

@@ -54,7 +54,16 @@ function askToFollowMaps({ initialOptions: { sourcemap }, config }: Build): bool
   return !config || (config.inputSourcemaps ??= true);
 }
 
+function refuseRollup(): never {
+  throw new TypeError("Vite, Rollup and Rolldown need rollupPlugin(), not esbuildPlugin()");
+}
+
 function setUp(build: Build, checker: Checker): void {
+  if (!build.initialOptions) {
+    throw new TypeError(
+      "esbuildPlugin() is for builds. To run a program with checkpoints, preload evint/preempt",
+    );
+  }
   const followsMaps = askToFollowMaps(build);
   const dataFiles = new Set<string>();
 
@@ -98,5 +107,7 @@ function setUp(build: Build, checker: Checker): void {
  */
 export function esbuildPlugin(options: PluginOptions = {}): EsbuildPlugin {
   const checker = new Checker(options);
-  return { name: "evint", setup: (build) => setUp(build as Build, checker) };
+  const plugin: EsbuildPlugin = { name: "evint", setup: (build) => setUp(build as Build, checker) };
+  // Vite would take it for a plugin that does nothing. esbuild refuses any other key that it can see.
+  return Object.defineProperty(plugin, "buildStart", { value: refuseRollup });
 }

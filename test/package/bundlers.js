@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { mkdirSync, readFileSync, symlinkSync, writeFileSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { decode } from "@jridgewell/sourcemap-codec";
-import ts from "typescript";
+import { esbuildPlugin, rollupPlugin } from "../../src/plugin/mod.ts";
 import { root } from "../support/processes.js";
 import { suite } from "../support/suite.js";
 import { Consumer, SLOW } from "./consumer.js";
@@ -15,7 +15,8 @@ const TYPED = `interface Gone {}\n\nexport function spin(note: (text: string) =>
   for (;;) note("mark:compiled");\n}\n`;
 
 /** A package in CommonJS, and one that was compiled, with its map in another folder. */
-function packages() {
+async function packages() {
+  const { default: ts } = await import("typescript");
   const compiled = ts.transpileModule(TYPED, { compilerOptions: { target: "esnext", sourceMap: true } });
   const map = {
     ...JSON.parse(compiled.sourceMapText),
@@ -80,7 +81,7 @@ const HOSTS = { esbuild: "node", bun: "bun", rollup: "bun", rolldown: "deno run 
 
 for (const [bundler, host] of Object.entries(HOSTS)) {
   test(`a minified bundle of ${bundler}'s is preempted on both runtimes, and its map is right`, async () => {
-    const consumer = await project(packages());
+    const consumer = await project(await packages());
     const { stderr } = await consumer.run(`${host} bundled/build.js ${bundler} bundled/main.ts`);
     assert.doesNotMatch(stderr, /no checkpoints/);
     assertMapped(consumer);
@@ -93,3 +94,100 @@ for (const [bundler, host] of Object.entries(HOSTS)) {
     );
   }, SLOW);
 }
+
+const LOOP = "export function spin(note) { for (;;) note(); }";
+const checksIn = (text) => text.match(/__evintWord\.serve\([^)]*\)/g) ?? [];
+
+/** Runs `code`, as a configuration in CommonJS would, and returns what that has printed. */
+function script(consumer, host, code) {
+  const head = 'const { esbuildPlugin, rollupPlugin } = require("evint/plugin");';
+  writeFileSync(`${consumer.folder}/script.cjs`, `${head} (async () => { ${code} })();`);
+  return consumer.run(`${host} script.cjs`);
+}
+
+test("what is not code, not included or not parsable is left to esbuild and Bun.build", async () => {
+  const consumer = await project({
+    "app/main.js": `import text from "./text.js" with { type: "text" }; import raw from "./raw.cjs";
+      import * as deep from "./deep.js"; import * as other from "../other.js";
+      import * as own from "./node_modules/evint/index.js"; export { text, raw, deep, other, own }; ${LOOP}`,
+    "app/text.js": LOOP,
+    "app/raw.cjs": LOOP,
+    "app/deep.js": `${LOOP}/*${" ".repeat(16 << 20)}*/`,
+    "app/node_modules/evint/index.js": LOOP,
+    "other.js": LOOP,
+  });
+  const options = `{ entryPoints: ["app/main.js"], entrypoints: ["app/main.js"], loader: { ".cjs": "text" },
+    plugins: [esbuildPlugin({ include: "/app/" })] }`;
+  const builds = {
+    node: `const { entrypoints, ...options } = ${options};
+      const { outputFiles } = await require("esbuild").build({ ...options, bundle: true, write: false });
+      console.log(outputFiles[0].text);`,
+    bun: `console.log(await (await Bun.build(${options})).outputs[0].text());`,
+  };
+  for (const [host, code] of Object.entries(builds)) {
+    const { stdout, stderr } = await script(consumer, host, code);
+    assert.equal(checksIn(stdout).length, 1);
+    assert.equal(stdout.split(LOOP).length - 1, 2);
+    assert.deepEqual(stderr.match(/\w+\.js gets no checkpoints: the source has/g), [
+      "deep.js gets no checkpoints: the source has",
+    ]);
+  }
+}, SLOW);
+
+test(
+  "Rollup gives checks to what another plugin compiles, and warns of what only that can parse",
+  async () => {
+    const consumer = await project({
+      "app.js": 'export * as a from "./a.component"; export * as b from "./b.js";',
+      "a.component": `<script>${LOOP}</script>`,
+      "b.js": `<script>${LOOP} // </`,
+    });
+    const { stdout, stderr } = await script(
+      consumer,
+      "node",
+      `const compiler = { transform: (code) => code.replace(/<.?script>/g, "") };
+    const bundle = await require("rollup").rollup({ input: "app.js", plugins: [rollupPlugin(), compiler] });
+    console.log((await bundle.generate({})).output[0].code);`,
+    );
+    assert.equal(checksIn(stdout).length, 1);
+    assert.match(stderr, /^[^\n]*evint[^\n]*\/b\.js gets no checkpoints: [^\n]+\n$/);
+  },
+  SLOW,
+);
+
+test(
+  "evint works in a bundle in CommonJS, as esbuild makes by default and Bun does for bytecode",
+  async () => {
+    const consumer = await project({});
+    await script(
+      consumer,
+      "bun",
+      `const plugins = [esbuildPlugin()];
+    const forNode = { bundle: true, platform: "node", keepNames: true, minify: true, outfile: "out.cjs" };
+    await require("esbuild").build({ ...forNode, entryPoints: ["unaware.js"], plugins });
+    await Bun.build({ entrypoints: ["unaware.js"], target: "bun", bytecode: true, outdir: "out", plugins });`,
+    );
+    await Promise.all(
+      ["deno run -A out.cjs", "bun out.cjs", "bun out/unaware.js"].map((it) => consumer.runPreempted(it)),
+    );
+  },
+  SLOW,
+);
+
+test("the plugins fit the bundlers' types", async () => {
+  const consumer = await project({});
+  const compilerOptions = { strict: true, module: "nodenext", noEmit: true, skipLibCheck: true, types: [] };
+  consumer.writeJson("tsconfig.json", { compilerOptions, files: ["bundled/plugins.ts"] });
+  await consumer.run(["bun", `${root}node_modules/typescript/bin/tsc`]);
+}, SLOW);
+
+test("wrong options are refused at once, and so is the wrong plugin", async () => {
+  const { rollup } = await import("rollup");
+  await assert.rejects(rollup({ input: "none.js", plugins: [esbuildPlugin()] }), /need rollupPlugin\(\)/);
+  assert.throws(() => esbuildPlugin().setup({ onLoad() {} }), /preload evint\/preempt/);
+  for (const plugin of [esbuildPlugin, rollupPlugin]) {
+    assert.throws(() => plugin({ wasm: true }), /^TypeError: A key of options must be one of "include"/);
+    assert.throws(() => plugin({ exclude: [1] }), /^TypeError: Each pattern of exclude must be a string/);
+    assert.throws(() => plugin({ regexp: /a/ }), /^TypeError: regexp must be true or false/);
+  }
+});
