@@ -108,6 +108,9 @@ function setUp(build: Build, checker: Checker): void {
 export function esbuildPlugin(options: PluginOptions = {}): EsbuildPlugin {
   const checker = new Checker(options);
   const plugin: EsbuildPlugin = { name: "evint", setup: (build) => setUp(build as Build, checker) };
-  // Vite would take it for a plugin that does nothing. esbuild refuses any other key that it can see.
-  return Object.defineProperty(plugin, "buildStart", { value: refuseRollup });
+  // The others would take it for a plugin that does nothing. These keys are hidden, or esbuild would refuse them.
+  return Object.defineProperties(plugin, {
+    apply: { value: refuseRollup },
+    options: { value: refuseRollup },
+  });
 }

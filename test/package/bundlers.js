@@ -182,8 +182,13 @@ test("the plugins fit the bundlers' types", async () => {
 }, SLOW);
 
 test("wrong options are refused at once, and so is the wrong plugin", async () => {
-  const { rollup } = await import("rollup");
-  await assert.rejects(rollup({ input: "none.js", plugins: [esbuildPlugin()] }), /need rollupPlugin\(\)/);
+  for (const [name, start] of [["rollup", "rollup"], ["rolldown", "build"], ["vite", "build"]]) {
+    const bundler = await import(name);
+    await assert.rejects(
+      async () => await bundler[start]({ plugins: [esbuildPlugin()] }),
+      /need rollupPlugin/,
+    );
+  }
   assert.throws(() => esbuildPlugin().setup({ onLoad() {} }), /preload evint\/preempt/);
   for (const plugin of [esbuildPlugin, rollupPlugin]) {
     assert.throws(() => plugin({ wasm: true }), /^TypeError: A key of options must be one of "include"/);
