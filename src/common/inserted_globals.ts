@@ -14,6 +14,11 @@ export const POLL_GLOBAL = "__evintPoll";
  * an invoker may follow.
  */
 export const EVAL_GLOBAL = "__evintEval";
+/**
+ * A function that is there only under `install({ regexp: true })`. Given the receiver of a call, the method's name
+ * and perhaps a dependency's, it returns the receiver or a stand-in. Given only a value, it returns that.
+ */
+export const MATCH_GLOBAL = "__evintMatch";
 /** A function that async functions call with a value and a Step, and that returns the value. */
 export const STEP_GLOBAL = "__evintStep";
 /** Code from `instrument()` sets this, which is the only way to tell that a bundle has checks. */

@@ -35,7 +35,7 @@ function evaluate<T>(path: string): T {
   return run(module, module.exports, copyOf);
 }
 
-async function loaderOf<T>(name: string, importNow: () => Promise<T>): Promise<() => T> {
+export async function loaderOf<T>(name: string, importNow: () => Promise<T>): Promise<() => T> {
   const path = findFile(name);
   let loaded: T | undefined = path ? undefined : await importNow();
   return () => loaded ??= evaluate<T>(path!);

@@ -16,7 +16,7 @@ export type { InstallOptions, ModulePattern } from "./selection.ts";
 /**
  * Instruments the chosen modules that this thread loads from now on. Call it from a preload file, since a
  * module's static imports are loaded before it runs. A later call replaces the choice of modules. It cannot
- * switch `eval`, `wasm` or `workers` off again.
+ * switch `eval`, `regexp`, `wasm` or `workers` off again.
  *
  * @example
  * ```ts
@@ -26,9 +26,17 @@ export type { InstallOptions, ModulePattern } from "./selection.ts";
  * ```
  */
 export function install(options: InstallOptions = {}): void {
-  const { include, exclude } = knownOptions(options, ["include", "exclude", "eval", "wasm", "workers"]);
+  const { include, exclude } = knownOptions(options, [
+    "include",
+    "exclude",
+    "eval",
+    "regexp",
+    "wasm",
+    "workers",
+  ]);
   const reach = {
     eval: flag("eval", options.eval, false),
+    regexp: flag("regexp", options.regexp, false),
     wasm: flag("wasm", options.wasm, false),
     workers: flag("workers", options.workers, false),
   };

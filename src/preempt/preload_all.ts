@@ -1,7 +1,7 @@
 /**
  * Preload this module to put checkpoints into modules, as `evint/preempt` does, and also into generated code,
- * WebAssembly and Workers. For that it wraps `Function`, `Worker`, and parts of `WebAssembly`, `node:vm` and
- * `node:worker_threads`.
+ * regular expressions, WebAssembly and Workers. For that it wraps `Function`, `Worker`, and parts of
+ * `WebAssembly`, `node:vm` and `node:worker_threads`.
  *
  * ```sh
  * deno run --allow-ffi --preload evint/preempt-all main.ts
@@ -13,4 +13,4 @@
 import { installHooks } from "./installation.ts";
 import { extendReach } from "./reach.ts";
 
-extendReach(installHooks(), { eval: true, wasm: true, workers: true });
+extendReach(installHooks(), { eval: true, regexp: true, wasm: true, workers: true });

@@ -1,15 +1,21 @@
-// Switches on what goes beyond modules. Each part replaces some globals, for good.
+// Switches on what goes beyond modules. Each part adds or replaces some globals, for good.
+import { attempt } from "../common/attempt.ts";
+import { forceHooks } from "../common/force_hooks.ts";
+import { loaderOf } from "../instrument/parsers.ts";
 import type { WorkerChild } from "../runtime/loader.ts";
 import { loader } from "../runtime/own_loader.ts";
 import { hookEval, hookFunctionConstructors } from "./generated/eval.ts";
+import { guardGeneratedMatches } from "./generated/rewrite.ts";
 import { hookVm } from "./generated/vm.ts";
 import { installHooks } from "./installation.ts";
+import { hookMatches } from "./regexp/guard.ts";
 import type { ModuleRewriter } from "./rewriter.ts";
 import type { ModuleChoice, Reach } from "./selection.ts";
 import { hookWebAssembly } from "./wasm/api.ts";
 import { asChild, asParent } from "./workers.ts";
 
 const { hookWorkers } = await loader.loadWorkerHooks();
+const regexpp = await loaderOf("@eslint-community/regexpp", () => import("@eslint-community/regexpp"));
 const reached: Reach = {};
 
 const HOOKS: Record<keyof Reach, (rewriter: ModuleRewriter) => void> = {
@@ -18,6 +24,13 @@ const HOOKS: Record<keyof Reach, (rewriter: ModuleRewriter) => void> = {
     hookEval();
     hookFunctionConstructors();
     hookVm(() => rewriter.expectsWasm);
+  },
+  regexp(rewriter): void {
+    rewriter.guardsRegExps = true;
+    guardGeneratedMatches();
+    hookMatches(regexpp);
+    // A short limit could strike in the loading every time.
+    forceHooks.toDoBefore.push(() => attempt(regexpp));
   },
   wasm(rewriter): void {
     rewriter.expectsWasm = true;

@@ -6,6 +6,7 @@ import type { Dialect } from "../common/sources.ts";
 import { MAY_USE_HOOK } from "../instrument/javascript/eval_sites.ts";
 import { findExemptions } from "../instrument/javascript/exemptions.ts";
 import { findImports } from "../instrument/javascript/imports.ts";
+import { MAY_MATCH } from "../instrument/javascript/match_sites.ts";
 import { assertWithinLimit, hasModuleSyntax, parseSource } from "../instrument/javascript/parse.ts";
 import { withPrefix } from "../instrument/javascript/source_map.ts";
 import { transform, TRANSFORM_VERSION } from "../instrument/javascript/transform.ts";
@@ -29,6 +30,8 @@ const QUESTIONS: { [Q in keyof Answers]: (source: string, dialect: Dialect) => A
 export class ModuleRewriter implements Rewriter {
   /** Whether the calls of `eval` and `Function` in the modules that are still to come go through the hook. */
   hooksEval = false;
+  /** The same for their matches of regular expressions. */
+  guardsRegExps = false;
   expectsWasm = false;
   readonly cache: Cache | undefined = openCache();
   readonly #tool = loader.findTool();
@@ -69,9 +72,11 @@ export class ModuleRewriter implements Rewriter {
   }
 
   #rewrite(name: string, source: string, { preparation, objection, ...rest }: RewriteOptions): string {
-    // Leaving it out where it changes nothing lets all preloads share those entries of the cache.
+    // Leaving these out where they change nothing lets all preloads share those entries of the cache.
     const hooksEval = this.hooksEval && MAY_USE_HOOK.test(source) || undefined;
-    const options = { ...rest, hoistsReads: JIT_HOISTS_READS, dependency: dependencyOf(name), hooksEval };
+    const guardsRegExps = this.guardsRegExps && MAY_MATCH.test(source) || undefined;
+    const target = { hoistsReads: JIT_HOISTS_READS, dependency: dependencyOf(name) };
+    const options = { ...rest, ...target, hooksEval, guardsRegExps };
     let isCached = true;
     const result = this.#cached([options, preparation?.key], source, () => {
       isCached = false;

@@ -9,7 +9,7 @@ import { wrongType } from "../common/validate.ts";
  */
 export type ModulePattern = string | RegExp;
 
-/** What `install` gives checkpoints to. The last three are off by default, since each wraps some globals. */
+/** What `install` gives checkpoints to. The last four are off by default: each wraps some globals or calls. */
 export interface InstallOptions {
   /** Only modules that match one of these. By default, every module. */
   include?: ModulePattern | readonly ModulePattern[];
@@ -17,6 +17,8 @@ export interface InstallOptions {
   exclude?: ModulePattern | readonly ModulePattern[];
   /** The code that `eval`, the four Function constructors and `node:vm` compile. */
   eval?: boolean;
+  /** Matches of regular expressions that could run away. */
+  regexp?: boolean;
   /** The modules that are compiled through the `WebAssembly` API. */
   wasm?: boolean;
   /** Web Workers and `node:worker_threads`, which get the same options. `terminate()` then ends a busy one. */

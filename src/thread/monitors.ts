@@ -67,6 +67,11 @@ export class Monitor {
   }
 }
 
+/** There is one for as long as any scope can be cancelled in busy code, be it open or lingering. */
+export function hasMonitors(): boolean {
+  return monitors.length > 0;
+}
+
 export function askMonitors(place: Place): void {
   if (monitors.length === 0) return;
   const now = currentTime();

@@ -3,6 +3,7 @@
 import {
   CHECKS_GLOBAL,
   EVAL_GLOBAL,
+  MATCH_GLOBAL,
   POLL_GLOBAL,
   STEP_GLOBAL,
   WORD_GLOBAL,
@@ -24,7 +25,7 @@ export function checkPrefix({ isForVm }: Target): string {
 }
 
 /** Nothing in it can end a string or a script that the source of a function is pasted into. */
-function nameOf({ dependency }: Target): string {
+export function nameOf({ dependency }: Target): string {
   return dependency === undefined ? "" : `"${dependency.replace(/[^\w@/:.~%+-]/g, "_")}"`;
 }
 
@@ -75,10 +76,14 @@ export function asDeclaration(check: string): string {
  * For the start of a `with` body. The object may be a Proxy that claims every name, as sandboxes do. So the
  * globals are fetched without naming anything, and bound closer.
  */
-export const WITH_BINDINGS = `const{${WORD_GLOBAL},${POLL_GLOBAL},${EVAL_GLOBAL}}=function(){return this}()`;
+export const WITH_BINDINGS =
+  `const{${WORD_GLOBAL},${POLL_GLOBAL},${EVAL_GLOBAL},${MATCH_GLOBAL}}=function(){return this}()`;
 
 /** In parentheses, this is the function that an eval goes through. */
 export const EVAL_HOOK = `typeof ${EVAL_GLOBAL}=="function"?${EVAL_GLOBAL}:v=>v`;
+
+/** The same for the receiver of a call that may be a match. */
+export const MATCH_HOOK = `typeof ${MATCH_GLOBAL}=="function"?${MATCH_GLOBAL}:v=>v`;
 
 /**
  * Makes a call from the place where this text stands, which becomes the origin of the code that the call

@@ -13,7 +13,7 @@
  */
 import { EVAL_HOOK, INVOKER, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
-import { type Node, type NodeOf, stringOf } from "./tree.ts";
+import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
 
 type Call = NodeOf<"CallExpression" | "NewExpression">;
 
@@ -22,22 +22,9 @@ const CONSTRUCTOR = /^(Async)?(Generator)?Function$/;
 /** A source that does not match can do without the hook. */
 export const MAY_USE_HOOK = /\beval\b|\b(Async)?(Generator)?Function\s*\(/;
 
-/** Nodes that add nothing to the value of their `expression`. */
-const WRAPPERS = [
-  "ChainExpression",
-  "TSAsExpression",
-  "TSSatisfiesExpression",
-  "TSNonNullExpression",
-  "TSTypeAssertion",
-];
 /** Methods that do nothing but call their receiver, or their first argument. */
 const CALL_RECEIVER = ["call", "apply", "bind"];
 const CALL_ARGUMENT = ["map", "forEach"];
-
-function unwrap(node: Node): Node {
-  while (WRAPPERS.includes(node.type)) node = (node as { expression: Node }).expression;
-  return node;
-}
 
 /** The expressions of which one gives the value. */
 function outcomesOf(given: Node): Node[] {
@@ -48,13 +35,6 @@ function outcomesOf(given: Node): Node[] {
 }
 
 const nameOf = (node: Node): string => node.type === "Identifier" ? node.name : "";
-
-function isInOptionalChain(given: Node): boolean {
-  for (let node = unwrap(given);; node = unwrap("callee" in node ? node.callee : node.object)) {
-    if (node.type !== "MemberExpression" && node.type !== "CallExpression") return false;
-    if (node.optional) return true;
-  }
-}
 
 function memberOf(node: Node): { object: Node; key: string } | undefined {
   if (node.type !== "MemberExpression") return undefined;

@@ -11,6 +11,7 @@ import {
 } from "./check.ts";
 import { EvalSites } from "./eval_sites.ts";
 import { findExemptions } from "./exemptions.ts";
+import { MatchSites } from "./match_sites.ts";
 import { isMisread } from "./misreadings.ts";
 import { type Parsed, type Parsers, parseSource, parseWithBabel } from "./parse.ts";
 import { findSites } from "./sites.ts";
@@ -20,7 +21,7 @@ import { endOfDirectives, isDirective, type Node } from "./tree.ts";
 import { assertNothingToRepair } from "./validity.ts";
 
 /** Part of every cache key: raise it whenever the same input would give another output. */
-export const TRANSFORM_VERSION = 12;
+export const TRANSFORM_VERSION = 13;
 
 export interface TransformOptions extends Target {
   dialect: Dialect;
@@ -80,6 +81,7 @@ function findInsertions(source: string, options: TransformOptions, file: Parsed)
   const exemptions = findExemptions(file.comments, source);
   if (exemptions.wholeFile) return [];
   const evals = options.hooksEval ? new EvalSites(source, options) : undefined;
+  const matches = options.guardsRegExps ? new MatchSites() : undefined;
   // Generated code may run in a sandbox, which must not be handed its values.
   const steps = !isScript && !isForVm && source.includes("async") ? new StepSites() : undefined;
   let wasMisread = false;
@@ -88,6 +90,7 @@ function findInsertions(source: string, options: TransformOptions, file: Parsed)
     if (isExempt) return;
     wasMisread ||= file.parser === "meriyah" && isMisread(node, source);
     evals?.observe(node);
+    matches?.observe(node);
   });
   if (wasMisread) return undefined;
 
@@ -108,6 +111,7 @@ function findInsertions(source: string, options: TransformOptions, file: Parsed)
   const groups = [
     ...withBodies.map((body) => inBlockAfter(WITH_BINDINGS, body)),
     ...Array.from(checks, ([body, check]) => insertionsFor(body, check, source)),
+    ...matches?.insertions(source, options) ?? [],
     ...stepGroups,
     ...evals?.insertions() ?? [],
   ].filter((group) => group.length > 0 && !group.some(isSpared));

@@ -38,3 +38,24 @@ export function endOfDirectives({ body }: NodeOf<"BlockStatement">): number | un
   while (count < body.length && isDirective(body[count])) count++;
   return count > 0 ? body[count - 1].end : undefined;
 }
+
+/** Nodes that add nothing to the value of their `expression`. */
+const WRAPPERS = [
+  "ChainExpression",
+  "TSAsExpression",
+  "TSSatisfiesExpression",
+  "TSNonNullExpression",
+  "TSTypeAssertion",
+];
+
+export function unwrap(node: Node): Node {
+  while (WRAPPERS.includes(node.type)) node = (node as { expression: Node }).expression;
+  return node;
+}
+
+export function isInOptionalChain(given: Node): boolean {
+  for (let node = unwrap(given);; node = unwrap("callee" in node ? node.callee : node.object)) {
+    if (node.type !== "MemberExpression" && node.type !== "CallExpression") return false;
+    if (node.optional) return true;
+  }
+}

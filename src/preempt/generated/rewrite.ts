@@ -2,6 +2,7 @@
 // may be no end of it, so the results stay in memory and never reach the cache on disk.
 import { JIT_HOISTS_READS } from "../../../ffi/mod.ts";
 import { attempt } from "../../common/attempt.ts";
+import { MAY_MATCH } from "../../instrument/javascript/match_sites.ts";
 import { transform } from "../../instrument/javascript/transform.ts";
 import { parsers } from "../../instrument/parsers.ts";
 import { noteTransformed, warnOfFirstFile } from "../../runtime/shared/notices.ts";
@@ -21,13 +22,23 @@ const MAY_NEED_CHECKS = /(?<!\.)\b(for|while|class|Function)\b|\beval\b|=>|\)\s*
 /** A function that has none of these neither loops nor calls. */
 const MAY_CALL = /[(`]|\b(new|eval)\b/;
 
-const memo = new Memo<string[]>(MEMO_ROOM, (texts) => texts.reduce((sum, text) => sum + text.length, 0));
+const newMemo = (): Memo<string[]> =>
+  new Memo(MEMO_ROOM, (texts) => texts.reduce((sum, text) => sum + text.length, 0));
 const compileBody = Function;
+
+let memo = newMemo();
+let guardsRegExps = false;
+
+/** From now on, and also for texts that have been here before. */
+export function guardGeneratedMatches(): void {
+  guardsRegExps = true;
+  memo = newMemo();
+}
 
 function transformOrLeave(text: string, realm: Realm, isScript: boolean): string {
   try {
     const options = { hoistsReads: JIT_HOISTS_READS, isForVm: realm === "vm", isScript, hooksEval: true };
-    const result = transform(text, { dialect: "js", ...options }, parsers);
+    const result = transform(text, { dialect: "js", guardsRegExps, ...options }, parsers);
     noteTransformed(NAME, false);
     return result;
   } catch (error) {
@@ -39,7 +50,8 @@ function transformOrLeave(text: string, realm: Realm, isScript: boolean): string
 }
 
 function withChecks(text: string, realm: Realm, isScript: boolean): string {
-  return MAY_NEED_CHECKS.test(text) ? excuse(() => transformOrLeave(text, realm, isScript)) : text;
+  const mayChange = MAY_NEED_CHECKS.test(text) || (guardsRegExps && MAY_MATCH.test(text));
+  return mayChange ? excuse(() => transformOrLeave(text, realm, isScript)) : text;
 }
 
 /** Undefined if `compute` fails. That is not remembered, since there may be more stack on the next try. */

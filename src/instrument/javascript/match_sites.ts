@@ -1,0 +1,112 @@
+/*
+ * Finds the calls that may be matches of a regular expression, and leads their receivers through a hook
+ * (src/preempt/regexp/guard.ts).
+ *
+ * Patching the prototypes would take every match off the engines' fast paths, and wrapping an argument would
+ * hand a stand-in to any other object's method of that name. The receiver is evaluated first in any case, and
+ * the hook returns all but strings and regular expressions as they are.
+ */
+import { MATCH_HOOK, nameOf, type Target } from "./check.ts";
+import type { Insertion } from "./source_map.ts";
+import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
+
+const OF_PATTERNS = ["test", "exec"];
+/** These take a string for plain text. The other methods of strings compile it. */
+const TAKE_TEXT = ["replace", "replaceAll", "split"];
+const METHODS = [...OF_PATTERNS, ...TAKE_TEXT, "match", "matchAll", "search"];
+
+/** A source that does not match can do without the hook. */
+export const MAY_MATCH = new RegExp(`\\b(${METHODS.join("|")})\\b`);
+
+/** With no repeat and few choices, a pattern takes a few steps for each character, whatever the subject. */
+function isPlainLiteral(node: Node): boolean {
+  if (!("regex" in node) || !node.regex) return false;
+  const { pattern } = node.regex;
+  return pattern.length < 100 && !/[*+{]/.test(pattern) && pattern.split(/[?|]/).length <= 5;
+}
+
+function mayRunAway(method: string, receiver: Node, first: Node): boolean {
+  if (OF_PATTERNS.includes(method)) return !isPlainLiteral(receiver);
+  const isText = stringOf(first) !== undefined || first.type === "TemplateLiteral";
+  return !isPlainLiteral(first) && !(isText && TAKE_TEXT.includes(method));
+}
+
+/** The text of a function that has been through here may come again. */
+function isHooked(node: Node, source: string): boolean {
+  return node.type === "CallExpression" && source.startsWith(MATCH_HOOK, node.start! + 1) &&
+    node.callee.end! <= node.start! + `[${MATCH_HOOK}][0]`.length;
+}
+
+export class MatchSites {
+  readonly #sites: Array<{ call: Node; receiver: Node; method: string }> = [];
+  /** The calls whose value a function returns, each with the expression that it is the whole of. */
+  readonly #tails = new Map<Node, Node>();
+  /** Their syntax allows no call of a call. */
+  readonly #decorators = new Set<Node>();
+  /** TypeScript would take `f(a < b, c > (d))` for a generic call. */
+  readonly #comparands = new Set<number>();
+  readonly #statementStarts = new Set<number>();
+
+  /** Show it each node before those inside it. */
+  observe(node: Node): void {
+    switch (node.type) {
+      case "ExpressionStatement":
+        return void this.#statementStarts.add(node.start!);
+      case "BinaryExpression":
+        if (node.operator.startsWith(">")) this.#comparands.add(node.right.start!);
+        return;
+      case "Decorator":
+        return void this.#decorators.add(node.expression);
+      case "ReturnStatement":
+        return this.#noteTail(node.argument);
+      case "ArrowFunctionExpression":
+        return this.#noteTail(node.body);
+      case "CallExpression":
+        return this.#noteCall(node);
+    }
+  }
+
+  #noteTail(given: Node | null): void {
+    const node = given && unwrap(given);
+    switch (node?.type) {
+      case "CallExpression":
+        return void this.#tails.set(node, given!);
+      case "LogicalExpression":
+        return this.#noteTail(node.right);
+      case "SequenceExpression":
+        return this.#noteTail(node.expressions.at(-1)!);
+      case "ConditionalExpression":
+        this.#noteTail(node.consequent);
+        return this.#noteTail(node.alternate);
+    }
+  }
+
+  #noteCall(call: NodeOf<"CallExpression">): void {
+    const callee = unwrap(call.callee);
+    if (callee.type !== "MemberExpression" || call.arguments.length === 0) return;
+    const { object: receiver, property, computed, optional } = callee;
+    const method = computed ? stringOf(property) : property.type === "Identifier" && property.name;
+    if (!method || !METHODS.includes(method) || !mayRunAway(method, receiver, call.arguments[0])) return;
+    // Parentheses would end an optional chain, unless that goes on with another `?.`.
+    if (receiver.type === "Super" || (!optional && isInOptionalChain(receiver))) return;
+    if (!this.#decorators.has(call)) this.#sites.push({ call, receiver, method });
+  }
+
+  #around({ start, end }: Node, rest: string): Insertion[] {
+    const hook = this.#comparands.has(start!) ? `[${MATCH_HOOK}][0]` : `(${MATCH_HOOK})`;
+    // A statement that began with a parenthesis could become a part of the line before it.
+    const prefix = this.#statementStarts.has(start!) ? "0," : "";
+    return [{ offset: start!, text: `${prefix}${hook}((` }, { offset: end!, text: `)${rest})` }];
+  }
+
+  /** In pairs. */
+  insertions(source: string, target: Target): Insertion[][] {
+    const dependency = target.dependency === undefined ? "" : `,${nameOf(target)}`;
+    return this.#sites.flatMap(({ call, receiver, method }) => {
+      if (isHooked(receiver, source)) return [];
+      const tail = this.#tails.get(call);
+      // After a tail call, JavaScriptCore has no frame left by which a stack could name the caller.
+      return [...tail ? [this.#around(tail, "")] : [], this.#around(receiver, `,"${method}"${dependency}`)];
+    });
+  }
+}

@@ -1,0 +1,65 @@
+/*
+ * Rehearses a call: it does the engine's work beforehand, with checkpoints, or shows that there is little of it.
+ *
+ * No engine can be stopped in a match, and a matcher of our own would differ from it somewhere. So the engine always
+ * gives the result, and a runaway is stopped before the engine is called. There are three ways, cheapest first:
+ * 1. the subject is so short that nothing can take long (bound.ts);
+ * 2. an automaton counts the steps on this very subject, and they are few (automaton.ts);
+ * 3. a backtracker takes them all (backtracker.ts). If that gets to the end, the engine does in a fraction of the time.
+ */
+import { Automaton, UNSURE } from "./automaton.ts";
+import { Backtracker, NO_MATCH, OUT_OF_ROOM } from "./backtracker.ts";
+import { QUICK_STEPS, quickLength } from "./bound.ts";
+import { compile, type Program } from "./program.ts";
+import { type Check, isAnchored, parsePattern, type Tools, type Tree } from "./tree.ts";
+
+/** Work in proportion to the subject is no runaway, any more than parsing it would be. */
+const STEPS_PER_CHARACTER = 16;
+
+export class Pattern {
+  /** Up to this length, a subject needs no rehearsal. */
+  readonly quickLength: number;
+  readonly #tree: Tree;
+  readonly #isAnchored: boolean;
+  #compiled: { program: Program; automaton: Automaton } | undefined;
+
+  /** Throws a SyntaxError. */
+  constructor(source: string, flags: string, tools: Tools, check: Check) {
+    this.#tree = parsePattern(source, flags, tools, check);
+    this.#isAnchored = isAnchored(this.#tree.root);
+    this.quickLength = quickLength(this.#tree.root, check);
+  }
+
+  /**
+   * Searches from `from` on, until it has found `wanted` matches. Returns a bound on the steps of that, or
+   * OUT_OF_ROOM.
+   */
+  rehearse(subject: string, from: number, wanted: number, isSticky: boolean, check: Check): number {
+    const { program, automaton } = this.#compiled ??= this.#compile(check);
+    const last = this.#isAnchored ? 0 : subject.length;
+    const allowed = QUICK_STEPS + STEPS_PER_CHARACTER * subject.length;
+    let backtracker: Backtracker | undefined;
+    let counted = 0;
+    for (let start = from, found = 0; start <= last && found < wanted;) {
+      check();
+      let end = UNSURE;
+      if (counted < allowed) {
+        end = automaton.search(subject, start, isSticky ? start : last, allowed - counted);
+        counted += automaton.steps;
+        start = automaton.start;
+      }
+      if (end === UNSURE) end = (backtracker ??= new Backtracker(program, subject, check)).attempt(start);
+      if (end === OUT_OF_ROOM) return end;
+      if (end === NO_MATCH && isSticky) break;
+      if (end >= 0) found++;
+      start = end > start ? end : start + (program.isUnicode && subject.codePointAt(start)! > 0xffff ? 2 : 1);
+    }
+    backtracker?.release();
+    return counted + (backtracker?.steps ?? 0);
+  }
+
+  #compile(check: Check): { program: Program; automaton: Automaton } {
+    const program = compile(this.#tree, check);
+    return { program, automaton: new Automaton(program) };
+  }
+}

@@ -1,0 +1,123 @@
+// Finds the analysis of a regular expression, and keeps a bounded number of them. It runs none of the program's code.
+import { types } from "node:util";
+import vm from "node:vm";
+import { isFirstNotice } from "../../../ffi/first_notice.ts";
+import { attempt } from "../../common/attempt.ts";
+import { originalOf } from "../../common/patch.ts";
+import { keepingRegExpStatics } from "../../common/regexp_statics.ts";
+import { Pattern } from "../../instrument/regexp/pattern.ts";
+import type { Check, Tools } from "../../instrument/regexp/tree.ts";
+import { excuse } from "../../thread/excused_time.ts";
+import { Memo } from "../generated/memo.ts";
+
+export type LoadParser = () => Pick<typeof import("@eslint-community/regexpp"), "RegExpValidator">;
+
+export interface Known {
+  readonly source: string;
+  readonly flags: string;
+  readonly isGlobal: boolean;
+  readonly isSticky: boolean;
+  /** Undefined if it runs unguarded. */
+  readonly pattern: Pattern | undefined;
+  readonly quickLength: number;
+  /** The object that it was last looked up for. */
+  latest: RegExp | undefined;
+}
+
+const LONGEST_SOURCE = 32_768;
+/** In characters of source, each of which takes up to some 200 bytes. */
+const MEMO_ROOM = 256 * 1024;
+
+const { isRegExp: hasPattern } = types;
+const runInNewContext = originalOf(vm.runInNewContext);
+const printError = console.error.bind(console);
+
+function getterOf<T>(name: string): (regExp: RegExp) => T {
+  return Function.prototype.call.bind(Object.getOwnPropertyDescriptor(RegExp.prototype, name)!.get!);
+}
+const sourceOf = getterOf<string>("source");
+const [isGlobal, ignoresCase, isMultiline, isDotAll, isUnicode, hasSets, isSticky] = [
+  "global",
+  "ignoreCase",
+  "multiline",
+  "dotAll",
+  "unicode",
+  "unicodeSets",
+  "sticky",
+].map(getterOf<boolean>);
+
+/** The getter `flags` would ask the object, which may have getters of its own. */
+function flagsOf(regExp: RegExp): string {
+  return (isGlobal(regExp) ? "g" : "") + (ignoresCase(regExp) ? "i" : "") + (isMultiline(regExp) ? "m" : "") +
+    (isDotAll(regExp) ? "s" : "") + (isUnicode(regExp) ? "u" : "") + (hasSets(regExp) ? "v" : "") +
+    (isSticky(regExp) ? "y" : "");
+}
+
+export function warnOfUnguarded(source: string, reason: string): void {
+  if (!isFirstNotice(`a regular expression: ${reason}`)) return;
+  const start = JSON.stringify(source.slice(0, 40));
+  const text =
+    `evint: warning: the regular expression that begins ${start} runs without checkpoints: ${reason}`;
+  keepingRegExpStatics(() => printError("%s", text));
+}
+
+export class Patterns {
+  readonly #bySource = new Memo<Known>(MEMO_ROOM, () => 0);
+  readonly #byObject = new WeakMap<object, Known>();
+  readonly #loadParser: LoadParser;
+  #tools: Tools | undefined;
+
+  constructor(loadParser: LoadParser) {
+    this.#loadParser = loadParser;
+  }
+
+  /** Undefined unless it is a regular expression. */
+  ofObject(value: object, check: Check): Known | undefined {
+    return this.#byObject.get(value) ??
+      (hasPattern(value) ? this.#lookUp(value as RegExp, check) : undefined);
+  }
+
+  #lookUp(regExp: RegExp, check: Check): Known {
+    const known = this.ofSource(sourceOf(regExp), flagsOf(regExp), check);
+    // A literal is a new object each time, and would only burden the collector.
+    if (known.latest === regExp) this.#byObject.set(regExp, known);
+    known.latest = regExp;
+    return known;
+  }
+
+  ofSource(source: string, flags: string, check: Check): Known {
+    // One entry for all that begin alike will do, and the rest of the text is not kept.
+    const key = source.length > LONGEST_SOURCE ? source.slice(0, LONGEST_SOURCE + 1) : source;
+    return this.#bySource.get(key, flags, () => {
+      const pattern = this.#analyse(key, flags, check);
+      const [isGlobal, isSticky] = [flags.includes("g"), flags.includes("y")];
+      const quickLength = pattern?.quickLength ?? Infinity;
+      return { source: key, flags, isGlobal, isSticky, pattern, quickLength, latest: undefined };
+    });
+  }
+
+  #analyse(source: string, flags: string, check: Check): Pattern | undefined {
+    if (source.length > LONGEST_SOURCE) {
+      return void warnOfUnguarded(source, `it has more than ${LONGEST_SOURCE} characters`);
+    }
+    const tools = this.#tools ??= excuse(() =>
+      keepingRegExpStatics(() => ({
+        Validator: this.#loadParser().RegExpValidator,
+        engine: runInNewContext("RegExp"),
+      }))
+    );
+    // What a checkpoint throws has to get out, whatever it is.
+    let isInCheck = false;
+    try {
+      return new Pattern(source, flags, tools, () => {
+        isInCheck = true;
+        check();
+        isInCheck = false;
+      });
+    } catch (error) {
+      if (isInCheck || !(error instanceof SyntaxError)) throw error;
+      // A true syntax error is for the engine to report.
+      if (attempt(() => new tools.engine(source, flags))) warnOfUnguarded(source, "the parser rejects it");
+    }
+  }
+}
