@@ -6,10 +6,12 @@ import { flag, knownOptions } from "../common/validate.ts";
 import type { Parsers } from "../instrument/javascript/parse.ts";
 import type { Insertion } from "../instrument/javascript/source_map.ts";
 import { findChecks } from "../instrument/javascript/transform.ts";
+import { Guard } from "./guard.ts";
 import type { PluginOptions } from "./options.ts";
 
 /** The program's copy of evint need not be the plugin's. A check in the code that serves checks would recurse. */
 const OWN_PACKAGES: ReadonlySet<string | undefined> = new Set(["evint", "@evint/evint", "@jsr/evint__evint"]);
+const PARSER_OF_GUARD = "@eslint-community/regexpp";
 
 /** By the names that all these bundlers give to kinds of module. */
 const DIALECTS: ReadonlyMap<string, Dialect> = new Map([["js", "js"], ["jsx", "js"], ["ts", "ts"], [
@@ -27,27 +29,38 @@ export function warningOf(path: string, error: unknown): string {
 
 export class Checker {
   readonly #reasonToSkip: (path: string) => string | undefined;
-  readonly #guardsRegExps: boolean;
+  readonly #guard: Guard | undefined;
 
   constructor(options: PluginOptions) {
     const { include, exclude, regexp } = knownOptions(options, ["include", "exclude", "regexp"]);
     this.#reasonToSkip = selection({ include, exclude });
-    this.#guardsRegExps = flag("regexp", regexp, false);
+    this.#guard = flag("regexp", regexp, false) ? new Guard() : undefined;
   }
 
+  get guardsRegExps(): boolean {
+    return this.#guard !== undefined;
+  }
+
+  /** Throws if the module shows that the bundle cannot work. */
   wants(path: string): boolean {
-    return !this.#reasonToSkip(path) && !OWN_PACKAGES.has(dependencyOf(path));
+    const dependency = dependencyOf(path);
+    if (OWN_PACKAGES.has(dependency)) {
+      this.#guard?.assertSameCopy(path);
+      return false;
+    }
+    return !this.#reasonToSkip(path) && !(this.#guard && dependency === PARSER_OF_GUARD);
   }
 
   /** In order. Throws if the source cannot be parsed. */
   insertionsFor(path: string, source: string, dialect: Dialect, parsers: Parsers): Insertion[] {
-    return findChecks(source, {
+    const insertions = findChecks(source, {
       dialect,
       dependency: dependencyOf(path),
       // The bundle may run on either engine.
       hoistsReads: true,
       announces: true,
-      guardsRegExps: this.#guardsRegExps,
+      guardsRegExps: this.guardsRegExps,
     }, parsers);
+    return this.#guard?.withImport(path, source, dialect, insertions, parsers) ?? insertions;
   }
 }

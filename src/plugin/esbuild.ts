@@ -4,6 +4,7 @@ import { withInsertions } from "../instrument/javascript/transform.ts";
 import { Checker, dialectOfKind, warningOf } from "./checker.ts";
 import { dataFilesOf } from "./data_files.ts";
 import { mapOfFile } from "./file_map.ts";
+import { assertBundlesEvint } from "./guard.ts";
 import type { PluginOptions } from "./options.ts";
 import { loadParsers } from "./parsers.ts";
 
@@ -30,7 +31,13 @@ interface Loaded {
 }
 
 interface Build {
-  initialOptions: { sourcemap?: boolean | string; loader?: Record<string, string> };
+  initialOptions: {
+    sourcemap?: boolean | string;
+    loader?: Record<string, string>;
+    bundle?: boolean;
+    packages?: string;
+    external?: string[];
+  };
   /** Only Bun has it. */
   config?: { compile?: unknown; inputSourcemaps?: boolean };
   onLoad(
@@ -64,6 +71,8 @@ function setUp(build: Build, checker: Checker): void {
       "esbuildPlugin() is for builds. To run a program with checkpoints, preload evint/preempt",
     );
   }
+  const { bundle, packages, external = [] } = build.initialOptions;
+  if (checker.guardsRegExps) assertBundlesEvint(bundle && packages !== "external" ? external : ["evint"]);
   const followsMaps = askToFollowMaps(build);
   const dataFiles = new Set<string>();
 

@@ -1,6 +1,7 @@
 import { type Dialect, dialectOf } from "../common/sources.ts";
 import { withInsertions } from "../instrument/javascript/transform.ts";
 import { Checker, dialectOfKind, warningOf } from "./checker.ts";
+import { assertBundlesEvint } from "./guard.ts";
 import { mappingsOf } from "./mappings.ts";
 import type { PluginOptions } from "./options.ts";
 import { loadParsers } from "./parsers.ts";
@@ -52,6 +53,10 @@ function pass(
   return plugin;
 }
 
+function generateBundle(_: unknown, files: Record<string, { imports?: string[] }>): void {
+  assertBundlesEvint(Object.values(files).flatMap(({ imports }) => imports ?? []));
+}
+
 /**
  * A plugin for Vite, Rollup and Rolldown, that puts checkpoints into the modules of a bundle. Its place in the
  * list does not matter.
@@ -67,7 +72,7 @@ export function rollupPlugin(options: PluginOptions = {}): RollupPlugin {
   const checker = new Checker(options);
   return [
     // Scripts are taken as they are written, since a compiler may drop the comments that exempt code.
-    pass("pre", checker, dialectOf),
+    { ...pass("pre", checker, dialectOf), ...checker.guardsRegExps && { generateBundle } },
     // Anything else, such as a component, is JavaScript only once the other plugins are done.
     pass("post", checker, (id) => dialectOf(id) || id.endsWith(".json") ? undefined : "js"),
   ];

@@ -26,7 +26,8 @@ async function packages() {
   return {
     "node_modules/@some/common/package.json": '{ "main": "index.cjs" }',
     "node_modules/@some/common/index.cjs": `"use strict"; // é𝒳\r
-      function spin(note) { /* é𝒳 */ while (true) note("mark:common"); } if (exports) exports.spin = spin;`,
+      function spin(note) { /* é𝒳 */ while (true) note("mark:common"); } 
+      function isWords(text) { return /^(\\w+ ?)*$/.test(text); } if (exports) Object.assign(exports, { isWords, spin });`,
     "node_modules/compiled/package.json": '{ "type": "module", "main": "index.js" }',
     "node_modules/compiled/index.js": compiled.outputText.replace("module.js.map", "maps/index.js.map"),
     "node_modules/compiled/maps/index.js.map": JSON.stringify(map),
@@ -173,6 +174,26 @@ test(
   },
   SLOW,
 );
+
+test("regexp is refused unless the bundle has the plugin's own copy of evint", async () => {
+  const consumer = await project({
+    "app/main.js": 'import "evint";',
+    "app/node_modules/evint/index.js": "console.log();",
+  });
+  const { stdout } = await script(
+    consumer,
+    "node",
+    `const esbuild = (options) => require("esbuild").build({
+      ...options, bundle: true, write: false, logLevel: "silent", plugins: [esbuildPlugin({ regexp: true })],
+    });
+    const rollup = (options) => require("rollup").rollup({ ...options, plugins: [rollupPlugin({ regexp: true })] });
+    const print = (error) => console.log(error.message);
+    await esbuild({ entryPoints: ["app/main.js"] }).catch(print);
+    await esbuild({ entryPoints: ["main.js"], packages: "external" }).catch(print);
+    await (await rollup({ input: "main.js", external: ["evint"] })).generate({}).catch(print);`,
+  );
+  assert.match(stdout, /but it has .*app\/node_modules\/evint\/index\.js([^]*but it is external){2}/);
+}, SLOW);
 
 test("the plugins fit the bundlers' types", async () => {
   const consumer = await project({});

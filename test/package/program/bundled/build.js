@@ -1,11 +1,11 @@
-// Usage: build.js BUNDLER ENTRY [OPTIONS]. Writes out/main.js, minified, and its map.
+// Usage: build.js BUNDLER ENTRY. Writes out/main.js, minified, and its map.
 import { esbuildPlugin, rollupPlugin } from "evint/plugin";
 import { existsSync, readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import process from "node:process";
 
-const [bundler, entry, json = "{}"] = process.argv.slice(2);
-const options = { exclude: /excluded\.js$/, ...JSON.parse(json) };
+const [bundler, entry] = process.argv.slice(2);
+const options = { exclude: /excluded\.js$/, regexp: true };
 const output = { file: "out/main.js", format: "es", sourcemap: true };
 
 /** Rollup and its kin leave the map of an input to a plugin. */
@@ -19,15 +19,23 @@ const inputMaps = {
   },
 };
 
+/** Prefers the build that is an ES module. */
+function findPackage(id, from) {
+  return createRequire(from).resolve(id).replace(/regexpp\/index\.js$/, "regexpp/index.mjs");
+}
+
 /** Rollup itself finds no package, reads neither TypeScript nor CommonJS, and does not minify. */
 function restOfRollup({ transform }) {
   return {
     name: "rest",
     resolveId: (id, from) =>
-      id.startsWith("node:") ? false : from && /^[@\w]/.test(id) ? createRequire(from).resolve(id) : null,
+      id.startsWith("node:") ? false : from && /^[@\w]/.test(id) ? findPackage(id, from) : null,
     transform(code, id) {
       if (id.endsWith(".ts")) return transform(code, { loader: "ts", sourcemap: true });
-      if (id.endsWith(".cjs")) return { code: `${code}\nvar exports = {}; export { spin };`, map: null };
+      if (!id.endsWith(".cjs")) return;
+      // No column moves.
+      const imports = code.replace(/require\((".*?")\)/g, "import  $1 ");
+      return { code: `${imports}\nvar exports = {}; export { isWords, spin };`, map: null };
     },
     renderChunk: (code) => transform(code, { minify: true, sourcemap: true }),
   };

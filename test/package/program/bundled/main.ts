@@ -3,7 +3,7 @@ import { cancelScope, capabilities, type TimeoutError, watchStalls, withTimeout 
 import { limitFetch } from "evint/http";
 import assert from "node:assert/strict";
 import process from "node:process";
-import { spin as spinInCommonJs } from "@some/common";
+import { isWords, spin as spinInCommonJs } from "@some/common";
 import { spin as spinInCompiled } from "compiled";
 import { count } from "./excluded.js";
 
@@ -33,6 +33,10 @@ assert.equal(capabilities().native, !process.env.EVINT_PORTABLE);
 assert.equal(stopOf(() => spin(String)).inside, undefined);
 assert.equal(stopOf(spinInCommonJs.bind(null, String)).inside, "@some/common");
 assert.equal(stopOf(spinInCompiled.bind(null, String)).inside, "compiled");
+const [ATTACK, RUNAWAY] = ["a".repeat(50) + "!", /^(a+)+$/];
+assert.equal(stopOf(() => RUNAWAY.test(ATTACK)).inside, undefined);
+assert.equal(stopOf(isWords.bind(null, ATTACK)).inside, "@some/common");
+assert.equal(withTimeout(60_000, () => isWords("two words")), true);
 for (const fn of [count, exempt]) assert.doesNotMatch(String(fn), /__evint/);
 await assert.rejects(cancelScope({ timeout: 5 }, spinLater), { name: "TimeoutError" });
 assert.equal((await limitFetch(spinLater, { busy: 10 })(new Request("http://localhost/"))).status, 503);
