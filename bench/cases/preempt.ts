@@ -3,7 +3,7 @@ import { summarise, VERDICTS } from "../harness/result.ts";
 import { geometricMean } from "../harness/statistics.ts";
 import { measureLibraries } from "../preempt/libraries.ts";
 import { type Pair, withPreload } from "../preempt/setting.ts";
-import { tunedWorkloads, wasmWorkloads, workloads } from "../preempt/workloads.js";
+import { matchingWorkloads, tunedWorkloads, wasmWorkloads, workloads } from "../preempt/workloads.js";
 
 function row(work: string, { ours, peer }: Pair, rest: Partial<Comparison> = {}): Comparison {
   return { work, unit: "ms", ours, peer: ["no preload", peer], ...rest };
@@ -50,9 +50,24 @@ const generated: Case = (runtime) =>
     return [row("`new Function` of a known text, 5,000 times", pair, { target: ratioAtMost(5) })];
   });
 
+const regexp: Case = (runtime) =>
+  withPreload(runtime, "preload_all.ts", async (setting) => {
+    const names = Object.keys(matchingWorkloads);
+    const idle = await measureLibraries(setting, names);
+    const scoped = await measureLibraries({ ...setting, opensScope: true }, names);
+    const work = `${names.length} libraries with guarded regular expressions`;
+    return [
+      row(`${work}, no scope open`, overall(idle), { target: ratioAtMost(1.1) }),
+      ...Array.from(idle, ([name, pair]) => row(name, pair, { detail: true })),
+      row("the same in a scope", overall(scoped), { target: ratioAtMost(1.15) }),
+      ...eachAndWorst(runtime, scoped, "the worst of them", 1.5),
+    ];
+  });
+
 export const preloadCases: Record<string, Case> = {
   preempt: librariesCase(Object.keys(workloads)),
   tuning: librariesCase(Object.keys(tunedWorkloads)),
   wasm,
   generated,
+  regexp,
 };

@@ -10,7 +10,8 @@ const WARM_UP_MS = 330;
 const MEASURE_MS = 180;
 
 function startWorkload(setting: Setting, name: string) {
-  const [program, args, options] = command(setting, "run_workload.js", name);
+  const place = setting.opensScope ? "in a scope" : "bare";
+  const [program, args, options] = command(setting, "run_workload.js", name, place);
   const child = spawn(program, args, { ...options, stdio: ["pipe", "pipe", "inherit"] });
   const closed = once(child, "close");
   const answers = createInterface({ input: child.stdout })[Symbol.asyncIterator]();
@@ -38,7 +39,9 @@ async function repeatFor(ms: number, step: () => Promise<unknown>): Promise<void
 
 /** Two live processes take turns, job by job, so that whatever else the machine does hits both alike. */
 async function measureOnce(setting: Setting, name: string): Promise<Pair> {
-  const [ours, peer] = [setting, { ...setting, preload: "" }].map((side) => startWorkload(side, name));
+  const [ours, peer] = [setting, { ...setting, preload: "", opensScope: false }].map((side) =>
+    startWorkload(side, name)
+  );
   // Both at once, which saves time, and equally often, since the JITs go by counts.
   const warmUp = () => Promise.all([ours.runOnce(), peer.runOnce()]);
   try {

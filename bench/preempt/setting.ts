@@ -16,6 +16,8 @@ export interface Setting {
   /** A temporary folder for all caches. */
   folder: string;
   preload: string;
+  /** Whether each job runs under a time limit. */
+  opensScope?: boolean;
 }
 
 const TIME_LIMIT_MS = 120_000;

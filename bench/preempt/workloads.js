@@ -202,6 +202,34 @@ export const wasmWorkloads = {
 };
 
 /** A template engine or a query builder that compiles the same text for each request. */
+/** They spend much of their time in regular expressions. */
+export const matchingWorkloads = {
+  marked: tunedWorkloads.marked,
+  "highlight.js": workloads["highlight.js"],
+  async "markdown-it"() {
+    const parser = (await import("markdown-it")).default({ html: true, linkify: true, typographer: true });
+    const text = ["acorn/CHANGELOG.md", "acorn/README.md", "marked/README.md"].map(packageFile).join("\n");
+    return () => parser.render(text);
+  },
+  async prismjs() {
+    const { default: Prism } = await import("prismjs");
+    const source = packageFile("express/lib/request.js") + packageFile("express/lib/response.js");
+    return () => Prism.highlight(source, Prism.languages.javascript, "javascript");
+  },
+  async validator() {
+    const { isEmail, isISO8601, isURL, escape } = (await import("validator")).default;
+    const check = (id) => [
+      isEmail(`first.last${id}@mail.example.org`),
+      isURL(`https://www.example.org/items/${id}?view=full`),
+      isISO8601(`2020-03-${id % 40}T10:20:30Z`),
+      escape(`<b>item ${id}</b>`),
+    ];
+    return () => Array.from({ length: 1000 }, (_, id) => check(id)).join();
+  },
+  "js-yaml": tunedWorkloads["js-yaml"],
+  ajv: workloads.ajv,
+};
+
 export const generatedWorkloads = {
   "new Function"() {
     const body = "let sum = 0; for (const row of rows) sum += row[key]; return sum;";

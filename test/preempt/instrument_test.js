@@ -142,15 +142,15 @@ test("the cache's version follows the transform's output", () => {
     const h = () => f(Math.abs(1)), i = () => i(); class A { a = [new A()]; }
     async function j() { while (await j()) if (i) return; else return 1; i() }`;
   const evals = transform(
-    "eval(a); const e = eval; e(a), b.eval(a), new Function(a)",
-    { dialect: "js", hooksEval: true },
+    "eval(a); const e = eval; e(a), b.eval(a), new Function(a); () => a.test(b)",
+    { dialect: "js", hooksEval: true, guardsRegExps: true },
     parsers,
   );
   const output = instrument(sample, "a.js") + instrument(sample, "node_modules/b/a.js") + evals;
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "12 a465e0765759",
+    "13 589587536408",
     "raise TRANSFORM_VERSION, then update this",
   );
 });

@@ -10,7 +10,8 @@ import { MATCH_HOOK, nameOf, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
 import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
 
-const OF_PATTERNS = ["test", "exec"];
+/** `compile` gives an object another pattern, which the guard has to hear of. */
+const OF_PATTERNS = ["test", "exec", "compile"];
 /** These take a string for plain text. The other methods of strings compile it. */
 const TAKE_TEXT = ["replace", "replaceAll", "split"];
 const METHODS = [...OF_PATTERNS, ...TAKE_TEXT, "match", "matchAll", "search"];

@@ -6,7 +6,7 @@
  * keep, or a match that depends on a lookaround, it leaves the attempt to the backtracker.
  */
 import { NO_MATCH } from "./backtracker.ts";
-import { Kind, kindAt, kindOf } from "./characters.ts";
+import { Kind, kindAt, kindOf, KINDS } from "./characters.ts";
 import type { Program } from "./program.ts";
 import { type Paths, Transition } from "./transition.ts";
 
@@ -21,7 +21,9 @@ const MOST_WIDE_CHARACTERS = 4096;
 // A cell is 0 until it is known. Then it is UNSURE, or has the steps, whether a match ends, and the next state.
 const STATE_MASK = 1023;
 const ACCEPTS = 1024;
-const STEPS_SHIFT = 11;
+const MAY_ACCEPT = 2048;
+const STEPS_SHIFT = 12;
+const ALL_BUT_STEPS = 4095;
 /** The state with no paths. The first state for each kind of character before the start comes next. */
 const DEAD = 0;
 
@@ -35,6 +37,15 @@ const BYTES_PER_ENTRY = 64;
 const STEPS_PER_SEARCH = 50_000;
 /** The same for the work of making states. */
 const WORK_PER_SEARCH = 5000;
+
+/** In characters. */
+const LONGEST_SKIP = 1024;
+const LONGEST_DOUBT = 40;
+const NO_DOUBT = 2 ** 30 - 1;
+
+// V8 checks an imported name at each use.
+const kinds = KINDS;
+const NONE: number = NO_MATCH;
 
 const grown = new Set<Automaton>();
 let sharedBytes = 0;
@@ -57,7 +68,7 @@ class Table {
 }
 
 export class Automaton {
-  /** Of the latest search: where its last attempt began, and the steps of all but an unsure one. */
+  /** Of the latest search: where the attempt began that its result is about, and the steps of those that it has finished. */
   start = 0;
   steps = 0;
   readonly #program: Program;
@@ -71,8 +82,11 @@ export class Automaton {
   /**
    * Makes attempts from `from` to `last`, and returns the end of the first match. It is UNSURE of one that takes more
    * than `allowed` steps. With NO_MATCH it may have stopped short of `last`.
+   *
+   * Unless `isExact`, only the steps are to be relied on, and that the engine goes no further than a match that is
+   * returned. A match that depends on a lookaround can then be passed over, if the search ends soon after.
    */
-  search(subject: string, from: number, last: number, allowed: number): number {
+  search(subject: string, from: number, last: number, allowed: number, isExact: boolean): number {
     const table = this.#tableWithRoom();
     const { columns } = table;
     const { isUnicode } = this.#program;
@@ -80,10 +94,21 @@ export class Automaton {
     let { cells } = table;
     let total = 0;
     let before = kindAt(subject, from - 1);
+    /** The start of the first attempt that may have matched. */
+    let doubt = NO_DOUBT;
     this.#work = 0;
     for (let start = from;; start++) {
-      let end = NO_MATCH;
+      // Most attempts fail at their first character.
+      for (const stop = Math.min(last, start + LONGEST_SKIP); start < stop; start++) {
+        const code = subject.charCodeAt(start);
+        const cell = code < 128 ? cells[(before + 1) * COLUMNS + columns[code]] : 0;
+        if (cell === 0 || (cell & ALL_BUT_STEPS) !== 0) break;
+        total += cell >> STEPS_SHIFT;
+        before = kinds[code];
+      }
+      let end = NONE;
       let steps = 0;
+      let seen = 0;
       for (let at = start, state = before + 1; state !== DEAD; at++) {
         let code = at < length ? subject.charCodeAt(at) : -1;
         if (code >= 0xd800 && isUnicode) code = subject.codePointAt(at)!;
@@ -94,25 +119,29 @@ export class Automaton {
           cells = table.cells;
         }
         steps += cell >> STEPS_SHIFT;
-        if (cell < 0 || steps > allowed) {
-          end = UNSURE;
-          steps = 0;
-          break;
-        }
+        if (cell < 0 || steps > allowed) return this.#stopAt(Math.min(start, doubt), total, UNSURE);
         if (cell & ACCEPTS) end = at;
         if (code > 0xffff) at++;
+        seen |= cell;
         state = cell & STATE_MASK;
       }
+      if (seen & MAY_ACCEPT) doubt = Math.min(start, doubt);
+      if (isExact && doubt === start) return this.#stopAt(start, total, UNSURE);
       total += steps;
-      if (end !== NO_MATCH || start >= last || total > STEPS_PER_SEARCH) {
-        this.start = start;
-        this.steps = total;
-        return end;
+      if (end !== NONE || start >= last) return this.#stopAt(start, total, end);
+      if (total > STEPS_PER_SEARCH || start - doubt > LONGEST_DOUBT) {
+        return this.#stopAt(Math.min(start, doubt), total, doubt === NO_DOUBT ? NONE : UNSURE);
       }
       const code = subject.charCodeAt(start);
       before = kindOf(code);
       if (code >= 0xd800 && isUnicode && subject.codePointAt(start)! > 0xffff) start++;
     }
+  }
+
+  #stopAt(start: number, steps: number, result: number): number {
+    this.start = start;
+    this.steps = steps;
+    return result;
   }
 
   #tableWithRoom(): Table {
@@ -151,11 +180,12 @@ export class Automaton {
     const { before, paths } = table.states[state];
     const after = code < 0 ? Kind.EDGE : kindOf(code);
     const transition = new Transition(paths, this.#program.end, before, after, code);
-    const { steps, accepts, isUnsure } = transition;
+    const { steps, accepts, mayAccept, isUnsure } = transition;
     this.#work += steps + 10;
     if (isUnsure) return table.cells[index] = UNSURE;
     const next = this.#stateOf(table, after, transition.paths);
-    return table.cells[index] = steps << STEPS_SHIFT | (accepts ? ACCEPTS : 0) | next;
+    return table.cells[index] = steps << STEPS_SHIFT | (accepts ? ACCEPTS : 0) |
+      (mayAccept ? MAY_ACCEPT : 0) | next;
   }
 
   /** 0 if there is none to be had. */

@@ -44,7 +44,13 @@ export class Pattern {
       check();
       let end = UNSURE;
       if (counted < allowed) {
-        end = automaton.search(subject, start, isSticky ? start : last, allowed - counted);
+        end = automaton.search(
+          subject,
+          start,
+          isSticky ? start : last,
+          allowed - counted,
+          found + 1 < wanted,
+        );
         counted += automaton.steps;
         start = automaton.start;
       }

@@ -24,9 +24,12 @@ export class Transition {
   steps = 0;
   /** Whether a match ends before the character. Paths that are left may still replace it. */
   accepts = false;
+  /** The same for a match that depends on a lookaround. */
+  mayAccept = false;
   /** Whether only a backtracker can tell. The other fields then mean nothing. */
   isUnsure = false;
   readonly #taken: Paths[] = [];
+  readonly #goal: Instruction;
   readonly #before: number;
   readonly #after: number;
   readonly #code: number;
@@ -35,14 +38,13 @@ export class Transition {
 
   /** `before` and `after` are kinds of character. `code` is -1 at the end of the subject. */
   constructor(from: readonly Paths[], goal: Instruction, before: number, after: number, code: number) {
+    this.#goal = goal;
     this.#before = before;
     this.#after = after;
     this.#code = code;
     for (const { at, count, isSure } of from) {
       this.#count = count;
-      const arrival = this.#walk(at, goal, isSure, [], 0);
-      this.isUnsure ||= arrival === "maybe";
-      this.accepts = arrival === "surely";
+      this.accepts = this.#walk(at, goal, isSure, [], 0) === "surely";
       // A backtracker never gets to those behind a match.
       if (this.accepts || this.isUnsure) break;
     }
@@ -69,10 +71,12 @@ export class Transition {
           return arrival;
         case Op.END:
           // Any other is that of a lookahead, whose paths have gone along only to be counted.
-          return now !== goal ? arrival : isSure && arrival === "no" ? "surely" : "maybe";
+          if (now !== goal) return arrival;
+          this.mayAccept ||= !isSure && goal === this.#goal;
+          return isSure ? "surely" : "maybe";
         case Op.FORK: {
           const first = this.#walk(now.next, goal, isSure, marks, depth + 1);
-          if (first === "surely") return arrival === "no" ? first : arrival;
+          if (first === "surely") return first;
           if (first === "maybe") arrival = first;
           break;
         }

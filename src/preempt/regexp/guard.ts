@@ -16,7 +16,8 @@ import { type Known, type LoadParser, Patterns, warnOfUnguarded } from "./patter
 
 type Method = (this: unknown, first: unknown, second?: unknown) => unknown;
 
-const { apply, getOwnPropertyDescriptor, getPrototypeOf } = Reflect;
+const { apply, getPrototypeOf } = Reflect;
+const { hasOwn } = Object;
 const { isRegExp } = types;
 const ofRegExps = RegExp.prototype;
 const { test, exec } = ofRegExps as unknown as Record<string, Method>;
@@ -33,7 +34,7 @@ let patterns: Patterns;
 /** Whether a subclass or the object itself has its own idea of that, which the engine may have no part in. */
 function overrides(regExp: object, key: PropertyKey): boolean {
   let owner: object | null = regExp;
-  while (owner && owner !== ofRegExps && !getOwnPropertyDescriptor(owner, key)) owner = getPrototypeOf(owner);
+  while (owner && owner !== ofRegExps && !hasOwn(owner, key)) owner = getPrototypeOf(owner);
   return owner !== ofRegExps;
 }
 
@@ -99,8 +100,10 @@ class StandIn {
   #rehearse(entry: Place["entry"], given: unknown, subject: string, key: PropertyKey, pieces = 0): void {
     const dependency = this.#dependency;
     const check = (): void => {
-      const word = Atomics.load(pending.word, 0);
-      if (dependency === undefined ? word !== 0 : word > 0) serveInserted(dependency, entry);
+      const { word } = pending;
+      // As in checkpoint(), the store keeps the read in its loop.
+      word[1] = 0;
+      if (dependency === undefined ? word[0] !== 0 : word[0] > 0) serveInserted(dependency, entry);
     };
     let known: Known | undefined;
     if (typeof given === "object") known = given ? patterns.ofObject(given, check) : undefined;
@@ -141,13 +144,17 @@ function standInFor(value: unknown, name: string, dependency: string | undefined
   };
 }
 
+function hook(value: unknown, name?: string, dependency?: string): unknown {
+  if (name === "compile") patterns.forget(value);
+  else if (name !== undefined && (hasMonitors() || sources.size > 0)) {
+    return standInFor(value, name, dependency);
+  }
+  return value;
+}
+
 export function hookMatches(loadParser: LoadParser): void {
   // Another copy of evint may have been first.
   if (MATCH_GLOBAL in globalThis) return;
   patterns = new Patterns(loadParser);
-  addConstant(
-    MATCH_GLOBAL,
-    (value: unknown, name?: string, dependency?: string): unknown =>
-      name !== undefined && (hasMonitors() || sources.size > 0) ? standInFor(value, name, dependency) : value,
-  );
+  addConstant(MATCH_GLOBAL, hook);
 }

@@ -77,6 +77,11 @@ export class Patterns {
       (hasPattern(value) ? this.#lookUp(value as RegExp, check) : undefined);
   }
 
+  /** For an object that is about to get another pattern. */
+  forget(value: unknown): void {
+    this.#byObject.delete(value as object);
+  }
+
   #lookUp(regExp: RegExp, check: Check): Known {
     const known = this.ofSource(sourceOf(regExp), flagsOf(regExp), check);
     // A literal is a new object each time, and would only burden the collector.
@@ -117,7 +122,9 @@ export class Patterns {
     } catch (error) {
       if (isInCheck || !(error instanceof SyntaxError)) throw error;
       // A true syntax error is for the engine to report.
-      if (attempt(() => new tools.engine(source, flags))) warnOfUnguarded(source, "the parser rejects it");
+      if (attempt(() => new tools.engine(source, flags))) {
+        warnOfUnguarded(source, "the parser rejects it, or it is nested too deeply");
+      }
     }
   }
 }
