@@ -21,7 +21,7 @@ test("the parser is loaded for the first pattern, and old patterns are forgotten
   assert.equal(loads, 1);
 });
 
-test("automata with no end of states stay within their room", async () => {
+test("automata with no end of states, and long programs, stay within their room", async () => {
   const patterns = new Patterns(() => regexpp);
   const { pick } = generators(1);
   const subject = Array.from({ length: 200 }, () => pick("ab")).join("");
@@ -31,11 +31,15 @@ test("automata with no end of states stay within their room", async () => {
     return heapUsed + external;
   }
   const before = await used();
-  // Unbounded, these would take some 100 MB.
+  // Unbounded, these would take some 200 MB.
   const kept = Array.from({ length: 300 }, (_, i) => patterns.ofSource(`^[ab]*a[ab]{20}c${i}`, "", ignore));
   for (const { pattern } of kept) assert.ok(pattern.rehearse(subject, 0, 1, false, ignore) > 200);
+  for (let i = 0; i < 200; i++) {
+    patterns.ofSource(`a{1,1900}${i}`, "", ignore).pattern.rehearse("b", 0, 1, false, ignore);
+  }
   const growth = await used() - before;
-  assert.ok(growth < 48e6 && kept.length > 0, `${growth}`);
+  assert.ok(growth < 48e6, `${growth}`);
+  assert.equal(patterns.ofSource("^[ab]*a[ab]{20}c0", "", ignore), kept[0]);
 }, { slow: true });
 
 test("a stop in the analysis gets out, and leaves nothing half made", () => {

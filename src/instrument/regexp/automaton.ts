@@ -27,9 +27,8 @@ const ALL_BUT_STEPS = 4095;
 /** The state with no paths. The first state for each kind of character before the start comes next. */
 const DEAD = 0;
 
-/** In bytes, roughly: for one automaton, and for all of a thread's together. */
-const OWN_ROOM = 1024 * 1024;
-const SHARED_ROOM = 16 * 1024 * 1024;
+/** In bytes, roughly. A table that has outgrown it is begun anew. */
+const ROOM = 1024 * 1024;
 const BYTES_PER_STATE = COLUMNS * 8;
 const BYTES_PER_ENTRY = 64;
 
@@ -47,13 +46,10 @@ const NO_DOUBT = 2 ** 30 - 1;
 const kinds = KINDS;
 const NONE: number = NO_MATCH;
 
-const grown = new Set<Automaton>();
-let sharedBytes = 0;
-
 /** What an automaton has learnt. It can be dropped between searches. */
 class Table {
   cells = new Int32Array(8 * COLUMNS);
-  bytes = 0;
+  bytes = 8 * BYTES_PER_STATE;
   readonly columns = new Uint8Array(256);
   readonly wideColumns = new Map<number, number>();
   readonly columnsByMembership = new Map<string, number>();
@@ -72,11 +68,17 @@ export class Automaton {
   start = 0;
   steps = 0;
   readonly #program: Program;
-  #table: Table | undefined;
+  #table: Table;
   #work = 0;
 
   constructor(program: Program) {
     this.#program = program;
+    this.#table = new Table(program);
+  }
+
+  /** Roughly, and with its program. */
+  get bytes(): number {
+    return this.#table.bytes + this.#program.instructions.length * 2 * BYTES_PER_ENTRY;
   }
 
   /**
@@ -87,7 +89,8 @@ export class Automaton {
    * returned. A match that depends on a lookaround can then be passed over, if the search ends soon after.
    */
   search(subject: string, from: number, last: number, allowed: number, isExact: boolean): number {
-    const table = this.#tableWithRoom();
+    if (this.#table.bytes > ROOM) this.#table = new Table(this.#program);
+    const table = this.#table;
     const { columns } = table;
     const { isUnicode } = this.#program;
     const { length } = subject;
@@ -144,35 +147,8 @@ export class Automaton {
     return result;
   }
 
-  #tableWithRoom(): Table {
-    if (sharedBytes > SHARED_ROOM) { for (const automaton of grown) automaton.#forget(); }
-    const table = this.#table;
-    if (table && table.bytes <= OWN_ROOM) return table;
-    this.#forget();
-    grown.add(this);
-    this.#table = new Table(this.#program);
-    // Being in `grown` keeps the program too.
-    sharedBytes += this.#fixedBytes;
-    return this.#table;
-  }
-
-  get #fixedBytes(): number {
-    return 8 * BYTES_PER_STATE + this.#program.instructions.length * 2 * BYTES_PER_ENTRY;
-  }
-
-  #forget(): void {
-    if (this.#table) sharedBytes -= this.#table.bytes + this.#fixedBytes;
-    this.#table = undefined;
-    grown.delete(this);
-  }
-
-  #charge(table: Table, bytes: number): void {
-    table.bytes += bytes;
-    sharedBytes += bytes;
-  }
-
   #learn(table: Table, state: number, code: number): number {
-    if (this.#work > WORK_PER_SEARCH || table.bytes > OWN_ROOM) return UNSURE;
+    if (this.#work > WORK_PER_SEARCH || table.bytes > ROOM) return UNSURE;
     const column = code < 0 ? END_COLUMN : this.#columnOf(table, code);
     if (column === 0) return UNSURE;
     const index = state * COLUMNS + column;
@@ -201,7 +177,7 @@ export class Automaton {
     columnsByMembership.set(membership, column);
     if (code < 256) return columns[code] = column;
     if (wideColumns.size === MOST_WIDE_CHARACTERS) wideColumns.clear();
-    else this.#charge(table, BYTES_PER_ENTRY / 2);
+    else table.bytes += BYTES_PER_ENTRY / 2;
     wideColumns.set(code, column);
     return column;
   }
@@ -212,7 +188,7 @@ export class Automaton {
     const key = `${before} ${paths.map(({ at, count, isSure }) => `${at.id}${isSure ? "*" : "?"}${count}`)}`;
     const known = table.statesByPaths.get(key);
     if (known !== undefined) return known;
-    this.#charge(table, BYTES_PER_STATE + (paths.length + 1) * BYTES_PER_ENTRY);
+    table.bytes += BYTES_PER_STATE + (paths.length + 1) * BYTES_PER_ENTRY;
     const state = table.states.length;
     if (state * COLUMNS === table.cells.length) {
       const larger = new Int32Array(table.cells.length * 2);

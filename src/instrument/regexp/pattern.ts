@@ -16,12 +16,20 @@ import { type Check, isAnchored, parsePattern, type Tools, type Tree } from "./t
 /** Work in proportion to the subject is no runaway, any more than parsing it would be. */
 const STEPS_PER_CHARACTER = 16;
 
+/** In bytes, for the programs and automata of a thread. A short pattern can have large ones. */
+const SHARED_ROOM = 16 * 1024 * 1024;
+
+/** The patterns that have those. */
+const grown = new Set<Pattern>();
+let sharedBytes = 0;
+
 export class Pattern {
   /** Up to this length, a subject needs no rehearsal. */
   readonly quickLength: number;
   readonly #tree: Tree;
   readonly #isAnchored: boolean;
   #compiled: { program: Program; automaton: Automaton } | undefined;
+  #bytes = 0;
 
   /** Throws a SyntaxError. */
   constructor(source: string, flags: string, tools: Tools, check: Check) {
@@ -53,6 +61,7 @@ export class Pattern {
         );
         counted += automaton.steps;
         start = automaton.start;
+        if (automaton.bytes !== this.#bytes) this.#charge(automaton.bytes);
       }
       if (end === UNSURE) end = (backtracker ??= new Backtracker(program, subject, check)).attempt(start);
       if (end === OUT_OF_ROOM) return end;
@@ -62,6 +71,20 @@ export class Pattern {
     }
     backtracker?.release();
     return counted + (backtracker?.steps ?? 0);
+  }
+
+  #charge(bytes: number): void {
+    sharedBytes += bytes - this.#bytes;
+    this.#bytes = bytes;
+    grown.add(this);
+    if (sharedBytes <= SHARED_ROOM) return;
+    // Those in use are soon made again.
+    for (const pattern of grown) {
+      pattern.#compiled = undefined;
+      pattern.#bytes = 0;
+    }
+    grown.clear();
+    sharedBytes = 0;
   }
 
   #compile(check: Check): { program: Program; automaton: Automaton } {

@@ -5,20 +5,18 @@
  * rehearsed (src/instrument/regexp/pattern.ts), and then makes it. While nothing could make use of a checkpoint, there
  * is no stand-in.
  */
-import { types } from "node:util";
 import { MATCH_GLOBAL } from "../../common/inserted_globals.ts";
 import { addConstant } from "../../common/patch.ts";
 import { OUT_OF_ROOM } from "../../instrument/regexp/backtracker.ts";
 import { serveInserted, sources } from "../../thread/dispatch.ts";
 import { hasMonitors, type Place } from "../../thread/monitors.ts";
 import { pending } from "../../thread/thread_state.ts";
-import { type Known, type LoadParser, Patterns, warnOfUnguarded } from "./patterns.ts";
+import { isRegExp, type Known, type LoadParser, Patterns, warnOfUnguarded } from "./patterns.ts";
 
 type Method = (this: unknown, first: unknown, second?: unknown) => unknown;
 
 const { apply, getPrototypeOf } = Reflect;
 const { hasOwn } = Object;
-const { isRegExp } = types;
 const ofRegExps = RegExp.prototype;
 const { test, exec } = ofRegExps as unknown as Record<string, Method>;
 const { match, matchAll, replace, replaceAll, search, split } = String.prototype as unknown as Record<

@@ -1,6 +1,5 @@
 // Finds the analysis of a regular expression, and keeps a bounded number of them. It runs none of the program's code.
-import { types } from "node:util";
-import vm from "node:vm";
+import process from "node:process";
 import { isFirstNotice } from "../../../ffi/first_notice.ts";
 import { attempt } from "../../common/attempt.ts";
 import { originalOf } from "../../common/patch.ts";
@@ -14,7 +13,6 @@ export type LoadParser = () => Pick<typeof import("@eslint-community/regexpp"), 
 
 export interface Known {
   readonly source: string;
-  readonly flags: string;
   readonly isGlobal: boolean;
   readonly isSticky: boolean;
   /** Undefined if it runs unguarded. */
@@ -28,8 +26,8 @@ const LONGEST_SOURCE = 32_768;
 /** In characters of source, each of which takes up to some 200 bytes. */
 const MEMO_ROOM = 256 * 1024;
 
-const { isRegExp: hasPattern } = types;
-const runInNewContext = originalOf(vm.runInNewContext);
+// Unlike `instanceof`, it springs no trap of a Proxy.
+export const { isRegExp } = process.getBuiltinModule("node:util/types");
 const printError = console.error.bind(console);
 
 function getterOf<T>(name: string): (regExp: RegExp) => T {
@@ -61,6 +59,20 @@ export function warnOfUnguarded(source: string, reason: string): void {
   keepingRegExpStatics(() => printError("%s", text));
 }
 
+function knownAs(source: string, flags: string, pattern: Pattern | undefined): Known {
+  const [isGlobal, isSticky] = [flags.includes("g"), flags.includes("y")];
+  return {
+    source,
+    isGlobal,
+    isSticky,
+    pattern,
+    quickLength: pattern?.quickLength ?? Infinity,
+    latest: undefined,
+  };
+}
+
+const TOO_LONG = knownAs("", "", undefined);
+
 export class Patterns {
   readonly #bySource = new Memo<Known>(MEMO_ROOM, () => 0);
   readonly #byObject = new WeakMap<object, Known>();
@@ -74,7 +86,7 @@ export class Patterns {
   /** Undefined unless it is a regular expression. */
   ofObject(value: object, check: Check): Known | undefined {
     return this.#byObject.get(value) ??
-      (hasPattern(value) ? this.#lookUp(value as RegExp, check) : undefined);
+      (isRegExp(value) ? this.#lookUp(value, check) : undefined);
   }
 
   /** For an object that is about to get another pattern. */
@@ -91,24 +103,22 @@ export class Patterns {
   }
 
   ofSource(source: string, flags: string, check: Check): Known {
-    // One entry for all that begin alike will do, and the rest of the text is not kept.
-    const key = source.length > LONGEST_SOURCE ? source.slice(0, LONGEST_SOURCE + 1) : source;
-    return this.#bySource.get(key, flags, () => {
-      const pattern = this.#analyse(key, flags, check);
-      const [isGlobal, isSticky] = [flags.includes("g"), flags.includes("y")];
-      const quickLength = pattern?.quickLength ?? Infinity;
-      return { source: key, flags, isGlobal, isSticky, pattern, quickLength, latest: undefined };
-    });
+    if (source.length > LONGEST_SOURCE) {
+      warnOfUnguarded(source, `it has more than ${LONGEST_SOURCE} characters`);
+      return TOO_LONG;
+    }
+    return this.#bySource.get(
+      source,
+      flags,
+      () => knownAs(source, flags, this.#analyse(source, flags, check)),
+    );
   }
 
   #analyse(source: string, flags: string, check: Check): Pattern | undefined {
-    if (source.length > LONGEST_SOURCE) {
-      return void warnOfUnguarded(source, `it has more than ${LONGEST_SOURCE} characters`);
-    }
     const tools = this.#tools ??= excuse(() =>
       keepingRegExpStatics(() => ({
         Validator: this.#loadParser().RegExpValidator,
-        engine: runInNewContext("RegExp"),
+        engine: originalOf(process.getBuiltinModule("node:vm").runInNewContext)("RegExp"),
       }))
     );
     // What a checkpoint throws has to get out, whatever it is.
