@@ -58,7 +58,7 @@ test("both bounds hold, counted in steps, and every attempt ends where the engin
       const bound = costOf(tree.root, subject.length).steps + 1;
       assert.ok(Math.min(steps, 20_000) <= bound, label);
       if (steps < Infinity) assert.equal(end, endByEngine(regExp, subject, start), label);
-      const foreseen = automaton.search(subject, start, start, 20_000, true);
+      const foreseen = automaton.search(subject, start, false, 20_000, true);
       if (foreseen === UNSURE) continue;
       counted++;
       assert.equal(foreseen, end, label);
@@ -76,15 +76,15 @@ test("a rehearsal counts no fewer steps than the search takes, wherever it stops
     const rehearsed = new Pattern(regExp.source, regExp.flags, tools, ignore);
     for (let i = 0; i < 4; i++) {
       const [subject, wanted] = [
-        randomSubject(5) + pick(["", "-".repeat(50)]) + randomSubject(5),
+        randomSubject(5) + pick(["", "-".repeat(70)]) + randomSubject(5),
         pick([1, 3]),
       ];
       const last = isAnchored(tree.root) ? 0 : subject.length;
       let total = 0;
-      for (let start = 0, found = 0; start <= last && found < wanted && total < Infinity;) {
+      for (let start = 0, found = 0, previous = -1; start <= last && found < wanted && total < Infinity;) {
         const { end, steps } = backtrack(program, subject, [start]);
         total += steps;
-        if (end >= 0) found++;
+        if (end > previous) [found, previous] = [found + 1, end];
         start = end > start
           ? end
           : start + (program.isUnicode && subject.codePointAt(start) > 0xffff ? 2 : 1);

@@ -6,7 +6,7 @@
  * keep, or a match that depends on a lookaround, it leaves the attempt to the backtracker.
  */
 import { NO_MATCH } from "./backtracker.ts";
-import { Kind, kindAt, kindOf, KINDS } from "./characters.ts";
+import { Kind, kindAt, kindOf } from "./characters.ts";
 import type { Program } from "./program.ts";
 import { type Paths, Transition } from "./transition.ts";
 
@@ -23,50 +23,55 @@ const STATE_MASK = 1023;
 const ACCEPTS = 1024;
 const MAY_ACCEPT = 2048;
 const STEPS_SHIFT = 12;
-const ALL_BUT_STEPS = 4095;
-/** The state with no paths. The first state for each kind of character before the start comes next. */
+/** The state with no paths. */
 const DEAD = 0;
+/** Then come those of a scan with no attempt under way, and those that begin an attempt: one for each Kind. */
+const FIRST_IDLE = 1;
+const FIRST_ATTEMPT = 6;
 
 /** In bytes, roughly. A table that has outgrown it is begun anew. */
 const ROOM = 1024 * 1024;
 const BYTES_PER_STATE = COLUMNS * 8;
 const BYTES_PER_ENTRY = 64;
 
-/** A search returns after about so many steps, for the sake of a checkpoint. */
-const STEPS_PER_SEARCH = 50_000;
-/** The same for the work of making states. */
+/** For the sake of a checkpoint, a scan ends after so many characters, and any search after so much learning. */
+const LONGEST_SCAN = 65_536;
 const WORK_PER_SEARCH = 5000;
+/** How many characters a scan goes on after what may have been a match. */
+const LONGEST_DOUBT = 64;
 
-/** In characters. */
-const LONGEST_SKIP = 1024;
-const LONGEST_DOUBT = 40;
-const NO_DOUBT = 2 ** 30 - 1;
-
-// V8 checks an imported name at each use.
-const kinds = KINDS;
-const NONE: number = NO_MATCH;
+function keyOf(before: number, paths: Paths[]): string {
+  return `${before} ${paths.map(({ at, count, isSure }) => `${at.id}${isSure ? "*" : "?"}${count}`)}`;
+}
 
 /** What an automaton has learnt. It can be dropped between searches. */
 class Table {
-  cells = new Int32Array(8 * COLUMNS);
-  bytes = 8 * BYTES_PER_STATE;
+  cells = new Int32Array(16 * COLUMNS);
+  bytes = 16 * BYTES_PER_STATE;
   readonly columns = new Uint8Array(256);
   readonly wideColumns = new Map<number, number>();
   readonly columnsByMembership = new Map<string, number>();
   readonly states: Array<{ before: number; paths: Paths[] }> = [{ before: Kind.EDGE, paths: [] }];
   readonly statesByPaths = new Map<string, number>();
 
-  constructor({ start }: Program) {
-    for (const before of Object.values(Kind)) {
-      this.states.push({ before, paths: [{ at: start, count: 1, isSure: true }] });
+  constructor({ scan, start }: Program) {
+    for (const at of [scan, start]) {
+      const paths = [{ at, count: 1, isSure: true }];
+      for (const before of Object.values(Kind)) {
+        this.statesByPaths.set(keyOf(before, paths), this.states.push({ before, paths }) - 1);
+      }
     }
   }
 }
 
 export class Automaton {
-  /** Of the latest search: where the attempt began that its result is about, and the steps of those that it has finished. */
-  start = 0;
+  /** Of the latest search. */
   steps = 0;
+  /** If that was unsure: no match begins before `settled`, and it has given up at `reached`. */
+  settled = 0;
+  reached = 0;
+  /** Following all attempts at once can take far more states than following one. */
+  canScan = true;
   readonly #program: Program;
   #table: Table;
   #work = 0;
@@ -82,68 +87,62 @@ export class Automaton {
   }
 
   /**
-   * Makes attempts from `from` to `last`, and returns the end of the first match. It is UNSURE of one that takes more
-   * than `allowed` steps. With NO_MATCH it may have stopped short of `last`.
+   * Returns the end of the match that begins at `from` or, if it `scans`, of the first from there on. It is UNSURE if
+   * that takes more than `allowed` steps.
    *
    * Unless `isExact`, only the steps are to be relied on, and that the engine goes no further than a match that is
    * returned. A match that depends on a lookaround can then be passed over, if the search ends soon after.
    */
-  search(subject: string, from: number, last: number, allowed: number, isExact: boolean): number {
-    if (this.#table.bytes > ROOM) this.#table = new Table(this.#program);
+  search(subject: string, from: number, scans: boolean, allowed: number, isExact: boolean): number {
+    if (this.#table.bytes > ROOM) {
+      this.#table = new Table(this.#program);
+      this.canScan = false;
+    }
     const table = this.#table;
     const { columns } = table;
     const { isUnicode } = this.#program;
     const { length } = subject;
     let { cells } = table;
-    let total = 0;
-    let before = kindAt(subject, from - 1);
-    /** The start of the first attempt that may have matched. */
-    let doubt = NO_DOUBT;
+    let state = (scans ? FIRST_IDLE : FIRST_ATTEMPT) + kindAt(subject, from - 1);
+    let stop = scans ? Math.min(length, from + LONGEST_SCAN) : length;
+    let result = UNSURE;
+    let end: number = NO_MATCH;
+    let steps = 0;
+    let settled = from;
+    let isInDoubt = false;
+    let at = from;
     this.#work = 0;
-    for (let start = from;; start++) {
-      // Most attempts fail at their first character.
-      for (const stop = Math.min(last, start + LONGEST_SKIP); start < stop; start++) {
-        const code = subject.charCodeAt(start);
-        const cell = code < 128 ? cells[(before + 1) * COLUMNS + columns[code]] : 0;
-        if (cell === 0 || (cell & ALL_BUT_STEPS) !== 0) break;
-        total += cell >> STEPS_SHIFT;
-        before = kinds[code];
+    while (at <= stop) {
+      let code = at < length ? subject.charCodeAt(at) : -1;
+      if (code >= 0xd800 && isUnicode) code = subject.codePointAt(at)!;
+      const column = code < 0 ? END_COLUMN : code < 256 ? columns[code] : table.wideColumns.get(code) ?? 0;
+      let cell = cells[state * COLUMNS + column];
+      if (cell <= 0) {
+        if (cell === 0) cell = this.#learn(table, state, code);
+        if (cell < 0) break;
+        cells = table.cells;
       }
-      let end = NONE;
-      let steps = 0;
-      let seen = 0;
-      for (let at = start, state = before + 1; state !== DEAD; at++) {
-        let code = at < length ? subject.charCodeAt(at) : -1;
-        if (code >= 0xd800 && isUnicode) code = subject.codePointAt(at)!;
-        const column = code < 0 ? END_COLUMN : code < 256 ? columns[code] : table.wideColumns.get(code) ?? 0;
-        let cell = cells[state * COLUMNS + column];
-        if (cell === 0) {
-          cell = this.#learn(table, state, code);
-          cells = table.cells;
-        }
-        steps += cell >> STEPS_SHIFT;
-        if (cell < 0 || steps > allowed) return this.#stopAt(Math.min(start, doubt), total, UNSURE);
+      steps += cell >> STEPS_SHIFT;
+      if (steps > allowed) break;
+      if (cell & (ACCEPTS | MAY_ACCEPT)) {
         if (cell & ACCEPTS) end = at;
-        if (code > 0xffff) at++;
-        seen |= cell;
-        state = cell & STATE_MASK;
+        if (cell & MAY_ACCEPT) {
+          if (isExact) break;
+          if (scans) stop = Math.min(stop, at + LONGEST_DOUBT);
+          isInDoubt = true;
+        }
       }
-      if (seen & MAY_ACCEPT) doubt = Math.min(start, doubt);
-      if (isExact && doubt === start) return this.#stopAt(start, total, UNSURE);
-      total += steps;
-      if (end !== NONE || start >= last) return this.#stopAt(start, total, end);
-      if (total > STEPS_PER_SEARCH || start - doubt > LONGEST_DOUBT) {
-        return this.#stopAt(Math.min(start, doubt), total, doubt === NO_DOUBT ? NONE : UNSURE);
+      at += code > 0xffff ? 2 : 1;
+      state = cell & STATE_MASK;
+      if (state === DEAD) {
+        result = end;
+        break;
       }
-      const code = subject.charCodeAt(start);
-      before = kindOf(code);
-      if (code >= 0xd800 && isUnicode && subject.codePointAt(start)! > 0xffff) start++;
+      if (state < FIRST_ATTEMPT && !isInDoubt) settled = at;
     }
-  }
-
-  #stopAt(start: number, steps: number, result: number): number {
-    this.start = start;
     this.steps = steps;
+    this.settled = settled;
+    this.reached = at;
     return result;
   }
 
@@ -185,7 +184,7 @@ export class Automaton {
   /** The room runs out before the numbers do. */
   #stateOf(table: Table, before: number, paths: Paths[]): number {
     if (paths.length === 0) return DEAD;
-    const key = `${before} ${paths.map(({ at, count, isSure }) => `${at.id}${isSure ? "*" : "?"}${count}`)}`;
+    const key = keyOf(before, paths);
     const known = table.statesByPaths.get(key);
     if (known !== undefined) return known;
     table.bytes += BYTES_PER_STATE + (paths.length + 1) * BYTES_PER_ENTRY;

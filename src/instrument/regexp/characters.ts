@@ -14,8 +14,7 @@ function classify(code: number): number {
   return (lower >= 97 && lower <= 122) || (code >= 48 && code <= 57) || code === 95 ? Kind.WORD : Kind.OTHER;
 }
 
-/** Those of ASCII. */
-export const KINDS: Uint8Array = Uint8Array.from({ length: 128 }, (_, code) => classify(code));
+const KINDS = Uint8Array.from({ length: 128 }, (_, code) => classify(code));
 
 export function kindOf(code: number): number {
   return code < 128 ? KINDS[code] : classify(code);

@@ -48,25 +48,30 @@ export class Pattern {
     const allowed = QUICK_STEPS + STEPS_PER_CHARACTER * subject.length;
     let backtracker: Backtracker | undefined;
     let counted = 0;
-    for (let start = from, found = 0; start <= last && found < wanted;) {
+    // Where a scan has given up, attempts are made one by one.
+    let scansFrom = isSticky || this.#isAnchored ? Infinity : 0;
+    for (let start = from, found = 0, previous = -1; start <= last && found < wanted;) {
       check();
       let end = UNSURE;
       if (counted < allowed) {
-        end = automaton.search(
-          subject,
-          start,
-          isSticky ? start : last,
-          allowed - counted,
-          found + 1 < wanted,
-        );
+        const scans = start >= scansFrom && automaton.canScan;
+        const isFinal = found + 1 === wanted && (scans || isSticky || start === last);
+        end = automaton.search(subject, start, scans, allowed - counted, !isFinal);
         counted += automaton.steps;
-        start = automaton.start;
         if (automaton.bytes !== this.#bytes) this.#charge(automaton.bytes);
+        if (scans && end === NO_MATCH) break;
+        if (scans && end === UNSURE) {
+          start = automaton.settled;
+          scansFrom = automaton.reached + 1;
+          continue;
+        }
       }
       if (end === UNSURE) end = (backtracker ??= new Backtracker(program, subject, check)).attempt(start);
       if (end === OUT_OF_ROOM) return end;
       if (end === NO_MATCH && isSticky) break;
-      if (end >= 0) found++;
+      // A scan cannot tell that a match is empty, and so finds that one again.
+      if (end > previous) found++;
+      previous = Math.max(previous, end);
       start = end > start ? end : start + (program.isUnicode && subject.codePointAt(start)! > 0xffff ? 2 : 1);
     }
     backtracker?.release();

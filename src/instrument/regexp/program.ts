@@ -59,6 +59,8 @@ export class Instruction {
 export interface Program extends Pick<Tree, "isUnicode" | "sets"> {
   instructions: Instruction[];
   start: Instruction;
+  /** Tries `start` at each place in turn. */
+  scan: Instruction;
   end: Instruction;
   registerCount: number;
 }
@@ -196,6 +198,8 @@ export function compile(tree: Tree, check: Check): Program {
   const compiler = new Compiler(tree, check);
   const end = compiler.emit(Op.END);
   const start = compiler.term(tree.root, end, false);
+  const scan = compiler.emit(Op.FORK, start);
+  scan.other = compiler.emit(Op.CHARACTER, scan, { set: tree.anything });
   const { instructions, registerCount } = compiler;
-  return { instructions, start, end, registerCount, isUnicode: tree.isUnicode, sets: tree.sets };
+  return { instructions, start, scan, end, registerCount, isUnicode: tree.isUnicode, sets: tree.sets };
 }

@@ -30,6 +30,8 @@ export interface Tree {
   root: Term;
   isUnicode: boolean;
   sets: CharacterSet[];
+  /** Has every character. */
+  anything: CharacterSet;
   /** The numbers of the groups that each backreference may mean. */
   references: Map<number | string, number[]>;
 }
@@ -158,6 +160,7 @@ export function parsePattern(
     root: { type: "group", choice: root, number: 0 },
     isUnicode: unicodeFlag !== "",
     sets: [...sets.values()],
+    anything: new CharacterSet(engine, "[^]", unicodeFlag),
     references: new Map(Array.from(referred, (to) => [to, numbersOf(to)])),
   };
 }
