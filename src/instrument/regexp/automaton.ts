@@ -21,129 +21,133 @@ const MOST_WIDE_CHARACTERS = 4096;
 // A cell is 0 until it is known. Then it is UNSURE, or has the steps, whether a match ends, and the next state.
 const STATE_MASK = 1023;
 const ACCEPTS = 1024;
-const STEPS_SHIFT = 11;
-/** The state with no paths. The first state for each kind of character before the start comes next. */
+const MAY_ACCEPT = 2048;
+const STEPS_SHIFT = 12;
+/** The state with no paths. */
 const DEAD = 0;
+/** Then come those of a scan with no attempt under way, and those that begin an attempt: one for each Kind. */
+const FIRST_IDLE = 1;
+const FIRST_ATTEMPT = 6;
 
-/** In bytes, roughly: for one automaton, and for all of a thread's together. */
-const OWN_ROOM = 1024 * 1024;
-const SHARED_ROOM = 16 * 1024 * 1024;
+/** In bytes, roughly. A table that has outgrown it is begun anew. */
+const ROOM = 1024 * 1024;
 const BYTES_PER_STATE = COLUMNS * 8;
 const BYTES_PER_ENTRY = 64;
 
-/** A search returns after about so many steps, for the sake of a checkpoint. */
-const STEPS_PER_SEARCH = 50_000;
-/** The same for the work of making states. */
+/** For the sake of a checkpoint, a scan ends after so many characters, and any search after so much learning. */
+const LONGEST_SCAN = 65_536;
 const WORK_PER_SEARCH = 5000;
+/** How many characters a scan goes on after what may have been a match. */
+const LONGEST_DOUBT = 64;
 
-const grown = new Set<Automaton>();
-let sharedBytes = 0;
+function keyOf(before: number, paths: Paths[]): string {
+  return `${before} ${paths.map(({ at, count, isSure }) => `${at.id}${isSure ? "*" : "?"}${count}`)}`;
+}
 
 /** What an automaton has learnt. It can be dropped between searches. */
 class Table {
-  cells = new Int32Array(8 * COLUMNS);
-  bytes = 0;
+  cells = new Int32Array(16 * COLUMNS);
+  bytes = 16 * BYTES_PER_STATE;
   readonly columns = new Uint8Array(256);
   readonly wideColumns = new Map<number, number>();
   readonly columnsByMembership = new Map<string, number>();
   readonly states: Array<{ before: number; paths: Paths[] }> = [{ before: Kind.EDGE, paths: [] }];
   readonly statesByPaths = new Map<string, number>();
 
-  constructor({ start }: Program) {
-    for (const before of Object.values(Kind)) {
-      this.states.push({ before, paths: [{ at: start, count: 1, isSure: true }] });
+  constructor({ scan, start }: Program) {
+    for (const at of [scan, start]) {
+      const paths = [{ at, count: 1, isSure: true }];
+      for (const before of Object.values(Kind)) {
+        this.statesByPaths.set(keyOf(before, paths), this.states.push({ before, paths }) - 1);
+      }
     }
   }
 }
 
 export class Automaton {
-  /** Of the latest search: where its last attempt began, and the steps of all but an unsure one. */
-  start = 0;
+  /** Of the latest search. */
   steps = 0;
+  /** If that was unsure: no match begins before `settled`, and it has given up at `reached`. */
+  settled = 0;
+  reached = 0;
+  /** Following all attempts at once can take far more states than following one. */
+  canScan = true;
   readonly #program: Program;
-  #table: Table | undefined;
+  #table: Table;
   #work = 0;
 
   constructor(program: Program) {
     this.#program = program;
+    this.#table = new Table(program);
+  }
+
+  /** Roughly, and with its program. */
+  get bytes(): number {
+    return this.#table.bytes + this.#program.instructions.length * 2 * BYTES_PER_ENTRY;
   }
 
   /**
-   * Makes attempts from `from` to `last`, and returns the end of the first match. It is UNSURE of one that takes more
-   * than `allowed` steps. With NO_MATCH it may have stopped short of `last`.
+   * Returns the end of the match that begins at `from` or, if it `scans`, of the first from there on. It is UNSURE if
+   * that takes more than `allowed` steps.
+   *
+   * Unless `isExact`, only the steps are to be relied on, and that the engine goes no further than a match that is
+   * returned. A match that depends on a lookaround can then be passed over, if the search ends soon after.
    */
-  search(subject: string, from: number, last: number, allowed: number): number {
-    const table = this.#tableWithRoom();
+  search(subject: string, from: number, scans: boolean, allowed: number, isExact: boolean): number {
+    if (this.#table.bytes > ROOM) {
+      this.#table = new Table(this.#program);
+      this.canScan = false;
+    }
+    const table = this.#table;
     const { columns } = table;
     const { isUnicode } = this.#program;
     const { length } = subject;
     let { cells } = table;
-    let total = 0;
-    let before = kindAt(subject, from - 1);
+    let state = (scans ? FIRST_IDLE : FIRST_ATTEMPT) + kindAt(subject, from - 1);
+    let stop = scans ? Math.min(length, from + LONGEST_SCAN) : length;
+    let result = UNSURE;
+    let end: number = NO_MATCH;
+    let steps = 0;
+    let settled = from;
+    let isInDoubt = false;
+    let at = from;
     this.#work = 0;
-    for (let start = from;; start++) {
-      let end = NO_MATCH;
-      let steps = 0;
-      for (let at = start, state = before + 1; state !== DEAD; at++) {
-        let code = at < length ? subject.charCodeAt(at) : -1;
-        if (code >= 0xd800 && isUnicode) code = subject.codePointAt(at)!;
-        const column = code < 0 ? END_COLUMN : code < 256 ? columns[code] : table.wideColumns.get(code) ?? 0;
-        let cell = cells[state * COLUMNS + column];
-        if (cell === 0) {
-          cell = this.#learn(table, state, code);
-          cells = table.cells;
-        }
-        steps += cell >> STEPS_SHIFT;
-        if (cell < 0 || steps > allowed) {
-          end = UNSURE;
-          steps = 0;
-          break;
-        }
+    while (at <= stop) {
+      let code = at < length ? subject.charCodeAt(at) : -1;
+      if (code >= 0xd800 && isUnicode) code = subject.codePointAt(at)!;
+      const column = code < 0 ? END_COLUMN : code < 256 ? columns[code] : table.wideColumns.get(code) ?? 0;
+      let cell = cells[state * COLUMNS + column];
+      if (cell <= 0) {
+        if (cell === 0) cell = this.#learn(table, state, code);
+        if (cell < 0) break;
+        cells = table.cells;
+      }
+      steps += cell >> STEPS_SHIFT;
+      if (steps > allowed) break;
+      if (cell & (ACCEPTS | MAY_ACCEPT)) {
         if (cell & ACCEPTS) end = at;
-        if (code > 0xffff) at++;
-        state = cell & STATE_MASK;
+        if (cell & MAY_ACCEPT) {
+          if (isExact) break;
+          if (scans) stop = Math.min(stop, at + LONGEST_DOUBT);
+          isInDoubt = true;
+        }
       }
-      total += steps;
-      if (end !== NO_MATCH || start >= last || total > STEPS_PER_SEARCH) {
-        this.start = start;
-        this.steps = total;
-        return end;
+      at += code > 0xffff ? 2 : 1;
+      state = cell & STATE_MASK;
+      if (state === DEAD) {
+        result = end;
+        break;
       }
-      const code = subject.charCodeAt(start);
-      before = kindOf(code);
-      if (code >= 0xd800 && isUnicode && subject.codePointAt(start)! > 0xffff) start++;
+      if (state < FIRST_ATTEMPT && !isInDoubt) settled = at;
     }
-  }
-
-  #tableWithRoom(): Table {
-    if (sharedBytes > SHARED_ROOM) { for (const automaton of grown) automaton.#forget(); }
-    const table = this.#table;
-    if (table && table.bytes <= OWN_ROOM) return table;
-    this.#forget();
-    grown.add(this);
-    this.#table = new Table(this.#program);
-    // Being in `grown` keeps the program too.
-    sharedBytes += this.#fixedBytes;
-    return this.#table;
-  }
-
-  get #fixedBytes(): number {
-    return 8 * BYTES_PER_STATE + this.#program.instructions.length * 2 * BYTES_PER_ENTRY;
-  }
-
-  #forget(): void {
-    if (this.#table) sharedBytes -= this.#table.bytes + this.#fixedBytes;
-    this.#table = undefined;
-    grown.delete(this);
-  }
-
-  #charge(table: Table, bytes: number): void {
-    table.bytes += bytes;
-    sharedBytes += bytes;
+    this.steps = steps;
+    this.settled = settled;
+    this.reached = at;
+    return result;
   }
 
   #learn(table: Table, state: number, code: number): number {
-    if (this.#work > WORK_PER_SEARCH || table.bytes > OWN_ROOM) return UNSURE;
+    if (this.#work > WORK_PER_SEARCH || table.bytes > ROOM) return UNSURE;
     const column = code < 0 ? END_COLUMN : this.#columnOf(table, code);
     if (column === 0) return UNSURE;
     const index = state * COLUMNS + column;
@@ -151,11 +155,12 @@ export class Automaton {
     const { before, paths } = table.states[state];
     const after = code < 0 ? Kind.EDGE : kindOf(code);
     const transition = new Transition(paths, this.#program.end, before, after, code);
-    const { steps, accepts, isUnsure } = transition;
+    const { steps, accepts, mayAccept, isUnsure } = transition;
     this.#work += steps + 10;
     if (isUnsure) return table.cells[index] = UNSURE;
     const next = this.#stateOf(table, after, transition.paths);
-    return table.cells[index] = steps << STEPS_SHIFT | (accepts ? ACCEPTS : 0) | next;
+    return table.cells[index] = steps << STEPS_SHIFT | (accepts ? ACCEPTS : 0) |
+      (mayAccept ? MAY_ACCEPT : 0) | next;
   }
 
   /** 0 if there is none to be had. */
@@ -171,7 +176,7 @@ export class Automaton {
     columnsByMembership.set(membership, column);
     if (code < 256) return columns[code] = column;
     if (wideColumns.size === MOST_WIDE_CHARACTERS) wideColumns.clear();
-    else this.#charge(table, BYTES_PER_ENTRY / 2);
+    else table.bytes += BYTES_PER_ENTRY / 2;
     wideColumns.set(code, column);
     return column;
   }
@@ -179,10 +184,10 @@ export class Automaton {
   /** The room runs out before the numbers do. */
   #stateOf(table: Table, before: number, paths: Paths[]): number {
     if (paths.length === 0) return DEAD;
-    const key = `${before} ${paths.map(({ at, count, isSure }) => `${at.id}${isSure ? "*" : "?"}${count}`)}`;
+    const key = keyOf(before, paths);
     const known = table.statesByPaths.get(key);
     if (known !== undefined) return known;
-    this.#charge(table, BYTES_PER_STATE + (paths.length + 1) * BYTES_PER_ENTRY);
+    table.bytes += BYTES_PER_STATE + (paths.length + 1) * BYTES_PER_ENTRY;
     const state = table.states.length;
     if (state * COLUMNS === table.cells.length) {
       const larger = new Int32Array(table.cells.length * 2);

@@ -16,12 +16,20 @@ import { type Check, isAnchored, parsePattern, type Tools, type Tree } from "./t
 /** Work in proportion to the subject is no runaway, any more than parsing it would be. */
 const STEPS_PER_CHARACTER = 16;
 
+/** In bytes, for the programs and automata of a thread. A short pattern can have large ones. */
+const SHARED_ROOM = 16 * 1024 * 1024;
+
+/** The patterns that have those. */
+const grown = new Set<Pattern>();
+let sharedBytes = 0;
+
 export class Pattern {
   /** Up to this length, a subject needs no rehearsal. */
   readonly quickLength: number;
   readonly #tree: Tree;
   readonly #isAnchored: boolean;
   #compiled: { program: Program; automaton: Automaton } | undefined;
+  #bytes = 0;
 
   /** Throws a SyntaxError. */
   constructor(source: string, flags: string, tools: Tools, check: Check) {
@@ -40,22 +48,48 @@ export class Pattern {
     const allowed = QUICK_STEPS + STEPS_PER_CHARACTER * subject.length;
     let backtracker: Backtracker | undefined;
     let counted = 0;
-    for (let start = from, found = 0; start <= last && found < wanted;) {
+    // Where a scan has given up, attempts are made one by one.
+    let scansFrom = isSticky || this.#isAnchored ? Infinity : 0;
+    for (let start = from, found = 0, previous = -1; start <= last && found < wanted;) {
       check();
       let end = UNSURE;
       if (counted < allowed) {
-        end = automaton.search(subject, start, isSticky ? start : last, allowed - counted);
+        const scans = start >= scansFrom && automaton.canScan;
+        const isFinal = found + 1 === wanted && (scans || isSticky || start === last);
+        end = automaton.search(subject, start, scans, allowed - counted, !isFinal);
         counted += automaton.steps;
-        start = automaton.start;
+        if (automaton.bytes !== this.#bytes) this.#charge(automaton.bytes);
+        if (scans && end === NO_MATCH) break;
+        if (scans && end === UNSURE) {
+          start = automaton.settled;
+          scansFrom = automaton.reached + 1;
+          continue;
+        }
       }
       if (end === UNSURE) end = (backtracker ??= new Backtracker(program, subject, check)).attempt(start);
       if (end === OUT_OF_ROOM) return end;
       if (end === NO_MATCH && isSticky) break;
-      if (end >= 0) found++;
+      // A scan cannot tell that a match is empty, and so finds that one again.
+      if (end > previous) found++;
+      previous = Math.max(previous, end);
       start = end > start ? end : start + (program.isUnicode && subject.codePointAt(start)! > 0xffff ? 2 : 1);
     }
     backtracker?.release();
     return counted + (backtracker?.steps ?? 0);
+  }
+
+  #charge(bytes: number): void {
+    sharedBytes += bytes - this.#bytes;
+    this.#bytes = bytes;
+    grown.add(this);
+    if (sharedBytes <= SHARED_ROOM) return;
+    // Those in use are soon made again.
+    for (const pattern of grown) {
+      pattern.#compiled = undefined;
+      pattern.#bytes = 0;
+    }
+    grown.clear();
+    sharedBytes = 0;
   }
 
   #compile(check: Check): { program: Program; automaton: Automaton } {
