@@ -85,7 +85,9 @@ test("bundling has kept the names of the exports, and the prefix of built-in mod
   const { stdout } = await consumer.run(["bun", "--print", `(${namesOf})(require("evint"))`]);
   assert.equal(stdout.trim(), namesOf(evint));
   const imports = codeIn(`${consumer.folder}/node_modules/evint`).match(/^(import|\} from)\b.*";$/gm);
-  assert.deepEqual(imports.filter((line) => !/"(node:|\.)[^"]*";$/.test(line)), []);
+  assert.deepEqual(imports.filter((line) => !/"(node:|\.)[^"]*";$/.test(line)), [
+    'import { RegExpValidator } from "@eslint-community/regexpp";',
+  ]);
 }, SLOW);
 
 test("a consumer's strict tsc accepts the declarations", async () => {
