@@ -1,3 +1,4 @@
+// What is kept of patterns, and what is not.
 import assert from "node:assert/strict";
 import process from "node:process";
 import * as regexpp from "@eslint-community/regexpp";

@@ -133,10 +133,21 @@ export class Automaton {
         }
       }
       at += code > 0xffff ? 2 : 1;
+      const previous = state;
       state = cell & STATE_MASK;
       if (state === DEAD) {
         result = end;
         break;
+      }
+      // In a run of like characters no look-up has to wait for the one before it.
+      if (state === previous && (cell & MAY_ACCEPT) === 0) {
+        const first = at;
+        const row = state * COLUMNS;
+        while (at < stop && (code = subject.charCodeAt(at)) < 256 && cells[row + columns[code]] === cell) {
+          at++;
+        }
+        steps += (at - first) * (cell >> STEPS_SHIFT);
+        if (cell & ACCEPTS && at > first) end = at - 1;
       }
       if (state < FIRST_ATTEMPT && !isInDoubt) settled = at;
     }
@@ -158,7 +169,7 @@ export class Automaton {
     const { steps, accepts, mayAccept, isUnsure } = transition;
     this.#work += steps + 10;
     if (isUnsure) return table.cells[index] = UNSURE;
-    const next = this.#stateOf(table, after, transition.paths);
+    const next = this.#stateOf(table, this.#program.kindsBefore[after], transition.paths);
     return table.cells[index] = steps << STEPS_SHIFT | (accepts ? ACCEPTS : 0) |
       (mayAccept ? MAY_ACCEPT : 0) | next;
   }

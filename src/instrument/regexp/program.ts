@@ -1,7 +1,7 @@
 // Turns a tree into the graph of instructions that both the backtracker and the automaton follow. One
 // instruction is one step.
 import { costOf } from "./bound.ts";
-import type { CharacterSet } from "./characters.ts";
+import { type CharacterSet, holds, Kind } from "./characters.ts";
 import type { Check, Choice, Repeat, Term, Tree } from "./tree.ts";
 
 export const Op = {
@@ -63,6 +63,8 @@ export interface Program extends Pick<Tree, "isUnicode" | "sets"> {
   scan: Instruction;
   end: Instruction;
   registerCount: number;
+  /** For each Kind, the first that none of its assertions can tell from it, in the character before. */
+  kindsBefore: number[];
 }
 
 /** The automaton cannot count, so repeats are written out, until that has added about so many instructions. */
@@ -201,5 +203,19 @@ export function compile(tree: Tree, check: Check): Program {
   const scan = compiler.emit(Op.FORK, start);
   scan.other = compiler.emit(Op.CHARACTER, scan, { set: tree.anything });
   const { instructions, registerCount } = compiler;
-  return { instructions, start, scan, end, registerCount, isUnicode: tree.isUnicode, sets: tree.sets };
+  const assertions = [...new Set(instructions.flatMap(({ op, value }) => op === Op.ASSERT ? value : []))];
+  const kinds = Object.values(Kind);
+  const areAlike = (a: number, b: number): boolean =>
+    assertions.every((each) => kinds.every((after) => holds(each, a, after) === holds(each, b, after)));
+  const kindsBefore = kinds.map((kind) => kinds.findIndex((other) => areAlike(kind, other)));
+  return {
+    kindsBefore,
+    instructions,
+    start,
+    scan,
+    end,
+    registerCount,
+    isUnicode: tree.isUnicode,
+    sets: tree.sets,
+  };
 }

@@ -27,7 +27,7 @@ const LONGEST_SOURCE = 32_768;
 const MEMO_ROOM = 256 * 1024;
 
 // Unlike `instanceof`, it springs no trap of a Proxy.
-export const { isRegExp } = process.getBuiltinModule("node:util/types");
+const { isRegExp } = process.getBuiltinModule("node:util/types");
 const printError = console.error.bind(console);
 
 function getterOf<T>(name: string): (regExp: RegExp) => T {
@@ -81,6 +81,11 @@ export class Patterns {
 
   constructor(loadParser: LoadParser) {
     this.#loadParser = loadParser;
+  }
+
+  isRegExp(value: unknown): value is RegExp {
+    // Asking the runtime takes longer.
+    return this.#byObject.has(value as object) || isRegExp(value);
   }
 
   /** Undefined unless it is a regular expression. */
