@@ -16,7 +16,8 @@ export const POLL_GLOBAL = "__evintPoll";
 export const EVAL_GLOBAL = "__evintEval";
 /**
  * A function that is there only under `install({ regexp: true })`. Given the receiver of a call, the method's name
- * and perhaps a dependency's, it returns the receiver or a stand-in. Given only a value, it returns that.
+ * and perhaps a dependency's, it returns the receiver or a stand-in; the source and flags of a literal may follow.
+ * Given only a value, it returns that.
  */
 export const MATCH_GLOBAL = "__evintMatch";
 /** A function that async functions call with a value and a Step, and that returns the value. */

@@ -76,6 +76,7 @@ test("the order of evaluation, other objects and awkward syntax keep their meani
     "return s.replace({ [Symbol.replace]: (...a) => a }, 1)",
     "return s.match('(' + s)",
     "return r.test(Symbol())",
+    `return [/["\\\\/]+'/.test(s), s.replace(/(?<all>\\w+)/dg, '$<all>!')]`,
     "return null.test(note('first'))",
     "const none = null; return [none?.match(r).x, none?.a.match(r), none?.a?.match(r), s?.match?.(r)]",
     "return ({})?.a.match(r)",

@@ -10,6 +10,16 @@ import { MATCH_HOOK, nameOf, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
 import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
 
+interface Site {
+  call: Node;
+  receiver: Node;
+  method: string;
+  /** The receiver, or the first argument. */
+  pattern: Node;
+}
+
+const quote = JSON.stringify;
+
 /** `compile` gives an object another pattern, which the guard has to hear of. */
 const OF_PATTERNS = ["test", "exec", "compile"];
 /** These take a string for plain text. The other methods of strings compile it. */
@@ -26,10 +36,17 @@ function isPlainLiteral(node: Node): boolean {
   return pattern.length < 100 && !/[*+{]/.test(pattern) && pattern.split(/[?|]/).length <= 5;
 }
 
-function mayRunAway(method: string, receiver: Node, first: Node): boolean {
-  if (OF_PATTERNS.includes(method)) return !isPlainLiteral(receiver);
-  const isText = stringOf(first) !== undefined || first.type === "TemplateLiteral";
-  return !isPlainLiteral(first) && !(isText && TAKE_TEXT.includes(method));
+function mayRunAway(method: string, pattern: Node): boolean {
+  const isText = stringOf(pattern) !== undefined || pattern.type === "TemplateLiteral";
+  return !isPlainLiteral(pattern) && !(isText && TAKE_TEXT.includes(method));
+}
+
+/** A literal is a new object each time, and asking that for its source and flags would take longer than most matches. */
+function argumentsFor({ method, pattern }: Site, target: Target): string {
+  const dependency = nameOf(target);
+  if (!("regex" in pattern) || !pattern.regex) return `,"${method}"${dependency && `,${dependency}`}`;
+  const { pattern: source, flags } = pattern.regex;
+  return `,"${method}",${dependency || "void 0"},${quote(source)},"${flags}"`;
 }
 
 /** The text of a function that has been through here may come again. */
@@ -39,7 +56,7 @@ function isHooked(node: Node, source: string): boolean {
 }
 
 export class MatchSites {
-  readonly #sites: Array<{ call: Node; receiver: Node; method: string }> = [];
+  readonly #sites: Site[] = [];
   /** The calls whose value a function returns, each with the expression that it is the whole of. */
   readonly #tails = new Map<Node, Node>();
   /** Their syntax allows no call of a call. */
@@ -87,10 +104,12 @@ export class MatchSites {
     if (callee.type !== "MemberExpression" || call.arguments.length === 0) return;
     const { object: receiver, property, computed, optional } = callee;
     const method = computed ? stringOf(property) : property.type === "Identifier" && property.name;
-    if (!method || !METHODS.includes(method) || !mayRunAway(method, receiver, call.arguments[0])) return;
+    if (!method || !METHODS.includes(method)) return;
+    const pattern = OF_PATTERNS.includes(method) ? receiver : call.arguments[0];
+    if (!mayRunAway(method, pattern)) return;
     // Parentheses would end an optional chain, unless that goes on with another `?.`.
     if (receiver.type === "Super" || (!optional && isInOptionalChain(receiver))) return;
-    if (!this.#decorators.has(call)) this.#sites.push({ call, receiver, method });
+    if (!this.#decorators.has(call)) this.#sites.push({ call, receiver, method, pattern });
   }
 
   #around({ start, end }: Node, rest: string): Insertion[] {
@@ -102,12 +121,12 @@ export class MatchSites {
 
   /** In pairs. */
   insertions(source: string, target: Target): Insertion[][] {
-    const dependency = target.dependency === undefined ? "" : `,${nameOf(target)}`;
-    return this.#sites.flatMap(({ call, receiver, method }) => {
+    return this.#sites.flatMap((site) => {
+      const { call, receiver } = site;
       if (isHooked(receiver, source)) return [];
       const tail = this.#tails.get(call);
       // After a tail call, JavaScriptCore has no frame left by which a stack could name the caller.
-      return [...tail ? [this.#around(tail, "")] : [], this.#around(receiver, `,"${method}"${dependency}`)];
+      return [...tail ? [this.#around(tail, "")] : [], this.#around(receiver, argumentsFor(site, target))];
     });
   }
 }

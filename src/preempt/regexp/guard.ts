@@ -4,8 +4,8 @@ import { MATCH_GLOBAL } from "../../common/inserted_globals.ts";
 import { addConstant } from "../../common/patch.ts";
 import { sources } from "../../thread/dispatch.ts";
 import { hasMonitors } from "../../thread/monitors.ts";
-import { type LoadParser, Patterns } from "./patterns.ts";
-import { BUILT_IN, RegExpStandIn, StringStandIn } from "./stand_ins.ts";
+import { type Known, type LoadParser, Patterns } from "./patterns.ts";
+import { beginCall, BUILT_IN, check, RegExpStandIn, StringStandIn } from "./stand_ins.ts";
 
 const { apply } = Reflect;
 const { test, exec } = BUILT_IN;
@@ -22,25 +22,50 @@ export function hookMatches(loadParser: LoadParser): void {
   if (MATCH_GLOBAL in globalThis) return;
   const patterns = new Patterns(loadParser);
 
-  function forRegExp(value: unknown, name: "test" | "exec", dependency: string | undefined): unknown {
-    if (!patterns.isRegExp(value)) return value;
+  function forRegExp(value: RegExp, known: Known, name: "test" | "exec", dependency?: string): unknown {
     const method: unknown = name === "test" ? value.test : value.exec;
     if (method !== (name === "test" ? test : exec)) return forwarding(value, name, method);
-    return new RegExpStandIn(value, patterns, dependency);
+    return new RegExpStandIn(value, known, dependency);
   }
 
-  function forString(value: string, name: string, dependency: string | undefined): unknown {
+  function forString(value: string, name: string, dependency?: string): unknown {
     const method: unknown = value[name as "match"];
     if (method !== BUILT_IN[name]) return forwarding(value, name, method);
     return new StringStandIn(value, patterns, dependency);
   }
 
-  addConstant(MATCH_GLOBAL, (value: unknown, name?: string, dependency?: string): unknown => {
+  function standInFor(
+    value: unknown,
+    name: string,
+    dependency?: string,
+    source?: string,
+    flags = "",
+  ): unknown {
+    beginCall(hook, dependency);
+    const literal = source === undefined ? undefined : patterns.ofSource(source, flags, check);
+    if (name === "test" || name === "exec") {
+      const known = literal ?? patterns.ofObject(value, check);
+      return known ? forRegExp(value as RegExp, known, name, dependency) : value;
+    }
+    if (typeof value !== "string" || (literal && value.length <= literal.quickLength)) return value;
+    return forString(value, name, dependency);
+  }
+
+  function hook(
+    value: unknown,
+    name?: string,
+    dependency?: string,
+    source?: string,
+    flags?: string,
+  ): unknown {
     if (name === "compile") patterns.forget(value);
     else if (name !== undefined && (hasMonitors() || sources.size > 0)) {
-      if (name === "test" || name === "exec") return forRegExp(value, name, dependency);
-      if (typeof value === "string") return forString(value, name, dependency);
+      const standIn = standInFor(value, name, dependency, source, flags);
+      // After a tail call, a stop in the analysis would not find this frame to cut its stack at.
+      if (standIn !== value) return standIn;
     }
     return value;
-  });
+  }
+
+  addConstant(MATCH_GLOBAL, hook);
 }

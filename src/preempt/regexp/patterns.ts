@@ -83,14 +83,9 @@ export class Patterns {
     this.#loadParser = loadParser;
   }
 
-  isRegExp(value: unknown): value is RegExp {
-    // Asking the runtime takes longer.
-    return this.#byObject.has(value as object) || isRegExp(value);
-  }
-
   /** Undefined unless it is a regular expression. */
-  ofObject(value: object, check: Check): Known | undefined {
-    return this.#byObject.get(value) ??
+  ofObject(value: unknown, check: Check): Known | undefined {
+    return this.#byObject.get(value as object) ??
       (isRegExp(value) ? this.#lookUp(value, check) : undefined);
   }
 

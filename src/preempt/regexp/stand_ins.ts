@@ -32,13 +32,13 @@ export const BUILT_IN: Record<string, Method> = {
 let dependency: string | undefined;
 let entry: Place["entry"] = check;
 
-/** Call it before anything that is given `check`. `method` is the one that the program has called. */
-function beginCall(method: Place["entry"], inside: string | undefined): void {
+/** Call it before anything that is given `check`. `method` is the function that the program has called. */
+export function beginCall(method: Place["entry"], inside: string | undefined): void {
   entry = method;
   dependency = inside;
 }
 
-function check(): void {
+export function check(): void {
   const { word } = pending;
   // As in checkpoint(), the store keeps the read in its loop.
   word[1] = 0;
@@ -71,39 +71,34 @@ function rehearse(known: Known, subject: string, from: number, wanted: number, i
 
 export class RegExpStandIn {
   readonly #regExp: RegExp;
-  readonly #patterns: Patterns;
+  readonly #known: Known;
   readonly #dependency: string | undefined;
 
-  constructor(regExp: RegExp, patterns: Patterns, dependency: string | undefined) {
+  constructor(regExp: RegExp, known: Known, dependency: string | undefined) {
     this.#regExp = regExp;
-    this.#patterns = patterns;
+    this.#known = known;
     this.#dependency = dependency;
   }
 
   // Both begin by converting the subject, so that is still done once.
   test(given: unknown): unknown {
     const subject = `${given}`;
-    const known = this.#toRehearse(onRegExp.test, subject);
-    if (known && !overrides(this.#regExp, "exec")) this.#rehearse(known, subject);
+    if (subject.length > this.#known.quickLength && !overrides(this.#regExp, "exec")) {
+      this.#rehearse(onRegExp.test, subject);
+    }
     return test.call(this.#regExp, subject);
   }
 
   exec(given: unknown): unknown {
     const subject = `${given}`;
-    const known = this.#toRehearse(onRegExp.exec, subject);
-    if (known) this.#rehearse(known, subject);
+    if (subject.length > this.#known.quickLength) this.#rehearse(onRegExp.exec, subject);
     return exec.call(this.#regExp, subject);
   }
 
-  #toRehearse(method: Place["entry"], subject: string): Known | undefined {
+  #rehearse(method: Place["entry"], subject: string): void {
+    const { isGlobal, isSticky } = this.#known;
     beginCall(method, this.#dependency);
-    const known = this.#patterns.ofObject(this.#regExp, check)!;
-    return subject.length > known.quickLength ? known : undefined;
-  }
-
-  #rehearse(known: Known, subject: string): void {
-    const { isGlobal, isSticky } = known;
-    rehearse(known, subject, isGlobal || isSticky ? lastIndexOf(this.#regExp) : 0, 1, isSticky);
+    rehearse(this.#known, subject, isGlobal || isSticky ? lastIndexOf(this.#regExp) : 0, 1, isSticky);
   }
 }
 
