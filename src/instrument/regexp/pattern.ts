@@ -13,8 +13,11 @@ import { QUICK_STEPS, quickLength } from "./bound.ts";
 import { compile, type Program } from "./program.ts";
 import { type Check, isAnchored, parsePattern, type Tools, type Tree } from "./tree.ts";
 
-/** Work in proportion to the subject is no runaway, any more than parsing it would be. */
-const STEPS_PER_CHARACTER = 16;
+/**
+ * Work in proportion to the subject is no runaway, any more than parsing it would be. A longer pattern gets more, since
+ * a list of words takes a step or two for each word at every place.
+ */
+const STEPS_PER_CHARACTER = { least: 16, most: 256 };
 
 /** In bytes, for the programs and automata of a thread. A short pattern can have large ones. */
 const SHARED_ROOM = 16 * 1024 * 1024;
@@ -28,6 +31,7 @@ export class Pattern {
   readonly quickLength: number;
   readonly #tree: Tree;
   readonly #isAnchored: boolean;
+  readonly #stepsPerCharacter: number;
   #compiled: { program: Program; automaton: Automaton } | undefined;
   #bytes = 0;
 
@@ -35,6 +39,7 @@ export class Pattern {
   constructor(source: string, flags: string, tools: Tools, check: Check) {
     this.#tree = parsePattern(source, flags, tools, check);
     this.#isAnchored = isAnchored(this.#tree.root);
+    this.#stepsPerCharacter = Math.min(STEPS_PER_CHARACTER.least + source.length, STEPS_PER_CHARACTER.most);
     this.quickLength = quickLength(this.#tree.root, check);
   }
 
@@ -45,7 +50,7 @@ export class Pattern {
   rehearse(subject: string, from: number, wanted: number, isSticky: boolean, check: Check): number {
     const { program, automaton } = this.#compiled ??= this.#compile(check);
     const last = this.#isAnchored ? 0 : subject.length;
-    const allowed = QUICK_STEPS + STEPS_PER_CHARACTER * subject.length;
+    const allowed = QUICK_STEPS + this.#stepsPerCharacter * subject.length;
     let backtracker: Backtracker | undefined;
     let counted = 0;
     // Where a scan has given up, attempts are made one by one.
