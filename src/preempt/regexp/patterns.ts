@@ -27,7 +27,7 @@ const LONGEST_SOURCE = 32_768;
 const MEMO_ROOM = 256 * 1024;
 
 // Unlike `instanceof`, it springs no trap of a Proxy.
-export const { isRegExp } = process.getBuiltinModule("node:util/types");
+const { isRegExp } = process.getBuiltinModule("node:util/types");
 const printError = console.error.bind(console);
 
 function getterOf<T>(name: string): (regExp: RegExp) => T {
@@ -84,8 +84,8 @@ export class Patterns {
   }
 
   /** Undefined unless it is a regular expression. */
-  ofObject(value: object, check: Check): Known | undefined {
-    return this.#byObject.get(value) ??
+  ofObject(value: unknown, check: Check): Known | undefined {
+    return this.#byObject.get(value as object) ??
       (isRegExp(value) ? this.#lookUp(value, check) : undefined);
   }
 
