@@ -32,6 +32,11 @@ test("every function of node:vm gives code that stops, however it is imported", 
     "new Script(SPIN).runInNewContext()",
     "new (class extends Script {})(SPIN).runInNewContext({})",
     "vm.createScript(SPIN).runInNewContext({})",
+    "runInThisContext(Buffer.from(SPIN))",
+    "runInContext([SPIN], createContext())",
+    "runInNewContext(new String(SPIN))",
+    "new Script(Buffer.from(SPIN)).runInNewContext()",
+    "vm.createScript({ toString: () => SPIN }).runInThisContext()",
     "compileFunction(SPIN)()",
     "compileFunction(SPIN, ['a'], { parsingContext: createContext(), contextExtensions: [{}] })()",
     "void new vm.SourceTextModule(SPIN, { context: createContext() }), runInNewContext(`() => { ${SPIN} }`)()",
@@ -47,6 +52,7 @@ test("every function of node:vm gives code that stops, however it is imported", 
   const imports = `
     import vm, { compileFunction, createContext, runInContext, runInNewContext, runInThisContext, Script } from "node:vm";
     import * as bare from "vm";
+    import { Buffer } from "node:buffer";
     import { createRequire } from "node:module";
     const required = createRequire(import.meta.url)("vm");
     const SPIN = "for (;;);";`;
@@ -54,6 +60,32 @@ test("every function of node:vm gives code that stops, however it is imported", 
     preload: PRELOAD_ALL,
   });
   assert.deepEqual({ out, err }, { out: ways.map((way) => `stopped ${way}`), err: [] });
+});
+
+test.native("a script that is no string is converted as often as before, or refused as before", () => {
+  const ways = [
+    (code) => new vm.Script(code).runInThisContext(),
+    (code) => vm.runInThisContext(code),
+    (code) => vm.runInContext(code, vm.createContext({ a: 1 })),
+    (code) => vm.runInContext(code, {}),
+    (code) => vm.runInNewContext(code, { a: 2 }),
+    (code) => vm.runInNewContext(code, 1),
+    (code) => vm.compileFunction(code),
+  ];
+  function outcomeOf(way, value) {
+    const hints = [];
+    try {
+      return [way({ [Symbol.toPrimitive]: (hint) => (hints.push(hint), value) }), hints];
+    } catch (error) {
+      return [error.code ?? error.name, hints];
+    }
+  }
+  const values = ["this.a", "for (var i = 0; i < 3; i++) this.a + i", "for (", Symbol(), undefined];
+  const outcomes = () => ways.flatMap((way) => values.map((value) => outcomeOf(way, value)));
+  const before = outcomes();
+  install({ eval: true });
+  assert.deepEqual(outcomes(), before);
+  assert.deepEqual(before[11], [3, ["string"]]);
 });
 
 test("a forced stop works as before, and can follow a stop in generated code", () => {

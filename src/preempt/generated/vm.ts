@@ -19,10 +19,10 @@ const checked = new WeakSet<object>();
 /** Those that would call a context's own WebAssembly API. */
 const compilingWasm = new WeakSet<object>();
 
-const withChecks = (code: unknown): unknown => typeof code === "string" ? rewriteScript(code, "vm") : code;
+const withChecks = (code: string): string => rewriteScript(code, "vm");
 
-const compilesWasm = (code: unknown): boolean =>
-  expectsWasm() && typeof code === "string" && /\bWebAssembly\.(Module|compile|instantiate)/.test(code);
+const compilesWasm = (code: string): boolean =>
+  expectsWasm() && /\bWebAssembly\.(Module|compile|instantiate)/.test(code);
 
 const warnOfWasm = (): void =>
   warn("WebAssembly that is compiled inside a context of node:vm runs without checkpoints");
@@ -47,7 +47,9 @@ function newContext(sandbox: Context = {}, options?: RunningScriptInNewContextOp
   return vm.createContext(object, { name, origin, codeGeneration: contextCodeGeneration, microtaskMode });
 }
 
-function compileScript(proceed: Proceed<Script>, [code, ...rest]: unknown[]): Script {
+/** A script may be a Buffer, or anything else that converts. The runtime gets the text, so that happens once. */
+function compileScript(proceed: Proceed<Script>, [given, ...rest]: unknown[]): Script {
+  const code = `${given}`;
   const rewritten = withChecks(code);
   const asWritten = () => proceed(code, ...rest);
   const script = rewritten === code
@@ -79,15 +81,26 @@ function hookScripts(): void {
 /** These make a Script that the hook on the class does not see. But they run it through the prototype's. */
 function hookShorthands(): void {
   const { runInContext } = vm;
-  interceptCalls(vm, "runInThisContext", (proceed, [code, options]) => proceed(withChecks(code), options));
+  interceptCalls(
+    vm,
+    "runInThisContext",
+    (proceed, [code, options]) => proceed(withChecks(`${code}`), options),
+  );
   for (const name of ["runInContext", "runInNewContext"]) {
-    interceptCalls(vm, name, (proceed, [code, given, options]) => {
+    interceptCalls(vm, name, (proceed, [source, given, options]) => {
+      const contextOf = (): Context => name === "runInContext" ? given : newContext(given, options);
+      // The runtime refuses a wrong context before it converts the script.
+      const early = typeof source === "string" ? undefined : contextOf();
+      if (typeof source !== "string" && !isContext(early)) return proceed(source, given, options);
+      const code = `${source}`;
       if (compilesWasm(code)) warnOfWasm();
       const rewritten = withChecks(code);
-      if (rewritten === code) return proceed(code, given, options);
-      const context = name === "runInContext" ? given : newContext(given, options);
+      if (rewritten === code) {
+        return early ? runInContext(code, early, options) : proceed(code, given, options);
+      }
+      const context = early ?? contextOf();
       prepare(context);
-      return runInContext(rewritten as string, context, options);
+      return runInContext(rewritten, context, options);
     });
   }
 }
