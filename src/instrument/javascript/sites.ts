@@ -1,7 +1,9 @@
 // Finds the bodies that need a checkpoint. Code can only run for long by looping or by recursing, so those
-// are the bodies of loops and of functions that may be on a cycle of calls.
+// are the bodies of loops, of functions that may be on a cycle of calls, and of listeners, whose loop is the
+// runtime's.
 import { CallGraph } from "./call_graph.ts";
 import { isCalledImplicitly } from "./implicit_calls.ts";
+import { Listeners } from "./listeners.ts";
 import { forEachChild, type FunctionNode, type Node } from "./tree.ts";
 
 type SiteKind = "loop" | "entry";
@@ -31,7 +33,12 @@ interface Visit {
 }
 
 /** Returns the context for the node's children. */
-function visit({ node, parent, context }: Visit, sites: Map<Node, SiteKind>, graph: CallGraph): Context {
+function visit(
+  { node, parent, context }: Visit,
+  sites: Map<Node, SiteKind>,
+  graph: CallGraph,
+  listeners: Listeners,
+): Context {
   const { exempt, scope, caller, initialiser } = context;
   switch (node.type) {
     case "WhileStatement":
@@ -51,6 +58,7 @@ function visit({ node, parent, context }: Visit, sites: Map<Node, SiteKind>, gra
     case "ArrowFunctionExpression":
       if (exempt) graph.exempt.add(node);
       if (isCalledImplicitly(node, parent)) graph.open.add(node);
+      listeners.addFunction(node, parent, scope);
       return { exempt, scope, caller: node, initialiser: undefined };
     case "PropertyDefinition":
     case "AccessorProperty":
@@ -60,10 +68,15 @@ function visit({ node, parent, context }: Visit, sites: Map<Node, SiteKind>, gra
     case "WithStatement":
       graph.distrustAll();
       break;
+    case "AssignmentExpression":
+      listeners.addAssignment(node);
+      break;
     case "CallExpression":
+      listeners.addCall(node);
       if (caller) graph.addCall(caller, node.callee);
       break;
     case "NewExpression":
+      listeners.addNew(node);
       if (caller) graph.addCall(caller, node.callee);
       // Recursion through a bare `new` has no condition to end it. It overflows at once, and needs no
       // check.
@@ -88,6 +101,7 @@ export function findSites(
 ): Map<Node, SiteKind> {
   const sites = new Map<Node, SiteKind>();
   const graph = new CallGraph();
+  const listeners = new Listeners();
   // Recursing here could overflow the stack on a tree that the parser managed, so the walk keeps its own.
   const visits: Visit[] = [{ node: program, parent: program, context: outermost(program) }];
   let current: Visit;
@@ -108,9 +122,10 @@ export function findSites(
   };
   while ((current = visits.pop()!)) {
     observe(current.node, current.context.exempt);
-    inner = visit(current, sites, graph);
+    inner = visit(current, sites, graph, listeners);
     forEachChild(current.node, addChild);
   }
+  for (const fn of listeners.all()) graph.open.add(fn);
   for (const fn of graph.functionsToCheck()) sites.set(fn.body!, "entry");
   return sites;
 }
