@@ -62,6 +62,37 @@ test("remote modules that may not be read are mentioned once, and without their 
   );
 });
 
+if (runtime === "deno") {
+  test.native("a vendored module is found under each form of its server's name", async () => {
+    const { app, origin, env } = await withServer(
+      { "/a.js": "export default () => { for (;;); };" },
+      (origin) => ({
+        "deno.json": '{ "lock": false }',
+        "main.js": `import spin from "${origin}/a.js"; console.log(/evint/.test(spin));`,
+      }),
+    );
+    const { out } = await app.run("main.js", { env, flags: ["run", "-qA"] });
+    assert.deepEqual(out, ["true"]);
+    const vendored = await app.run("main.js", { env, flags: ["run", "-qA", "--vendor"] });
+    assert.deepEqual(vendored.out, ["false"]);
+    assert.match(
+      vendored.err.join("\n"),
+      RegExp(`^evint: warning: ${origin}/a.js runs without checkpoints: vendored.*$`),
+    );
+
+    const { vendorNames } = await import("../../src/runtime/deno/loader/vendor.ts");
+    const folders = {
+      "https://a.example": /^a\.example$/,
+      "http://a.example": /^http_a\.example$/,
+      "https://a.example:8443": /^a\.example_8443$/,
+      "https://modules.of.a.very.long.name.example": /^#modules\.of\.a\.very\.lo_[\da-f]{5}$/,
+    };
+    for (const [url, folder] of Object.entries(folders)) {
+      assert.ok(vendorNames(new URL(url)).some((name) => folder.test(name)), url);
+    }
+  }, { slow: true });
+}
+
 test("a remote module is still subject to the lock file, --no-remote and the import permission", async () => {
   const files = { "/a.ts": `console.log("ran"); ${SPIN}` };
   const { app, env } = await withServer(files, (origin) => ({

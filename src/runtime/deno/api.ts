@@ -1,5 +1,5 @@
-// The part of Deno's API that the host and the signals use. It is declared here, since a Bun project that installs
-// from git type-checks them without Deno's types.
+// The part of Deno's API that evint uses. It is declared here, since a Bun project that installs from git, and
+// `bun --aot`, type-check these files without Deno's types.
 import { originalOf } from "../../common/patch.ts";
 
 // deno-lint-ignore no-explicit-any
@@ -7,20 +7,28 @@ type SyncFunction = (...args: any[]) => any;
 
 interface DenoApi extends Record<`${string}Sync`, SyncFunction> {
   args: string[];
+  build: { standalone: boolean };
+  cwd(): string;
   env: { get(name: string): string | undefined };
   mainModule?: string;
   permissions: { querySync(permission: object): { state: string } };
   addSignalListener(name: string, listener: () => void): void;
   removeSignalListener(name: string, listener: () => void): void;
   internal: symbol;
-  test?: { afterEach?(hook: () => void): void };
+  test: SyncFunction & Partial<Record<"beforeAll" | "afterEach", (hook: () => void) => void>>;
+  UnsafeCallback: object;
 }
 
 /** Undefined on another runtime, where mod.ts imports these files too. */
 export const deno = Reflect.get(globalThis, "Deno") as unknown as DenoApi;
 
 /** Deno's internals, any of which may go. */
-export function core(): { resources?(): object; hasPromise?(id: number): boolean; runMicrotasks(): void } {
+export function core(): {
+  resources?(): object;
+  hasPromise?(id: number): boolean;
+  eventLoopHasMoreWork?(): boolean;
+  runMicrotasks(): void;
+} {
   return Reflect.get(deno, deno.internal).core;
 }
 

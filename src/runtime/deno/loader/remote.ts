@@ -4,45 +4,30 @@
 import { dialectOf, withoutByteOrderMark } from "../../../common/sources.ts";
 import type { Rewriter } from "../../loader.ts";
 import {
-  dirname,
   environmentVariable,
   exists,
   files,
-  foldersFrom,
-  join,
   mayRead,
-  moduleName,
   parseJson,
   sha256,
   toJson,
   userCacheFolder,
 } from "../../system.ts";
-import { mainModule } from "./common_js.ts";
+import { deno } from "../api.ts";
 import { noteDataImports } from "./old_release.ts";
 import { compileTypeScript } from "./typescript.ts";
+import { isVendored } from "./vendor.ts";
 import { virtualModules } from "./virtual_modules.ts";
 
-const workingFolder = Deno.cwd;
-
 const METADATA = "\n// denoCacheMetadata=";
-
-/** A vendored module may have been edited, and Deno's cache would then hold another version of it. */
-function isVendored({ hostname, port }: URL): boolean {
-  const starts = mainModule.startsWith("file:") ? [dirname(moduleName(mainModule))] : [];
-  if (mayRead(".")) starts.push(workingFolder!());
-  return starts.flatMap(foldersFrom).some((folder) => {
-    const vendored = join(folder, "vendor", port ? `http_${hostname}_${port}` : hostname);
-    return mayRead(vendored) && exists(vendored);
-  });
-}
 
 function readCacheEntry(url: URL): { written: string; headers: Record<string, string> } {
   const denoDir = environmentVariable("DENO_DIR") || `${userCacheFolder()}/deno`;
   const server = url.port ? `${url.hostname}_PORT${url.port}` : url.hostname;
   const path = `${denoDir}/remote/${url.protocol.slice(0, -1)}/${server}/${sha256(url.pathname, url.search)}`;
   if (!mayRead(path)) throw new Error("no permission to read Deno's cache");
-  if (Deno.build.standalone || !exists(path)) throw new Error("not in Deno's cache");
   if (isVendored(url)) throw new Error("vendored");
+  if (deno.build.standalone || !exists(path)) throw new Error("not in Deno's cache");
   const entry = files.read(path);
   const end = entry.lastIndexOf(METADATA);
   if (end < 0) throw new Error("Deno's cache has an unknown format");
