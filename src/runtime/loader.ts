@@ -17,7 +17,15 @@ export interface Loader {
   withContextBindings(options: import("node:vm").CompileFunctionOptions, bindings: object): object;
   // Few programs need these two, so they are loaded apart.
   loadWorkerHooks(): Promise<{ hookWorkers(parent: WorkerParent): void }>;
-  loadTestRunner(): Promise<{ limitTests(limits: TestLimits): void }>;
+  loadTestRunner(): Promise<TestRunner>;
+}
+
+export interface TestRunner {
+  /** Whether the runtime's own runner is in charge of this process. */
+  isRunning(): boolean;
+  /** The command that starts it. */
+  readonly COMMAND: string;
+  limitTests(limits: TestLimits): void;
 }
 
 export interface Tool {
@@ -79,7 +87,7 @@ export interface WorkerParent {
   /** Why no Worker can run that text, if none can. */
   readonly objection: string | undefined;
   /** Gives checkpoints to a module that is no file. */
-  rewriteInline(text: string): string;
+  rewriteInline(text: string, dialect?: Dialect): string;
   isOwnWorker(worker: object): boolean;
 }
 

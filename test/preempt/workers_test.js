@@ -1,6 +1,6 @@
 // install({ workers: true }).
 import assert from "node:assert/strict";
-import { isPortable, PRELOAD, PRELOAD_ALL, runtime } from "../support/processes.js";
+import { isPortable, PRELOAD, PRELOAD_ALL, root, runtime } from "../support/processes.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 import { assertSameWithPreload, EVINT, INSTRUMENT, project, stopsOf } from "./project.js";
 
@@ -243,6 +243,25 @@ test.linux("a terminated Worker leaves no descriptors, whenever its job began", 
   assert.deepEqual(out, ["0"]);
 }, { slow: true });
 
+test.native("a Worker that never listens ends in spite of an unread message", async () => {
+  const { out } = await project({
+    // The timer does not keep it alive, and allows for a slow start.
+    "job.js": `${runtime === "bun" ? "const send = postMessage;" : PORT}
+      import { setTimeout } from "node:timers";
+      await new Promise((resolve) => setTimeout(resolve, 10));
+      setTimeout(() => send("lingers"), 700 + Date.now() - process.env.START).unref();
+      send("ran");`,
+    "main.js": `${STARTING}
+      const options = { env: { START: String(Date.now()), EVINT_CACHE_DIR: process.env.EVINT_CACHE_DIR } };
+      // These are the kinds that end by themselves, and whose messages evint holds.
+      const worker = new (globalThis.Bun ? Worker : Thread)(urlOf("job.js"), options);
+      worker.postMessage("unread");
+      if (worker.on) worker.on("message", console.log);
+      else worker.onmessage = ({ data }) => console.log(data);`,
+  }).run("main.js", { preload: PRELOAD_ALL });
+  assert.deepEqual(out, ["ran"]);
+}, { slow: true });
+
 test("plain evint/preempt leaves Workers as they are", async () => {
   const { out } = await project({
     "job.js": `${PORT} send(/evint/.test(() => { for (;;); }));`,
@@ -251,7 +270,44 @@ test("plain evint/preempt leaves Workers as they are", async () => {
   assert.deepEqual(out, ["false"]);
 });
 
+if (runtime === "bun") {
+  test.native("a blob keeps its loader, and TypeScript that gets no checkpoints is mentioned", async () => {
+    const { out, err } = await project({
+      "main.js": `${STARTING}
+        const report = "postMessage([/evint/.test(() => { for (;;); }), result].join());";
+        // As TypeScript, this is a call.
+        const comparing = "const f = () => 0, a = 1, result = f<a>(0);" + report;
+        const casting = "const result = <number>1;" + report;
+        const blobs = [new File([comparing], "a.js"), new Blob([casting], { type: "application/typescript" })];
+        for (const blob of blobs) console.log(await next(new Worker(URL.createObjectURL(blob))));
+        process.exit();`,
+    }).run("main.js", { preload: PRELOAD_ALL });
+    assert.deepEqual(out, ["true,false", "false,1"]);
+    assert.match(err.join("\n"), /^evint: warning: a Worker runs without checkpoints: .*TypeScript.*$/);
+  }, { slow: true });
+}
+
 if (runtime === "deno") {
+  test.native(
+    "a Worker whose list of readable paths covers evint and its entry has checkpoints",
+    async () => {
+      const { out, err } = await project({
+        "unlisted.js": "export default () => { for (;;); };",
+        "jobs/job.js": 'import spin from "../unlisted.js"; postMessage(/evint/.test(spin)); close();',
+        "main.js": `${STARTING}
+        import { pathToFileURL } from "node:url";
+        const root = ${JSON.stringify(root)};
+        for (const read of [["jobs", pathToFileURL(root)], ["jobs", root.slice(0, -2)], ["job", root]]) {
+          const deno = { permissions: { read, env: true, ffi: true } };
+          console.log(await next(new Worker(urlOf("jobs/job.js"), { type: "module", deno })));
+        }`,
+      }).run("main.js", { preload: PRELOAD_ALL, flags: ["run", "-A", "--unstable-worker-options"] });
+      assert.deepEqual(out, ["true", "false", "false"]);
+      assert.match(err.join("\n"), /^.*its permissions lack read for .*\n.*its entry may not be read.*$/);
+    },
+    { slow: true },
+  );
+
   test("a Worker that could not load evint starts as it is, with a notice", async () => {
     const app = project({
       "job.js": "postMessage(import.meta.main); close();",

@@ -31,6 +31,9 @@ interface BunApi extends Pick<System, "fileURLToPath" | "pathToFileURL"> {
     clearAll(): void;
   };
   resolveSync(specifier: string, folder: string): string;
+  Transpiler: new (
+    options: { loader: string },
+  ) => { scan(code: string): { exports: string[]; imports: Array<{ kind: string }> } };
   TOML: { parse(text: string): object };
 }
 

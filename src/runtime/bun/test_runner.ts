@@ -83,6 +83,9 @@ function watchDefault(owner: Record<string, Body>, name: string, pick = (value: 
   replace(owner, name, (set) => withArguments(set, (args) => (noteDefault(limitIn(pick(args[0]))), args)));
 }
 
+export const COMMAND = "bun test";
+export const isRunning: () => boolean = isBunTest;
+
 export function limitTests(limits: TestLimits): void {
   if (!isBunTest() || !bun.isMainThread) return;
   const api = bun.jest(bun.main) as unknown as BunTestApi;

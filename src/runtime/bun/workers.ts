@@ -1,12 +1,11 @@
 // Bun's Workers take a preload, and terminate() ends a busy one as it is.
-import { attempt } from "../../common/attempt.ts";
 import { ownUrl } from "../../common/own_modules.ts";
 import { interceptCalls, interceptNew } from "../../common/patch.ts";
 import type { WorkerParent } from "../loader.ts";
 import { deliverEarly, type Mailbox, OPEN_MAILBOX } from "../shared/early_messages.ts";
 import { warnOfWorker } from "../shared/notices.ts";
-import { Buffer, builtIn, toJson } from "../system.ts";
-import { bun } from "./api.ts";
+import { builtIn, clock, toJson } from "../system.ts";
+import { dataUrlOf, withChecks } from "./worker_entry.ts";
 
 interface Options {
   eval?: boolean;
@@ -14,31 +13,6 @@ interface Options {
 }
 
 const OWN_URL = ownUrl("src/runtime/bun/workers");
-
-const dataUrlOf = (code: string): string =>
-  `data:text/javascript;base64,${Buffer.from(code).toString("base64")}`;
-
-function textAt(url: string): unknown {
-  // Bun reads a blob that is in memory at once.
-  if (url.startsWith("blob:")) return bun.peek(builtIn("node:buffer").resolveObjectURL(url)?.text());
-  const [, isBase64, data] = /^[^,]*?(;base64)?,(.*)$/s.exec(url)!;
-  return isBase64 ? Buffer.from(data, "base64").toString() : decodeURIComponent(data);
-}
-
-/** No plugin sees an entry that is not a file, so that gets its checkpoints here. */
-function withChecks(entry: unknown, options: Options, { rewriteInline }: WorkerParent): unknown {
-  if (options.eval) return typeof entry === "string" ? rewriteInline(entry) : entry;
-  const url = typeof entry === "string" || entry instanceof URL ? `${entry}` : "";
-  if (!/^(blob|data):/.test(url)) return entry;
-  const text = attempt(() => textAt(url));
-  if (typeof text !== "string") {
-    if (text) warnOfWorker("its blob is not in memory");
-    return entry;
-  }
-  const rewritten = rewriteInline(text);
-  if (rewritten === text) return entry;
-  return entry instanceof URL ? new URL(dataUrlOf(rewritten)) : dataUrlOf(rewritten);
-}
 
 /** Those that it inherits too, as from a class. */
 function copyOf(options: object): Options {
@@ -54,9 +28,12 @@ function copyOf(options: object): Options {
  * before node:worker_threads is loaded, whose `parentPort` keeps `addEventListener` as it finds it.
  */
 const HOLD_MESSAGES = `${OPEN_MAILBOX}
-  (await import(${toJson(OWN_URL)})).holdMessages(mailbox, () => import(Bun.main).catch(() => {}));`;
+  const startedAt = performance.now();
+  (await import(${
+  toJson(OWN_URL)
+})).holdMessages(mailbox, startedAt, () => import(Bun.main).catch(() => {}));`;
 
-export function holdMessages(mailbox: Mailbox, awaitEntry: () => Promise<unknown>): void {
+export function holdMessages(mailbox: Mailbox, startedAt: number, awaitEntry: () => Promise<unknown>): void {
   // Bun cannot list the listeners.
   let isAdded = false;
   interceptCalls(
@@ -64,7 +41,12 @@ export function holdMessages(mailbox: Mailbox, awaitEntry: () => Promise<unknown
     "addEventListener",
     (proceed, args) => (isAdded ||= args[0] === "message", proceed(...args)),
   );
-  deliverEarly(mailbox, awaitEntry, () => isAdded || Boolean(Reflect.get(globalThis, "onmessage")));
+  const isListening = (): boolean => isAdded || Boolean(Reflect.get(globalThis, "onmessage"));
+  // Nor does it tell whether any work is left. But a listener that is later than by evint's delay would have
+  // missed the messages anyway.
+  let delay = 0;
+  const run = (): Promise<unknown> => (delay = clock() - startedAt, awaitEntry());
+  deliverEarly(mailbox, run, isListening, (waited) => waited < delay);
 }
 
 export function hookWorkers(parent: WorkerParent): void {
@@ -77,7 +59,10 @@ export function hookWorkers(parent: WorkerParent): void {
     const options = copyOf(given);
     const setUp = `${isWeb ? HOLD_MESSAGES : ""}${parent.inheritCall()}`;
     options.preload = [dataUrlOf(setUp), options.preload ?? []].flat();
-    const worker = proceed(withChecks(args[0], options, parent), options);
+    const { entry, release } = withChecks(args[0], Boolean(options.eval), parent);
+    const worker = proceed(entry, options);
+    // Bun reads a blob only once the Worker has started.
+    if (release && isWeb) (worker as Worker).addEventListener("close", release);
     if (isWeb) Reflect.apply(postMessage, worker, [0]);
     return worker;
   };

@@ -7,6 +7,7 @@
 import { patch } from "../../common/patch.ts";
 import type { Body, TestLimits } from "../loader.ts";
 import { isFunction, optionsIn, replaceFunction, withArguments } from "../shared/registrars.ts";
+import { deno } from "./api.ts";
 import { addStandIn } from "./loader/virtual_modules.ts";
 
 const TERMINATION_DELAY = 1000;
@@ -30,13 +31,18 @@ function withLimits(register: Body, limits: TestLimits): Body {
   return Object.assign(limited(register), each && { each: (cases: unknown) => limited(each(cases) as Body) });
 }
 
+export const COMMAND = "deno test";
+
+/** Any other command has a stub, which takes no arguments. */
+export const isRunning = (): boolean => deno.test.length > 0;
+
 export function limitTests(limits: TestLimits): void {
-  const test = Deno.test as unknown as Body & { only: Body; afterEach?: Body };
+  const test = deno.test as unknown as Body & { only: Body; afterEach?: Body };
   // Deno 2.8 has only a stub outside `deno test`.
   if (!test.afterEach) return;
   // A test that Deno has terminated never gets to its end.
   test.afterEach(limits.forgetTests);
-  patch(Deno, "test", {
+  patch(deno, "test", {
     value: Object.assign(withLimits(test, limits), { only: withLimits(test.only, limits) }),
   });
   // A module that is made from text can reach nothing but globals.

@@ -21,14 +21,18 @@ export const OPEN_MAILBOX = `const mailbox = {};
     else mailbox.held = [], resolve(event.data);
   }));`;
 
-/** How long messages wait for an entry that has run, and may yet listen from a callback. */
+/** How long, at most, messages wait for an entry that has run, and may yet listen from a callback. */
 const PATIENCE = 1000;
 
-/** Call it before the entry can have run. The promise that `run` gives tells when it has. */
+/**
+ * Call it before the entry can have run. The promise that `run` gives tells when it has. Holding messages keeps
+ * the Worker alive, so from then on it lasts only while `isWorthWaiting`, which is told for how long it has.
+ */
 export async function deliverEarly(
   mailbox: Mailbox,
   run: (first: unknown) => Promise<unknown>,
   isListening: () => boolean,
+  isWorthWaiting: (waited: number) => boolean,
 ): Promise<void> {
   const entry = run(await mailbox.first);
   const { held, hold } = mailbox;
@@ -37,8 +41,13 @@ export async function deliverEarly(
   // The entry may listen only after an `await`, and it may await its first message.
   const waits = () => ranAt === Infinity || (held.length > 0 && clock() < ranAt + PATIENCE);
   while (waits() && !isListening()) {
-    const moment = new Promise((resolve) => setTimeout(resolve, 1));
-    await (ranAt === Infinity ? Promise.race([ran, moment]) : moment);
+    if (ranAt === Infinity) {
+      await Promise.race([ran, new Promise((resolve) => setTimeout(resolve, 1))]);
+      continue;
+    }
+    // This timer must not pass for work of the program's.
+    await new Promise((resolve) => setTimeout(resolve, 1).unref());
+    if (!isWorthWaiting(clock() - ranAt)) break;
   }
   // Microtasks run between two messages. Deno may deliver a new one there, which has to queue up too.
   for (const event of held) await dispatchEvent(mailbox.passing = event);

@@ -8,7 +8,7 @@ import { dialectOf } from "../../../common/sources.ts";
 import { hasFlag } from "../../shared/command_line.ts";
 import { warn, warnOfFirstFile } from "../../shared/notices.ts";
 import { extname, files } from "../../system.ts";
-import { bun, type OnLoad, type Resolution } from "../api.ts";
+import { bun, type OnLoad } from "../api.ts";
 import { bunRequire, hasRequireHandler, LOADERS, SCRIPT, withoutQuery } from "./paths.ts";
 import { bunfig, chosenLoaders } from "./settings.ts";
 
@@ -28,9 +28,9 @@ function isCommonJs(path: string, source: string, loader: string): boolean {
   if (/\.[cm][jt]s$/.test(path)) return /c.s$/.test(path);
   if (compiles(source)) return /\b(module|exports|require|this|with|__dirname|__filename)\b/.test(source);
   if (!/\bmodule\.exports\b|\bexports\.\w|\bexport\s*=|== module\b/.test(source)) return false;
-  const found = attempt(() => new (Reflect.get(bun, "Transpiler"))({ loader }).scan(source));
+  const found = attempt(() => new bun.Transpiler({ loader }).scan(source));
   return found?.exports.length === 0 &&
-    !found.imports.some(({ kind }: Resolution) => kind === "import-statement");
+    !found.imports.some(({ kind }) => kind === "import-statement");
 }
 
 function runCommonJs(module: NodeJS.Module, path: string, contents: string | undefined): void {

@@ -5,6 +5,7 @@ import { intercept, patch } from "../../../common/patch.ts";
 import type { WorkerChild } from "../../loader.ts";
 import { deliverEarly, type Mailbox } from "../../shared/early_messages.ts";
 import { builtIn, moduleName } from "../../system.ts";
+import { core } from "../api.ts";
 import { requireAsMain } from "../loader/common_js.ts";
 import { isCommonJs } from "../loader/missed.ts";
 import { workerEntry } from "../loader/source.ts";
@@ -85,5 +86,7 @@ export function runEntry(mailbox: Mailbox, child: WorkerChild, load: Load): Prom
     heedFlags(flags, child);
     return start(entry, child, load);
   }
-  return deliverEarly(mailbox, run, () => countListeners() > before);
+  // With no work left, no callback can come and listen.
+  const hasWork = (): boolean => core().eventLoopHasMoreWork?.() ?? true;
+  return deliverEarly(mailbox, run, () => countListeners() > before, hasWork);
 }

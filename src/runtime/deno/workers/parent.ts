@@ -38,12 +38,16 @@ interface Options {
   deno?: { permissions?: string | Record<string, unknown> };
 }
 
-/** It has no top-level `await`: Deno loses two descriptors if it ends a Worker that is waiting at one. */
-function bootstrap(parent: WorkerParent): string {
+/**
+ * It has no top-level `await`: Deno loses two descriptors if it ends a Worker that is waiting at one. A file is
+ * imported by a literal, so that its static imports need no permission, as those of a real entry do not.
+ */
+function bootstrap(parent: WorkerParent, { url }: Entry): string {
+  const specifier = url?.startsWith("file:") ? toJson(url) : "url";
   return `(async () => {
     ${OPEN_MAILBOX}
     const child = ${parent.inheritCall()};
-    await (await import(${toJson(CHILD_URL)})).runEntry(mailbox, child, (url) => import(url));
+    await (await import(${toJson(CHILD_URL)})).runEntry(mailbox, child, (url) => import(${specifier}));
   })()`;
 }
 
@@ -75,23 +79,33 @@ function nodeEntry(specifier: unknown, options: Options): Entry | undefined {
   return entryAt((real ? pathToFileURL(real) : url).href);
 }
 
-function mayNotRead({ deno }: Options): boolean {
+/** The paths that the Worker's options let it read, or undefined for all that this thread may. */
+function readListOf({ deno }: Options): Array<string | URL> | undefined {
   const { permissions = "inherit" } = deno ?? {};
   const read = typeof permissions === "string" ? permissions : permissions?.read;
-  return read !== true && read !== "inherit";
+  if (Array.isArray(read)) return read;
+  return read === true || read === "inherit" ? undefined : [];
+}
+
+function isGranted(options: Options, path: string): boolean {
+  const asFolder = (name: string): string => withSlashes(resolve(name)).replace(/\/?$/, "/");
+  const covers = (granted: string | URL): boolean =>
+    asFolder(path).startsWith(asFolder(granted instanceof URL ? fileURLToPath(granted) : granted));
+  return readListOf(options)?.some((granted) => attempt(() => covers(granted))) ?? true;
 }
 
 /** Why the Worker could not load evint, or the hook would not see its entry. */
 function reasonToStandAside({ url }: Entry, options: Options, rewriter: Rewriter): string | undefined {
-  if (mayNotRead(options)) return "its permissions lack read";
+  if (readListOf(options)?.length === 0) return "its permissions lack read";
   if (isAbsolutePath(ownRoot!)) {
     const root = resolve(ownRoot!);
+    if (!isGranted(options, root)) return `its permissions lack read for ${root}`;
     if (!mayRead(root)) return `it needs --allow-read=${root} to load evint`;
   }
   if (!url || /^(blob|data):/.test(url)) return undefined;
   if (!url.startsWith("file:")) return "its entry is not a local file";
   const path = moduleName(url);
-  if (!mayRead(path)) return "its entry may not be read";
+  if (!mayRead(path) || !isGranted(options, path)) return "its entry may not be read";
   if (isHiddenModule(rewriter, path)) {
     return 'Deno hides its entry from hooks; set "type": "module" in its package.json';
   }
@@ -112,7 +126,7 @@ export function hookWorkers(parent: WorkerParent): void {
       warnOfWorker(reason);
       return worker;
     }
-    const code = bootstrap(parent);
+    const code = bootstrap(parent, entry);
     const url = new URL(`data:text/javascript,${encodeURIComponent(code)}`);
     const worker = proceed(entry.url ? url : code, options);
     const boot: Boot = { entry, flags: flagsForChild() };
