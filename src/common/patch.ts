@@ -1,4 +1,6 @@
 // Changes what belongs to the runtime or to the program. docs/guarantees.md lists each such patch.
+import { isFirstNotice } from "../../ffi/first_notice.ts";
+import { attempt } from "./attempt.ts";
 
 // deno-lint-ignore no-explicit-any
 type Arguments = any[];
@@ -11,11 +13,20 @@ export function originalOf<F extends object>(fn: F): F {
   return originals.get(fn) as F | undefined ?? fn;
 }
 
+/** Bun's --aot calls its built-ins writable, and then ignores the assignment or throws. */
+function assign(owner: object, key: PropertyKey, value: unknown): void {
+  if (attempt(() => Reflect.set(owner, key, value))) return;
+  const text = `the built-in "${String(key)}" is read-only, as under --aot, and stays unpatched`;
+  if (isFirstNotice(text)) {
+    console.error(`evint: warning: ${text}. The manual's "What evint patches" says what is lost`);
+  }
+}
+
 /** Every patch goes through here. */
 export function patch(owner: object, key: PropertyKey, property: PropertyDescriptor): void {
   const before = Object.getOwnPropertyDescriptor(owner, key);
   // Only an assignment tells Bun that require() has been replaced.
-  if (before?.writable && "value" in property) return void Reflect.set(owner, key, property.value);
+  if (before?.writable && "value" in property) return assign(owner, key, property.value);
   const writable = "value" in property && { writable: before?.writable ?? true };
   Object.defineProperty(owner, key, { configurable: true, ...writable, ...property });
 }
@@ -40,7 +51,7 @@ export function intercept(owner: object, key: PropertyKey, handler: ProxyHandler
   const proxy = new Proxy(original, handler);
   originals.set(proxy, original);
   patch(owner, key, { value: proxy });
-  if (original.prototype?.constructor === original) {
+  if (original.prototype?.constructor === original && Reflect.get(owner, key) === proxy) {
     patch(original.prototype, "constructor", { value: proxy });
   }
 }

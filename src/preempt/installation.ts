@@ -8,10 +8,17 @@ import { ModuleRewriter } from "./rewriter.ts";
 import { type ModuleChoice, selection } from "./selection.ts";
 
 let rewriter: ModuleRewriter | undefined;
+let observer: ((name: string) => void) | undefined;
+
+/** `observe` is told of each module that the hooks see, chosen or not, before that runs. */
+export function observeModules(observe: (name: string) => void): void {
+  observer = observe;
+}
 
 /** Without a choice it keeps the earlier one, as a preload must that only needs checkpoints. */
 export function installHooks(choice: ModuleChoice = rewriter?.choice ?? {}): ModuleRewriter {
-  const reasonToSkip = selection(choice);
+  const select = selection(choice);
+  const reasonToSkip = (name: string): string | undefined => (observer?.(name), select(name));
   openContext();
   host.surviveReloads();
   const isFirst = !rewriter;

@@ -1,6 +1,8 @@
 // Reaches the text that `eval` and the Function constructors compile.
+import { attempt } from "../../common/attempt.ts";
 import { EVAL_GLOBAL } from "../../common/inserted_globals.ts";
 import { addConstant, type Callable, intercept } from "../../common/patch.ts";
+import { warn } from "../../runtime/shared/notices.ts";
 import { type Invoke, invokeAsCaller } from "./caller.ts";
 import { compileOrFallBack, rewriteFunction, rewriteScript } from "./rewrite.ts";
 
@@ -29,7 +31,7 @@ export function hookEval(): void {
   addConstant(EVAL_GLOBAL, hook);
 }
 
-function hookConstructor(owner: object, key: string, keyword: string): void {
+function hookConstructor(owner: object, key: string, keyword: string, mayPatch: boolean): void {
   const original: Callable = Reflect.get(owner, key);
   function create(invoke: Invoke, args: unknown[], newTarget?: object): object {
     // Each is converted once, and in order, as the engine would.
@@ -40,25 +42,44 @@ function hookConstructor(owner: object, key: string, keyword: string): void {
     const rewritten = rewriteFunction(keyword, parameters, body, "host");
     return compileOrFallBack(compile(rewritten), compile(texts)) as object;
   }
-  intercept(owner, key, {
-    construct: (_, args, newTarget) => create(invokeAsCaller, args, newTarget),
-    apply: (_, _receiver, args) => create(invokeAsCaller, args),
-  });
+  if (mayPatch) {
+    intercept(owner, key, {
+      construct: (_, args, newTarget) => create(invokeAsCaller, args, newTarget),
+      apply: (_, _receiver, args) => create(invokeAsCaller, args),
+    });
+  }
   standIns.set(Reflect.get(owner, key), function (invoke, ...args): object {
     return create(invoke, args);
   });
 }
 
+/** Only a try tells, and only with another value. */
+function isConstructorWritable(): boolean {
+  const { prototype } = Function;
+  const { constructor } = prototype;
+  const set = (value: unknown): boolean =>
+    attempt(() => Reflect.set(prototype, "constructor", value)) ?? false;
+  return set(undefined) && set(constructor);
+}
+
 /** Steps in front of all four, wherever a program can find them. */
 export function hookFunctionConstructors(): void {
-  hookConstructor(globalThis, "Function", "function");
+  // The globals may be writable where the prototypes are not, but `fn.constructor` has to stay equal to them.
+  const mayPatch = isConstructorWritable();
+  if (!mayPatch) {
+    warn(
+      "built-in objects are read-only, as under --aot, so code from a Function constructor " +
+        "that is not called by its own name runs without checkpoints",
+    );
+  }
+  hookConstructor(globalThis, "Function", "function", mayPatch);
   const others = {
     "async function": async function () {},
     "function*": function* () {},
     "async function*": async function* () {},
   };
   for (const [keyword, example] of Object.entries(others)) {
-    Object.setPrototypeOf(example.constructor, Function);
-    hookConstructor(Object.getPrototypeOf(example), "constructor", keyword);
+    if (mayPatch) Object.setPrototypeOf(example.constructor, Function);
+    hookConstructor(Object.getPrototypeOf(example), "constructor", keyword, mayPatch);
   }
 }

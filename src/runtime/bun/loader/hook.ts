@@ -5,7 +5,7 @@ import { isOwnModule } from "../../../common/own_modules.ts";
 import { dialectOf, withoutByteOrderMark } from "../../../common/sources.ts";
 import type { Rewriter } from "../../loader.ts";
 import { hasFlag } from "../../shared/command_line.ts";
-import { noteSkipped, warnOfFile, warnOfFirstFile } from "../../shared/notices.ts";
+import { noteSkipped, warn, warnOfFile, warnOfFirstFile } from "../../shared/notices.ts";
 import { builtIn, extname, files } from "../../system.ts";
 import { bun, type OnLoad } from "../api.ts";
 import { passAbsolutePreloadsToChildren } from "./children.ts";
@@ -38,7 +38,7 @@ export function hookModules(rewriter: Rewriter): void {
   /** Learns from a source what Bun does not tell. Returns whether it may add a plugin. */
   function inspect(path: string, source = read(path) ?? ""): boolean {
     dataImports.inspect(path, source);
-    return plugin.lookForOthers(source);
+    return plugin!.lookForOthers(source);
   }
 
   // require() accepts only a synchronous callback.
@@ -70,8 +70,7 @@ export function hookModules(rewriter: Rewriter): void {
   };
 
   passAbsolutePreloadsToChildren();
-  const missed = new MissedFiles(rewriter, { inspect, isTakenLater: (path) => plugin.hasPassedOn(path) });
-  const plugin: Plugin = new Plugin({
+  const plugin = Plugin.register({
     onLoad: IS_OLD ? answeringAlways(onLoad) as OnLoad : onLoad,
     onResolve(resolution): object | undefined {
       missed.noteResolution(resolution);
@@ -80,6 +79,11 @@ export function hookModules(rewriter: Rewriter): void {
       return redirection;
     },
     onContest: () => missed.lookSoon(),
+  });
+  if (!plugin) return warn("modules run without checkpoints, since --aot has compiled them as they are");
+  const missed: MissedFiles = new MissedFiles(rewriter, {
+    inspect,
+    isTakenLater: (path) => plugin.hasPassedOn(path),
   });
   if (!bun.isMainThread || extname(bun.main)) return;
   inspect(bun.main);

@@ -29,7 +29,19 @@ export class Plugin {
   #latest = 0;
   #expectsOthers = false;
 
-  constructor(callbacks: Callbacks) {
+  /**
+   * Undefined where Bun refuses. `bun test --aot` allows a plugin only if the source spells the function's name
+   * out, as evint's does not: the tests would no longer run the compiled code, which is what the flag is for.
+   */
+  static register(callbacks: Callbacks): Plugin | undefined {
+    try {
+      return new Plugin(callbacks);
+    } catch (error) {
+      if ((error as { code?: string }).code !== "ERR_CODE_NOT_COMPILED") throw error;
+    }
+  }
+
+  private constructor(callbacks: Callbacks) {
     this.#callbacks = callbacks;
     this.#register();
     // A test may call this to get rid of a plugin of its own.

@@ -2,6 +2,7 @@
 import Module from "node:module";
 import { attempt } from "../../../common/attempt.ts";
 import { moduleName, system } from "../../system.ts";
+import { deno } from "../api.ts";
 
 interface CommonJsModule {
   load(filename: string): void;
@@ -14,7 +15,7 @@ export const commonJs = Module.prototype as unknown as CommonJsModule;
 export const readAsDenoDoes = system.readPackageFile;
 
 /** The URL of the entry on the main thread, and otherwise empty. */
-export const mainModule: string = Deno.mainModule ?? "";
+export const mainModule: string = deno.mainModule ?? "";
 
 export function requireAsMain(path: string): void {
   (Module as unknown as { _load(path: string, parent: null, isMain: true): void })._load(path, null, true);

@@ -1,6 +1,7 @@
 import { type Callable, interceptCalls, interceptNew } from "../../../common/patch.ts";
 import type { Loader } from "../../loader.ts";
 import { builtIn } from "../../system.ts";
+import { deno } from "../api.ts";
 import { hookModules } from "./hook.ts";
 import { findTool } from "./tools.ts";
 import { addStandIn } from "./virtual_modules.ts";
@@ -8,8 +9,8 @@ import { addStandIn } from "./virtual_modules.ts";
 function wrapNativeCallbacks(wrap: (fn: Callable) => Callable): void {
   const create = (proceed: (...args: unknown[]) => object, [definition, callback]: Callable[]): object =>
     Object.assign(proceed(definition, wrap(callback)), { callback });
-  interceptNew(Deno, "UnsafeCallback", create);
-  interceptCalls(Deno.UnsafeCallback, "threadSafe", create);
+  interceptNew(deno, "UnsafeCallback", create);
+  interceptCalls(deno.UnsafeCallback, "threadSafe", create);
 }
 
 export const own: Loader = {

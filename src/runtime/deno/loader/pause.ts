@@ -18,7 +18,7 @@ import process from "node:process";
 import { attempt } from "../../../common/attempt.ts";
 import { patch } from "../../../common/patch.ts";
 import { clock, setImmediate, soon } from "../../system.ts";
-import { core, importByName } from "../api.ts";
+import { core, deno, importByName } from "../api.ts";
 import { mainModule } from "./common_js.ts";
 
 /** The wait before a pause. It doubles each time, so a server seldom has one, and an idle program none. */
@@ -135,6 +135,6 @@ export function startPauses(): void {
     core().runMicrotasks();
   });
   // They would blame a test for a pause, and Deno sees a test that is stuck without one.
-  Deno.test?.beforeAll?.(() => void (isOver = true));
+  deno.test?.beforeAll?.(() => void (isOver = true));
   pauseAfterActivity();
 }
