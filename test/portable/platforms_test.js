@@ -58,7 +58,7 @@ test("evint knows its own modules and frames when it is on a drive", async () =>
   const folder = temporaryFolder();
   cpSync(`${root}src/common/paths.ts`, `${folder}/paths.ts`);
   const source = readFileSync(`${root}src/common/own_modules.ts`, "utf8")
-    .replaceAll("import.meta.filename", JSON.stringify("c:\\my (app)\\evint\\src\\common\\own_modules.ts"))
+    .replaceAll("import.meta.dirname", JSON.stringify("c:\\my (app)\\evint\\src\\common"))
     .replaceAll("import.meta.url", JSON.stringify("file:///C:/my%20(app)/evint/src/common/own_modules.ts"));
   writeFileSync(`${folder}/own.ts`, source);
   const { pathToFileURL } = process.getBuiltinModule("node:url");
