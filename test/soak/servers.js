@@ -63,5 +63,4 @@ async function round() {
   assert.equal(cancelled, ++expected);
 }
 
-const slack = () => ({ threads: 16, descriptors: 24 });
-await repeatFlat(round, () => requests, () => `${requests} requests and ${runaways} runaways`, slack);
+await repeatFlat(round, () => requests, () => `${requests} requests and ${runaways} runaways`);
