@@ -3,7 +3,7 @@ import { isAbsolutePath, withSlashes } from "./paths.ts";
 
 const IN_NODE_MODULES = /^(?:.*\/)?node_modules\/((?:@[^/]+\/)?[^/]+)/;
 // Without a node_modules folder, Deno keeps packages under npm/HOST/PATH/NAME/VERSION in its cache, where PATH
-// is that of the registry's URL. Only what looks like a host may have one, since a project may have a folder npm.
+// is that of the registry's URL. A project may have a folder npm too, so that takes a HOST that looks like one.
 const IN_NPM_CACHE =
   /\/npm\/(?:[^/]+|(?:[^/]+\.[^/]+|[^/]+_\d+|localhost)(?:\/[^/]+)+?)\/((?:@[^/]+\/)?[^/]+)\/\d+\.\d+\.\d+[^/]*\//;
 const ON_JSR = /^https?:\/\/(?:[^/]+\/)+?(@[^/]+\/[^/]+)\/\d+\.\d+\.\d+[^/]*\//;

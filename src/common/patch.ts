@@ -1,5 +1,4 @@
 // Changes what belongs to the runtime or to the program. docs/guarantees.md lists each such patch.
-import { isFirstNotice } from "../../ffi/first_notice.ts";
 import { attempt } from "./attempt.ts";
 
 // deno-lint-ignore no-explicit-any
@@ -7,6 +6,7 @@ type Arguments = any[];
 export type Callable = (...args: Arguments) => unknown;
 
 const originals = new WeakMap<object, object>();
+const refused = new Set<PropertyKey>();
 
 /** For evint's own calls, which must not come back to it. */
 export function originalOf<F extends object>(fn: F): F {
@@ -15,11 +15,12 @@ export function originalOf<F extends object>(fn: F): F {
 
 /** Bun's --aot calls its built-ins writable, and then ignores the assignment or throws. */
 function assign(owner: object, key: PropertyKey, value: unknown): void {
-  if (attempt(() => Reflect.set(owner, key, value))) return;
-  const text = `the built-in "${String(key)}" is read-only, as under --aot, and stays unpatched`;
-  if (isFirstNotice(text)) {
-    console.error(`evint: warning: ${text}. The manual's "What evint patches" says what is lost`);
-  }
+  if (attempt(() => Reflect.set(owner, key, value)) || refused.has(key)) return;
+  refused.add(key);
+  console.error(
+    `evint: warning: the built-in "${String(key)}" is read-only, as under --aot, and stays unpatched. ` +
+      `The manual's "What evint patches" says what is lost`,
+  );
 }
 
 /** Every patch goes through here. */

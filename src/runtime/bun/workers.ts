@@ -63,6 +63,7 @@ export function hookWorkers(parent: WorkerParent): void {
     const worker = proceed(entry, options);
     // Bun reads a blob only once the Worker has started.
     if (release && isWeb) (worker as Worker).addEventListener("close", release);
+    else if (release) (worker as NodeJS.EventEmitter).once("exit", release);
     if (isWeb) Reflect.apply(postMessage, worker, [0]);
     return worker;
   };
