@@ -82,8 +82,11 @@ export const WITH_BINDINGS =
 /** In parentheses, this is the function that an eval goes through. */
 export const EVAL_HOOK = `typeof ${EVAL_GLOBAL}=="function"?${EVAL_GLOBAL}:v=>v`;
 
-/** The same for the receiver of a call that may be a match. */
-export const MATCH_HOOK = `typeof ${MATCH_GLOBAL}=="function"?${MATCH_GLOBAL}:v=>v`;
+/**
+ * The same for the receiver of a call that may be a match. In minified code a parameter `v` would share its name with a
+ * function, and a second pass would then trust that less.
+ */
+export const MATCH_HOOK = `typeof ${MATCH_GLOBAL}=="function"?${MATCH_GLOBAL}:__v=>__v`;
 
 /**
  * Makes a call from the place where this text stands, which becomes the origin of the code that the call
