@@ -1,5 +1,6 @@
 // What the runtime's hooks for Workers are handed, on either side.
 import { ownUrl } from "../common/own_modules.ts";
+import type { Dialect } from "../common/sources.ts";
 import type { WorkerChild, WorkerParent } from "../runtime/loader.ts";
 import { toJson } from "../runtime/system.ts";
 import { clockWorkers } from "../thread/context/start_worker.ts";
@@ -14,7 +15,7 @@ const LOOK_INTERVAL = 20;
 /** Each look wakes an idle Worker, if that uses evint. Its next checkpoint does not wait for this. */
 const IDLE_INTERVAL = 250;
 
-const rewriteInline = (text: string): string => rewriteModule(text, "host");
+const rewriteInline = (text: string, dialect?: Dialect): string => rewriteModule(text, "host", dialect);
 
 function literalOf(choice: ModuleChoice): string {
   const literal = (pattern: string | RegExp) => typeof pattern === "string" ? toJson(pattern) : `${pattern}`;

@@ -271,7 +271,7 @@ test("plain evint/preempt leaves Workers as they are", async () => {
 });
 
 if (runtime === "bun") {
-  test.native("a blob keeps its loader, and TypeScript that gets no checkpoints is mentioned", async () => {
+  test.native("a blob keeps its loader, and has checkpoints in TypeScript too", async () => {
     const { out, err } = await project({
       "main.js": `${STARTING}
         const report = "postMessage([/evint/.test(() => { for (;;); }), result].join());";
@@ -280,10 +280,10 @@ if (runtime === "bun") {
         const casting = "const result = <number>1;" + report;
         const blobs = [new File([comparing], "a.js"), new Blob([casting], { type: "application/typescript" })];
         for (const blob of blobs) console.log(await next(new Worker(URL.createObjectURL(blob))));
+        console.log(await next(new Worker("data:text/javascript," + encodeURIComponent("const result: number = 2;" + report))));
         process.exit();`,
     }).run("main.js", { preload: PRELOAD_ALL });
-    assert.deepEqual(out, ["true,false", "false,1"]);
-    assert.match(err.join("\n"), /^evint: warning: a Worker runs without checkpoints: .*TypeScript.*$/);
+    assert.deepEqual({ out, err }, { out: ["true,false", "true,1", "true,2"], err: [] });
   }, { slow: true });
 }
 

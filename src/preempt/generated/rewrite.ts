@@ -2,6 +2,7 @@
 // may be no end of it, so the results stay in memory and never reach the cache on disk.
 import { JIT_HOISTS_READS } from "../../../ffi/mod.ts";
 import { attempt } from "../../common/attempt.ts";
+import type { Dialect } from "../../common/sources.ts";
 import { MAY_MATCH } from "../../instrument/javascript/match_sites.ts";
 import { transform } from "../../instrument/javascript/transform.ts";
 import { parsers } from "../../instrument/parsers.ts";
@@ -35,10 +36,10 @@ export function guardGeneratedMatches(): void {
   memo = newMemo();
 }
 
-function transformOrLeave(text: string, realm: Realm, isScript: boolean): string {
+function transformOrLeave(text: string, realm: Realm, isScript: boolean, dialect: Dialect): string {
   try {
     const options = { hoistsReads: JIT_HOISTS_READS, isForVm: realm === "vm", isScript, hooksEval: true };
-    const result = transform(text, { dialect: "js", guardsRegExps, ...options }, parsers);
+    const result = transform(text, { dialect, guardsRegExps, ...options }, parsers);
     noteTransformed(NAME, false);
     return result;
   } catch (error) {
@@ -49,9 +50,10 @@ function transformOrLeave(text: string, realm: Realm, isScript: boolean): string
   }
 }
 
-function withChecks(text: string, realm: Realm, isScript: boolean): string {
-  const mayChange = MAY_NEED_CHECKS.test(text) || (guardsRegExps && MAY_MATCH.test(text));
-  return mayChange ? excuse(() => transformOrLeave(text, realm, isScript)) : text;
+function withChecks(text: string, realm: Realm, isScript: boolean, dialect: Dialect = "js"): string {
+  // The patterns know no types.
+  const mayChange = dialect !== "js" || MAY_NEED_CHECKS.test(text) || (guardsRegExps && MAY_MATCH.test(text));
+  return mayChange ? excuse(() => transformOrLeave(text, realm, isScript, dialect)) : text;
 }
 
 /** Undefined if `compute` fails. That is not remembered, since there may be more stack on the next try. */
@@ -68,8 +70,9 @@ export function rewriteScript(text: string, realm: Realm): string {
 }
 
 /** It may be CommonJS too. */
-export function rewriteModule(text: string, realm: Realm): string {
-  return remembered(text, `${realm} module`, () => [withChecks(text, realm, false)])?.[0] ?? text;
+export function rewriteModule(text: string, realm: Realm, dialect: Dialect = "js"): string {
+  return remembered(text, `${realm} ${dialect} module`, () => [withChecks(text, realm, false, dialect)])
+    ?.[0] ?? text;
 }
 
 function functionWithChecks(keyword: string, parameters: string, body: string, realm: Realm): string[] {
