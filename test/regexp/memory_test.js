@@ -41,7 +41,7 @@ test("automata with no end of states, and long programs, stay within their room"
   const growth = await used() - before;
   assert.ok(growth < 48e6, `${growth}`);
   assert.equal(patterns.ofSource("^[ab]*a[ab]{20}c0", "", ignore), kept[0]);
-}, { slow: true });
+});
 
 test("a stop in the analysis gets out, and leaves nothing half made", () => {
   const patterns = new Patterns(() => regexpp);

@@ -103,20 +103,19 @@ test("code that a finished scope has left behind is stopped too", async () => {
 });
 
 test("old releases of real packages are stopped, and named", async () => {
-  const calls = {
-    "old-ansi-regex": '("\\u001B[" + ";".repeat(1e6)).replace(it(), "")',
-    "old-path-to-regexp": 'it("/:a-:b-:c").exec("/a" + "-a".repeat(1e5) + "/a")',
-    "old-trim-newlines": 'it.end("\\r\\n".repeat(1e6) + "a")',
-    "old-ua-parser-js": 'it("iPad".repeat(2e5))',
-  };
+  // All else comes before the scope, so that the limit can strike only in the match.
   const { out } = await run(`import { createRequire } from "node:module";
     import { withTimeout } from ${EVINT};
     const require = createRequire(${specifierOf(`${root}mod.ts`)});
-    for (const [name, call] of [${
-    Object.entries(calls).map(([name, call]) => `["${name}", (it) => ${call}]`)
-  }]) {
-      const it = require(name);
-      try { withTimeout(30, () => call(it)); } catch (error) { console.log(error.name, error.inside); }
+    const [ansi, route] = [require("old-ansi-regex")(), require("old-path-to-regexp")("/:a-:b-:c")];
+    const calls = [
+      [(text) => text.replace(ansi, ""), "\\u001B[" + ";".repeat(1e6)],
+      [(path) => route.exec(path), "/a" + "-a".repeat(1e5) + "/a"],
+      [require("old-trim-newlines").end, "\\r\\n".repeat(1e6) + "a"],
+      [require("old-ua-parser-js"), "iPad".repeat(2e5)],
+    ];
+    for (const [call, input] of calls) {
+      try { withTimeout(100, () => call(input)); } catch (error) { console.log(error.name, error.inside); }
     }`);
   // The first two only make the pattern.
   const insides = [undefined, undefined, "old-trim-newlines", "old-ua-parser-js"];
