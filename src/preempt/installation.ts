@@ -5,7 +5,7 @@ import "../runtime/system.ts";
 import { openContext } from "../thread/open_context.ts";
 import { countingNativeCalls } from "./native_callbacks.ts";
 import { ModuleRewriter } from "./rewriter.ts";
-import { type ModuleChoice, selection } from "./selection.ts";
+import { type ModuleChoice, selection } from "../common/selection.ts";
 
 let rewriter: ModuleRewriter | undefined;
 let observer: ((name: string) => void) | undefined;

@@ -8,10 +8,11 @@ import { flag, knownOptions } from "../common/validate.ts";
 import { host } from "../runtime/current.ts";
 import { installHooks } from "./installation.ts";
 import { extendReach } from "./reach.ts";
-import type { InstallOptions } from "./selection.ts";
+import type { InstallOptions } from "./options.ts";
 
 export { instrument } from "../instrument/mod.ts";
-export type { InstallOptions, ModulePattern } from "./selection.ts";
+export type { ModuleChoice, ModulePattern } from "../common/selection.ts";
+export type { InstallOptions } from "./options.ts";
 
 /**
  * Instruments the chosen modules that this thread loads from now on. Call it from a preload file, since a

@@ -10,7 +10,8 @@ import { hookVm } from "./generated/vm.ts";
 import { installHooks } from "./installation.ts";
 import { hookMatches } from "./regexp/guard.ts";
 import type { ModuleRewriter } from "./rewriter.ts";
-import type { ModuleChoice, Reach } from "./selection.ts";
+import type { ModuleChoice } from "../common/selection.ts";
+import type { Reach } from "./options.ts";
 import { hookWebAssembly } from "./wasm/api.ts";
 import { asChild, asParent } from "./workers.ts";
 

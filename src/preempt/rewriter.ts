@@ -17,7 +17,7 @@ import { NOT_UTF8, noteSkipped, noteTransformed, warn, warnOfFile } from "../run
 import { parseJson, toJson } from "../runtime/system.ts";
 import { thisThread } from "../thread/thread_state.ts";
 import { type Cache, openCache, readOrCompute } from "./cache.ts";
-import type { ModuleChoice } from "./selection.ts";
+import type { ModuleChoice } from "../common/selection.ts";
 
 const QUESTIONS: { [Q in keyof Answers]: (source: string, dialect: Dialect) => Answers[Q] } = {
   isModule: (source, dialect) => hasModuleSyntax(source, dialect, parsers),

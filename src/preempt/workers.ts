@@ -9,7 +9,8 @@ import { currentTime, markPending } from "../thread/thread_state.ts";
 import { runAsFile } from "./generated/caller.ts";
 import { rewriteModule, rewriteScript } from "./generated/rewrite.ts";
 import type { ModuleRewriter } from "./rewriter.ts";
-import type { ModuleChoice, Reach } from "./selection.ts";
+import type { ModuleChoice } from "../common/selection.ts";
+import type { Reach } from "./options.ts";
 
 const LOOK_INTERVAL = 20;
 /** Each look wakes an idle Worker, if that uses evint. Its next checkpoint does not wait for this. */

@@ -8,7 +8,7 @@ import { dependencyOf, isInNodeModules, isInPackage } from "../../src/common/mod
 import { isAbsolutePath, withSlashes } from "../../src/common/paths.ts";
 import { userCacheFolder } from "../../src/runtime/system.ts";
 import { instrument } from "../../src/preempt/mod.ts";
-import { selection } from "../../src/preempt/selection.ts";
+import { selection } from "../../src/common/selection.ts";
 import { project, specifierOf } from "../preempt/project.js";
 import { filesIn, temporaryFolder } from "../support/helpers.js";
 import { root, runtime } from "../support/processes.js";

@@ -150,7 +150,7 @@ test("the cache's version follows the transform's output", () => {
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "13 874efb4155d0",
+    "14 874efb4155d0",
     "raise TRANSFORM_VERSION, then update this",
   );
 });

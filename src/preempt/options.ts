@@ -1,7 +1,5 @@
 import type { ModuleChoice } from "../common/selection.ts";
 
-export { type ModuleChoice, type ModulePattern, selection } from "../common/selection.ts";
-
 /** What `install` gives checkpoints to. The last four are off by default: each wraps some globals or calls. */
 export interface InstallOptions extends ModuleChoice {
   /** The code that `eval`, the four Function constructors and `node:vm` compile. */
