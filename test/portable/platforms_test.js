@@ -8,7 +8,7 @@ import { dependencyOf, isInNodeModules, isInPackage } from "../../src/common/mod
 import { isAbsolutePath, withSlashes } from "../../src/common/paths.ts";
 import { userCacheFolder } from "../../src/runtime/system.ts";
 import { instrument } from "../../src/preempt/mod.ts";
-import { selection } from "../../src/preempt/selection.ts";
+import { selection } from "../../src/common/selection.ts";
 import { project, specifierOf } from "../preempt/project.js";
 import { filesIn, temporaryFolder } from "../support/helpers.js";
 import { root, runtime } from "../support/processes.js";
@@ -58,7 +58,7 @@ test("evint knows its own modules and frames when it is on a drive", async () =>
   const folder = temporaryFolder();
   cpSync(`${root}src/common/paths.ts`, `${folder}/paths.ts`);
   const source = readFileSync(`${root}src/common/own_modules.ts`, "utf8")
-    .replaceAll("import.meta.filename", JSON.stringify("c:\\my (app)\\evint\\src\\common\\own_modules.ts"))
+    .replaceAll("import.meta.dirname", JSON.stringify("c:\\my (app)\\evint\\src\\common"))
     .replaceAll("import.meta.url", JSON.stringify("file:///C:/my%20(app)/evint/src/common/own_modules.ts"));
   writeFileSync(`${folder}/own.ts`, source);
   const { pathToFileURL } = process.getBuiltinModule("node:url");

@@ -2,6 +2,8 @@
 // may be no end of it, so the results stay in memory and never reach the cache on disk.
 import { JIT_HOISTS_READS } from "../../../ffi/mod.ts";
 import { attempt } from "../../common/attempt.ts";
+import type { Dialect } from "../../common/sources.ts";
+import { MAY_MATCH } from "../../instrument/javascript/match_sites.ts";
 import { transform } from "../../instrument/javascript/transform.ts";
 import { parsers } from "../../instrument/parsers.ts";
 import { noteTransformed, warnOfFirstFile } from "../../runtime/shared/notices.ts";
@@ -21,13 +23,23 @@ const MAY_NEED_CHECKS = /(?<!\.)\b(for|while|class|Function)\b|\beval\b|=>|\)\s*
 /** A function that has none of these neither loops nor calls. */
 const MAY_CALL = /[(`]|\b(new|eval)\b/;
 
-const memo = new Memo<string[]>(MEMO_ROOM, (texts) => texts.reduce((sum, text) => sum + text.length, 0));
+const newMemo = (): Memo<string[]> =>
+  new Memo(MEMO_ROOM, (texts) => texts.reduce((sum, text) => sum + text.length, 0));
 const compileBody = Function;
 
-function transformOrLeave(text: string, realm: Realm, isScript: boolean): string {
+let memo = newMemo();
+let guardsRegExps = false;
+
+/** From now on, and also for texts that have been here before. */
+export function guardGeneratedMatches(): void {
+  guardsRegExps = true;
+  memo = newMemo();
+}
+
+function transformOrLeave(text: string, realm: Realm, isScript: boolean, dialect: Dialect): string {
   try {
     const options = { hoistsReads: JIT_HOISTS_READS, isForVm: realm === "vm", isScript, hooksEval: true };
-    const result = transform(text, { dialect: "js", ...options }, parsers);
+    const result = transform(text, { dialect, guardsRegExps, ...options }, parsers);
     noteTransformed(NAME, false);
     return result;
   } catch (error) {
@@ -38,8 +50,10 @@ function transformOrLeave(text: string, realm: Realm, isScript: boolean): string
   }
 }
 
-function withChecks(text: string, realm: Realm, isScript: boolean): string {
-  return MAY_NEED_CHECKS.test(text) ? excuse(() => transformOrLeave(text, realm, isScript)) : text;
+function withChecks(text: string, realm: Realm, isScript: boolean, dialect: Dialect = "js"): string {
+  // The patterns know no types.
+  const mayChange = dialect !== "js" || MAY_NEED_CHECKS.test(text) || (guardsRegExps && MAY_MATCH.test(text));
+  return mayChange ? excuse(() => transformOrLeave(text, realm, isScript, dialect)) : text;
 }
 
 /** Undefined if `compute` fails. That is not remembered, since there may be more stack on the next try. */
@@ -56,8 +70,9 @@ export function rewriteScript(text: string, realm: Realm): string {
 }
 
 /** It may be CommonJS too. */
-export function rewriteModule(text: string, realm: Realm): string {
-  return remembered(text, `${realm} module`, () => [withChecks(text, realm, false)])?.[0] ?? text;
+export function rewriteModule(text: string, realm: Realm, dialect: Dialect = "js"): string {
+  return remembered(text, `${realm} ${dialect} module`, () => [withChecks(text, realm, false, dialect)])
+    ?.[0] ?? text;
 }
 
 function functionWithChecks(keyword: string, parameters: string, body: string, realm: Realm): string[] {

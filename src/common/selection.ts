@@ -1,7 +1,7 @@
 // Decides which modules get checkpoints. A module's name is its absolute path or, if it is remote, its URL.
-import { isOwnModule } from "../common/own_modules.ts";
-import { withSlashes } from "../common/paths.ts";
-import { wrongType } from "../common/validate.ts";
+import { isOwnModule } from "./own_modules.ts";
+import { withSlashes } from "./paths.ts";
+import { wrongType } from "./validate.ts";
 
 /**
  * A string matches the modules whose path or URL contains it; a RegExp is tested against the same text. That
@@ -9,22 +9,13 @@ import { wrongType } from "../common/validate.ts";
  */
 export type ModulePattern = string | RegExp;
 
-/** What `install` gives checkpoints to. The last three are off by default, since each wraps some globals. */
-export interface InstallOptions {
+/** Which modules get checkpoints. */
+export interface ModuleChoice {
   /** Only modules that match one of these. By default, every module. */
   include?: ModulePattern | readonly ModulePattern[];
   /** No module that matches one of these, even if it is included. */
   exclude?: ModulePattern | readonly ModulePattern[];
-  /** The code that `eval`, the four Function constructors and `node:vm` compile. */
-  eval?: boolean;
-  /** The modules that are compiled through the `WebAssembly` API. */
-  wasm?: boolean;
-  /** Web Workers and `node:worker_threads`, which get the same options. `terminate()` then ends a busy one. */
-  workers?: boolean;
 }
-
-export type ModuleChoice = Pick<InstallOptions, "include" | "exclude">;
-export type Reach = Omit<InstallOptions, keyof ModuleChoice>;
 
 function matcher(option: string, given: ModulePattern | readonly ModulePattern[]): (name: string) => boolean {
   const patterns: unknown[] = [given].flat();
