@@ -21,6 +21,9 @@ export interface Host {
   /** Whether a test's fake timers have stopped even the `performance.now` that was taken beforehand. */
   hasFakeClock(): boolean;
 
+  /** Whether the engine searches only for what stands between two `.*`, and widens that to the line. */
+  readonly skipsLeadingDots: boolean;
+
   /** Call it before `callWithin`, and before starting a clock: the first time takes milliseconds. */
   prepareTimeLimits(): void;
   /**

@@ -137,6 +137,14 @@ test("a real library keeps its lines, and a second pass changes nothing", () => 
   assert.ok(instrument(once, "acorn.mjs") === once);
 });
 
+test("a hook that begins a statement stays apart from a keyword before it", () => {
+  const source = "var seen=[];if(0);else[{eval(a){seen.push(a)}}][0].eval(1);seen";
+  assert.deepEqual(
+    new Function(`${transform(source, { dialect: "js", hooksEval: true }, parsers)};return seen`)(),
+    [1],
+  );
+});
+
 test("the cache's version follows the transform's output", () => {
   const sample = `function f(a) { "x"; for (;;) g(() => a(), () => a, { get b() {}, valueOf() {}, *c() {} }) }
     const h = () => f(Math.abs(1)), i = () => i(); class A { a = [new A()]; }
@@ -150,7 +158,7 @@ test("the cache's version follows the transform's output", () => {
   const digest = createHash("sha256").update(output).digest("hex").slice(0, 12);
   assert.equal(
     `${TRANSFORM_VERSION} ${digest}`,
-    "14 874efb4155d0",
+    "15 f9557f0affc6",
     "raise TRANSFORM_VERSION, then update this",
   );
 });

@@ -90,7 +90,7 @@ test("a rehearsal counts no fewer steps than the search takes, wherever it stops
           : start + (program.isUnicode && subject.codePointAt(start) > 0xffff ? 2 : 1);
       }
       if (total === Infinity) continue;
-      const counted = rehearsed.rehearse(subject, 0, wanted, false, ignore);
+      const counted = rehearsed.rehearse(subject, 0, wanted, "free", ignore);
       assert.ok(counted >= total, `${regExp} on ${JSON.stringify(subject)}`);
     }
   }
@@ -111,6 +111,58 @@ test("no subject of the quick length takes more than the quick number of steps",
     most = Math.max(most, steps);
   }
   assert.ok(most > QUICK_STEPS / 50, `${most}`);
+});
+
+test("a pattern needs no rehearsal just if its steps are in proportion to the subject", () => {
+  const isLinear = ({ source, flags }) => new Pattern(source, flags, tools, ignore).quickLength === Infinity;
+  assert.deepEqual([/\r\n|\r/, /\.(js|ts)$/, /^\s+$/, /^[a-z]+:/].filter((each) => !isLinear(each)), []);
+  assert.deepEqual([/\s+$/, /^a*a*$/, /^(a|a){0,25}$/, /a{1,5000}b/].filter(isLinear), []);
+});
+
+test("a rehearsal does not go far past where the engine stops", () => {
+  const subject = "some words {{x}} /* a */\n\n".repeat(10_000);
+  const lexers = [
+    /^[^]*?(?=\{\{)/,
+    /^[^]*?(?<=\*)\//,
+    /^(?:(?!\{\{x)[^])*z/,
+    /^(?=[^]*?\{\{)z/,
+    /s(?:(?!\{\{x)[^])*z|s/,
+    /[^]+?(?=\n\n\n|\*\/)/,
+  ];
+  for (const { source } of lexers) {
+    const steps = new Pattern(source, "", tools, ignore).rehearse(subject, 0, 1, "free", ignore);
+    assert.ok(steps < 30_000, `${source}: ${steps}`);
+  }
+});
+
+test("a search between two .* is as short as the engine makes it", () => {
+  const subject = "word ".repeat(200);
+  const isShort = (skipsLeadingDots) => ({ source, flags }) =>
+    new Pattern(source, flags, { ...tools, skipsLeadingDots }, ignore).rehearse(
+      subject,
+      0,
+      1,
+      "free",
+      ignore,
+    ) < 10_000;
+  const enclosed = [/.*x.*/, /.*?(?:x|y).*$/m];
+  assert.deepEqual(enclosed.filter(isShort(true)), enclosed);
+  assert.deepEqual(enclosed.filter(isShort(false)), []);
+  assert.deepEqual([/.*x/, /.*x.*?/, /.*(x).*/, /.*x.*|y/, /.*x.*/y, /.*x\.*/].filter(isShort(true)), []);
+});
+
+test("the engine is asked about a character only once, however many there are", () => {
+  let asked = 0;
+  const engine = class extends RegExp {
+    test = (text) => (asked++, super.test(text));
+  };
+  const pattern = new Pattern("\\s+$", "", { ...tools, engine }, ignore);
+  const subject = Array.from({ length: 20_000 }, (_, i) => String.fromCharCode(0x4e00 + i)).join("");
+  pattern.rehearse(subject, 0, 1, "free", ignore);
+  assert.ok(asked >= 20_000);
+  asked = 0;
+  pattern.rehearse(subject, 0, 1, "free", ignore);
+  assert.ok(asked < 1000, `${asked}`);
 });
 
 test("the backtracker knows the rarer syntax", () => {
@@ -141,7 +193,7 @@ test("the analysis has checkpoints from its start to its end", () => {
   const pattern = new Pattern(source, "", tools, () => checks++);
   assert.ok(checks >= 2000);
   checks = 0;
-  pattern.rehearse("w", 0, 1, false, () => checks++);
+  pattern.rehearse("w", 0, 1, "free", () => checks++);
   assert.ok(checks >= 2000);
 });
 

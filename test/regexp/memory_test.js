@@ -34,9 +34,9 @@ test("automata with no end of states, and long programs, stay within their room"
   const before = await used();
   // Unbounded, these would take some 200 MB.
   const kept = Array.from({ length: 300 }, (_, i) => patterns.ofSource(`^[ab]*a[ab]{20}c${i}`, "", ignore));
-  for (const { pattern } of kept) assert.ok(pattern.rehearse(subject, 0, 1, false, ignore) > 200);
+  for (const { pattern } of kept) assert.ok(pattern.rehearse(subject, 0, 1, "free", ignore) > 200);
   for (let i = 0; i < 200; i++) {
-    patterns.ofSource(`a{1,1900}${i}`, "", ignore).pattern.rehearse("b", 0, 1, false, ignore);
+    patterns.ofSource(`a{1,1900}${i}`, "", ignore).pattern.rehearse("b", 0, 1, "free", ignore);
   }
   const growth = await used() - before;
   assert.ok(growth < 48e6, `${growth}`);

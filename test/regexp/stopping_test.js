@@ -34,6 +34,8 @@ test("each method is stopped, with any syntax and any flags", () =>
     "/(a+)+$/.test([s])",
     '("b" + s).replace(/b|(a+)+$/g, "")',
     'Object.assign(/b|(a+)+$/g, { lastIndex: 1 }).exec("b" + s)',
+    'Object.assign(/b|(a+)+$/g, { lastIndex: "1" }).exec("b" + s)',
+    '("b" + s).split(/^|(a+)+$/, 1)',
     'new (class extends RegExp {})("(a+)+$")["test"](s)',
     "({ s })?.s?.match(/(a+)+$/)",
     'eval("/(a+)+$/.test(s)")',

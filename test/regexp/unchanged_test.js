@@ -84,6 +84,7 @@ test("the order of evaluation, other objects and awkward syntax keep their meani
     "return(r).test(s)?s.search(r):(0,s).match(r)",
     "return (await s).replace(await r, 'b').match(await r)",
     "if (s) for (const m of s.match(r)) r.test(m)\nelse;\nreturn (() => s && r.exec(s))()",
+    "if(!s);else/a+/.test(note('a', s));if(!s);else[s].join().split(r);if(!s);else`a`.match(r);return RegExp.$1",
     "return eval(s.replace(r, 'r')).test(eval('s').split(r))",
     "class A { #test() { return 1; } static f(a) { return a.#test(r); } } return A.f(new A())",
     "return r.test(...[s]) + s.replace(...[r, 'b'])",

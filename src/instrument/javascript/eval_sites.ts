@@ -11,7 +11,7 @@
  *
  * The hook changes nothing unless it meets the real thing, so a wrong guess here does no harm.
  */
-import { EVAL_HOOK, INVOKER, type Target } from "./check.ts";
+import { EVAL_HOOK, INVOKER, STATEMENT_START, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
 import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
 
@@ -115,8 +115,7 @@ export class EvalSites {
     }
     const node = this.#calleeToHook(call);
     if (!node) return [];
-    // A statement that began with a parenthesis could become a part of the line before it.
-    const start = this.#statementStarts.has(node.start!) ? "0," : "";
+    const start = this.#statementStarts.has(node.start!) ? STATEMENT_START : "";
     // Most methods named `eval` are an interpreter's, which would pay for making an invoker at each step.
     const isMethod = memberOf(unwrap(call.callee))?.key === "eval" && nameOf(unwrap(node)) !== "globalThis";
     return around(node, `${start}((${EVAL_HOOK})((`, isMethod ? ")))" : `),0,${INVOKER}))`);

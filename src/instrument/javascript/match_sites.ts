@@ -6,7 +6,7 @@
  * hand a stand-in to any other object's method of that name. The receiver is evaluated first in any case, and
  * the hook returns all but strings and regular expressions as they are.
  */
-import { MATCH_HOOK, nameOf, type Target } from "./check.ts";
+import { MATCH_HOOK, nameOf, STATEMENT_START, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
 import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
 
@@ -114,8 +114,7 @@ export class MatchSites {
 
   #around({ start, end }: Node, rest: string): Insertion[] {
     const hook = this.#comparands.has(start!) ? `[${MATCH_HOOK}][0]` : `(${MATCH_HOOK})`;
-    // A statement that began with a parenthesis could become a part of the line before it.
-    const prefix = this.#statementStarts.has(start!) ? "0," : "";
+    const prefix = this.#statementStarts.has(start!) ? STATEMENT_START : "";
     return [{ offset: start!, text: `${prefix}${hook}((` }, { offset: end!, text: `)${rest})` }];
   }
 

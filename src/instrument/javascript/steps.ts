@@ -6,7 +6,7 @@
  * awaited may be a connection that nobody would give back.
  */
 import { Step } from "../../common/inserted_globals.ts";
-import { stepAfter, stepCheck, type Target } from "./check.ts";
+import { STATEMENT_START, stepAfter, stepCheck, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
 import type { FunctionNode, Node, NodeOf } from "./tree.ts";
 
@@ -180,8 +180,7 @@ export class StepSites {
       for (const node of results) wrap(node, Step.LEAVE);
       for (const node of bareReturns) begin(node, stepCheck(Step.LEAVE));
       for (const node of awaits) {
-        // A statement that began with a parenthesis could become a part of the line before it.
-        wrap(node, Step.RESUME, this.#statementStarts.has(node.start!) ? "0," : "");
+        wrap(node, Step.RESUME, this.#statementStarts.has(node.start!) ? STATEMENT_START : "");
         wrap(node.argument, Step.LEAVE);
       }
       if (isBlock && body.body.at(-1)!.type !== "ReturnStatement") {

@@ -21,7 +21,7 @@ import { endOfDirectives, isDirective, type Node } from "./tree.ts";
 import { assertNothingToRepair } from "./validity.ts";
 
 /** Part of every cache key: raise it whenever the same input would give another output. */
-export const TRANSFORM_VERSION = 14;
+export const TRANSFORM_VERSION = 15;
 
 export interface TransformOptions extends Target {
   dialect: Dialect;

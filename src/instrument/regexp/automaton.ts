@@ -16,13 +16,13 @@ export const UNSURE = -3;
 const COLUMNS = 128;
 const END_COLUMN = 1;
 const MOST_SETS = 512;
-const MOST_WIDE_CHARACTERS = 4096;
 
 // A cell is 0 until it is known. Then it is UNSURE, or has the steps, whether a match ends, and the next state.
 const STATE_MASK = 1023;
 const ACCEPTS = 1024;
 const MAY_ACCEPT = 2048;
-const STEPS_SHIFT = 12;
+const DOUBTS = 4096;
+const STEPS_SHIFT = 13;
 /** The state with no paths. */
 const DEAD = 0;
 /** Then come those of a scan with no attempt under way, and those that begin an attempt: one for each Kind. */
@@ -33,12 +33,13 @@ const FIRST_ATTEMPT = 6;
 const ROOM = 1024 * 1024;
 const BYTES_PER_STATE = COLUMNS * 8;
 const BYTES_PER_ENTRY = 64;
+const BYTES_PER_PAGE = 512;
 
 /** For the sake of a checkpoint, a scan ends after so many characters, and any search after so much learning. */
 const LONGEST_SCAN = 65_536;
 const WORK_PER_SEARCH = 5000;
-/** How many characters a scan goes on after what may have been a match. */
-const LONGEST_DOUBT = 64;
+/** How many characters a search goes on after the engine may have finished. A lexer would else take quadratic time. */
+const LONGEST_DOUBT = 512;
 
 function keyOf(before: number, paths: Paths[]): string {
   return `${before} ${paths.map(({ at, count, isSure }) => `${at.id}${isSure ? "*" : "?"}${count}`)}`;
@@ -49,7 +50,8 @@ class Table {
   cells = new Int32Array(16 * COLUMNS);
   bytes = 16 * BYTES_PER_STATE;
   readonly columns = new Uint8Array(256);
-  readonly wideColumns = new Map<number, number>();
+  /** The same for each 256 characters, as far as subjects have had one of them. */
+  readonly pages: Array<Uint8Array | undefined> = [this.columns];
   readonly columnsByMembership = new Map<string, number>();
   readonly states: Array<{ before: number; paths: Paths[] }> = [{ before: Kind.EDGE, paths: [] }];
   readonly statesByPaths = new Map<string, number>();
@@ -99,7 +101,7 @@ export class Automaton {
       this.canScan = false;
     }
     const table = this.#table;
-    const { columns } = table;
+    const { columns, pages } = table;
     const { isUnicode } = this.#program;
     const { length } = subject;
     let { cells } = table;
@@ -109,13 +111,13 @@ export class Automaton {
     let end: number = NO_MATCH;
     let steps = 0;
     let settled = from;
-    let isInDoubt = false;
+    let flags = 0;
     let at = from;
     this.#work = 0;
     while (at <= stop) {
       let code = at < length ? subject.charCodeAt(at) : -1;
       if (code >= 0xd800 && isUnicode) code = subject.codePointAt(at)!;
-      const column = code < 0 ? END_COLUMN : code < 256 ? columns[code] : table.wideColumns.get(code) ?? 0;
+      const column = code < 0 ? END_COLUMN : code < 256 ? columns[code] : pages[code >> 8]?.[code & 255] ?? 0;
       let cell = cells[state * COLUMNS + column];
       if (cell <= 0) {
         if (cell === 0) cell = this.#learn(table, state, code);
@@ -124,12 +126,12 @@ export class Automaton {
       }
       steps += cell >> STEPS_SHIFT;
       if (steps > allowed) break;
-      if (cell & (ACCEPTS | MAY_ACCEPT)) {
+      if (cell & (ACCEPTS | MAY_ACCEPT | DOUBTS)) {
         if (cell & ACCEPTS) end = at;
-        if (cell & MAY_ACCEPT) {
-          if (isExact) break;
-          if (scans) stop = Math.min(stop, at + LONGEST_DOUBT);
-          isInDoubt = true;
+        if (cell & MAY_ACCEPT && isExact) break;
+        flags |= cell;
+        if (flags & DOUBTS && (!scans || flags & (ACCEPTS | MAY_ACCEPT))) {
+          stop = Math.min(stop, at + LONGEST_DOUBT);
         }
       }
       at += code > 0xffff ? 2 : 1;
@@ -149,7 +151,7 @@ export class Automaton {
         steps += (at - first) * (cell >> STEPS_SHIFT);
         if (cell & ACCEPTS && at > first) end = at - 1;
       }
-      if (state < FIRST_ATTEMPT && !isInDoubt) settled = at;
+      if (state < FIRST_ATTEMPT && (flags & MAY_ACCEPT) === 0) settled = at;
     }
     this.steps = steps;
     this.settled = settled;
@@ -166,30 +168,27 @@ export class Automaton {
     const { before, paths } = table.states[state];
     const after = code < 0 ? Kind.EDGE : kindOf(code);
     const transition = new Transition(paths, this.#program.end, before, after, code);
-    const { steps, accepts, mayAccept, isUnsure } = transition;
+    const { steps, accepts, mayAccept, doubts, isUnsure } = transition;
     this.#work += steps + 10;
     if (isUnsure) return table.cells[index] = UNSURE;
     const next = this.#stateOf(table, this.#program.kindsBefore[after], transition.paths);
     return table.cells[index] = steps << STEPS_SHIFT | (accepts ? ACCEPTS : 0) |
-      (mayAccept ? MAY_ACCEPT : 0) | next;
+      (mayAccept ? MAY_ACCEPT : 0) | (doubts ? DOUBTS : 0) | next;
   }
 
   /** 0 if there is none to be had. */
   #columnOf(table: Table, code: number): number {
-    const { columns, wideColumns, columnsByMembership } = table;
+    const { pages, columnsByMembership } = table;
     const { sets } = this.#program;
-    const known = code < 256 ? columns[code] : wideColumns.get(code);
+    const known = pages[code >> 8]?.[code & 255];
     if (known || sets.length > MOST_SETS) return known ?? 0;
     this.#work += sets.length * 10;
     const membership = kindOf(code) + sets.map((set) => set.has(code) ? "+" : "-").join("");
     const column = columnsByMembership.get(membership) ?? columnsByMembership.size + END_COLUMN + 1;
     if (column === COLUMNS) return 0;
     columnsByMembership.set(membership, column);
-    if (code < 256) return columns[code] = column;
-    if (wideColumns.size === MOST_WIDE_CHARACTERS) wideColumns.clear();
-    else table.bytes += BYTES_PER_ENTRY / 2;
-    wideColumns.set(code, column);
-    return column;
+    if (!pages[code >> 8]) table.bytes += BYTES_PER_PAGE;
+    return (pages[code >> 8] ??= new Uint8Array(256))[code & 255] = column;
   }
 
   /** The room runs out before the numbers do. */

@@ -4,6 +4,7 @@ import { type Check, type Choice, isAnchored, type Term } from "./tree.ts";
 
 /** So many steps take an engine a few milliseconds at most. */
 export const QUICK_STEPS = 500_000;
+const LONGEST_STRING = 2 ** 31;
 
 interface Cost {
   /** To try every way through. */
@@ -65,9 +66,8 @@ export function mostSteps(root: Term, length: number): number {
   return (costOf(root, length).steps + 1) * (isAnchored(root) ? 1 : length + 1);
 }
 
-/** The length up to which every subject is quick, or -1. */
-export function quickLength(root: Term, check: Check): number {
-  if (mostSteps(root, Infinity) <= QUICK_STEPS) return Infinity;
+/** The length up to which every subject is quick, or -1. It is Infinity if the steps beyond that are few for each character. */
+export function quickLength(root: Term, stepsPerCharacter: number, check: Check): number {
   let [quick, slow] = [-1, QUICK_STEPS];
   // To within an eighth.
   while (slow - quick > 1 + Math.max(quick, 0) / 8) {
@@ -75,6 +75,11 @@ export function quickLength(root: Term, check: Check): number {
     const middle = Math.max(quick + 1, Math.floor(Math.sqrt(Math.max(quick, 1) * slow)) - 1);
     if (mostSteps(root, middle) <= QUICK_STEPS) quick = middle;
     else slow = middle;
+  }
+  for (let length = quick; length > 0; length *= 2) {
+    check();
+    if (length > LONGEST_STRING) return Infinity;
+    if (mostSteps(root, 2 * length) > 2 * (QUICK_STEPS + stepsPerCharacter * length)) break;
   }
   return quick;
 }

@@ -37,8 +37,8 @@ export function holds(assertion: number, before: number, after: number): boolean
 
 /** A character, a class or an escape. Under the flag `v` it may hold strings too. */
 export class CharacterSet {
+  readonly source: string;
   readonly #engine: Engine;
-  readonly #source: string;
   readonly #flags: string;
   /** Its one member, or -1 if the engine has to be asked. */
   readonly #only: number;
@@ -48,7 +48,7 @@ export class CharacterSet {
 
   constructor(engine: Engine, source: string, flags: string, only = -1) {
     this.#engine = engine;
-    this.#source = source;
+    this.source = source;
     this.#flags = flags;
     this.#only = only;
   }
@@ -61,6 +61,6 @@ export class CharacterSet {
   }
 
   hasText(text: string): boolean {
-    return (this.#matcher ??= new this.#engine(`^(?:${this.#source})$`, this.#flags)).test(text);
+    return (this.#matcher ??= new this.#engine(`^(?:${this.source})$`, this.#flags)).test(text);
   }
 }

@@ -26,6 +26,8 @@ const SHARED_ROOM = 16 * 1024 * 1024;
 const grown = new Set<Pattern>();
 let sharedBytes = 0;
 
+export type Search = "free" | "sticky" | "split";
+
 export class Pattern {
   /** Up to this length, a subject needs no rehearsal. */
   readonly quickLength: number;
@@ -40,14 +42,15 @@ export class Pattern {
     this.#tree = parsePattern(source, flags, tools, check);
     this.#isAnchored = isAnchored(this.#tree.root);
     this.#stepsPerCharacter = Math.min(STEPS_PER_CHARACTER.least + source.length, STEPS_PER_CHARACTER.most);
-    this.quickLength = quickLength(this.#tree.root, check);
+    this.quickLength = quickLength(this.#tree.root, this.#stepsPerCharacter, check);
   }
 
   /**
    * Searches from `from` on, until it has found `wanted` matches. Returns a bound on the steps of that, or
    * OUT_OF_ROOM.
    */
-  rehearse(subject: string, from: number, wanted: number, isSticky: boolean, check: Check): number {
+  rehearse(subject: string, from: number, wanted: number, kind: Search, check: Check): number {
+    const isSticky = kind === "sticky";
     const { program, automaton } = this.#compiled ??= this.#compile(check);
     const last = this.#isAnchored ? 0 : subject.length;
     const allowed = QUICK_STEPS + this.#stepsPerCharacter * subject.length;
@@ -55,7 +58,9 @@ export class Pattern {
     let counted = 0;
     // Where a scan has given up, attempts are made one by one.
     let scansFrom = isSticky || this.#isAnchored ? Infinity : 0;
-    for (let start = from, found = 0, previous = -1; start <= last && found < wanted;) {
+    // An empty match at the start splits nothing.
+    let previous = kind === "split" ? 0 : -1;
+    for (let start = from, found = 0; start <= last && found < wanted;) {
       check();
       let end = UNSURE;
       if (counted < allowed) {

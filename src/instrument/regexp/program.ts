@@ -2,7 +2,7 @@
 // instruction is one step.
 import { costOf } from "./bound.ts";
 import { type CharacterSet, holds, Kind } from "./characters.ts";
-import type { Check, Choice, Repeat, Term, Tree } from "./tree.ts";
+import { type Check, type Choice, partsOf, type Repeat, type Term, type Tree } from "./tree.ts";
 
 export const Op = {
   /** Takes a member of `set`. */
@@ -74,14 +74,6 @@ const MOST_STEPS_NOTED = 2 ** 29;
 function mayBeEmpty(term: Term): boolean {
   if (term.type === "group") return term.choice.some((sequence) => sequence.every(mayBeEmpty));
   return term.type === "repeat" ? term.min === 0 || mayBeEmpty(term.body) : term.type !== "character";
-}
-
-/** It and all that is in it. */
-function partsOf(term: Term, parts: Term[] = []): Term[] {
-  parts.push(term);
-  if (term.type === "repeat") partsOf(term.body, parts);
-  else if ("choice" in term) { for (const part of term.choice.flat()) partsOf(part, parts); }
-  return parts;
 }
 
 /** Each method is given what follows its part, and returns where that part begins. */

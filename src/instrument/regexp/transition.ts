@@ -26,6 +26,8 @@ export class Transition {
   accepts = false;
   /** The same for a match that depends on a lookaround. */
   mayAccept = false;
+  /** Whether a lookaround has been left open. From then on there may be paths that a backtracker never takes. */
+  doubts = false;
   /** Whether only a backtracker can tell. The other fields then mean nothing. */
   isUnsure = false;
   readonly #taken: Paths[] = [];
@@ -87,6 +89,7 @@ export class Transition {
           const found = this.#look(now, depth + 1);
           if (found === (now.isNegative ? "surely" : "no")) return arrival;
           isSure &&= found !== "maybe";
+          this.doubts ||= found === "maybe";
           break;
         }
         case Op.MARK:

@@ -6,6 +6,8 @@ import { assertionOf, CharacterSet, type Engine, Kind } from "./characters.ts";
 export interface Tools {
   Validator: typeof RegExpValidator;
   engine: Engine;
+  /** Whether that engine takes the short cut of `dropLeadingDots`. */
+  skipsLeadingDots?: boolean;
 }
 
 /** Called often during long work. It may throw, and may run code that matches. */
@@ -57,11 +59,36 @@ function boundary(folds: boolean, isNegative: boolean): number {
   return assertionOf((before, after) => (isWord(before) !== isWord(after)) !== isNegative);
 }
 
+/** It and all that is in it. */
+export function partsOf(term: Term, parts: Term[] = []): Term[] {
+  parts.push(term);
+  if (term.type === "repeat") partsOf(term.body, parts);
+  else if ("choice" in term) { for (const part of term.choice.flat()) partsOf(part, parts); }
+  return parts;
+}
+
+function isDots(term: Term | undefined): term is Repeat {
+  return term?.type === "repeat" && term.min === 0 && term.max === Infinity &&
+    term.body.type === "character" && term.body.set.source === ".";
+}
+
+/** JavaScriptCore takes linear time for a pattern that begins and ends with `.*`, so a rehearsal must too. */
+function dropLeadingDots([terms, ...others]: Choice): void {
+  const final = terms.at(-1);
+  const last = final?.type === "assertion" && [AT_END, AT_LINE_END].includes(final.assertion)
+    ? terms.at(-2)
+    : final;
+  if (others.length > 0 || !isDots(terms[0]) || !isDots(last) || !last.isGreedy || last === terms[0]) return;
+  if (!terms.flatMap((term) => partsOf(term)).some((part) => part.type === "group" && part.number > 0)) {
+    terms.shift();
+  }
+}
+
 /** Throws a SyntaxError. */
 export function parsePattern(
   source: string,
   flags: string,
-  { Validator, engine }: Tools,
+  { Validator, engine, skipsLeadingDots }: Tools,
   check: Check,
 ): Tree {
   const unicodeFlag = flags.includes("v") ? "v" : flags.includes("u") ? "u" : "";
@@ -153,6 +180,7 @@ export function parsePattern(
     unicode: unicodeFlag === "u",
     unicodeSets: unicodeFlag === "v",
   });
+  if (skipsLeadingDots && !flags.includes("y")) dropLeadingDots(root);
 
   const numbersOf = (to: number | string): number[] =>
     typeof to === "number" ? [to] : names.flatMap((name, index) => name === to ? index + 1 : []);

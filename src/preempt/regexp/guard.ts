@@ -45,7 +45,9 @@ export function hookMatches(loadParser: LoadParser): void {
     const literal = source === undefined ? undefined : patterns.ofSource(source, flags, check);
     if (name === "test" || name === "exec") {
       const known = literal ?? patterns.ofObject(value, check);
-      return known ? forRegExp(value as RegExp, known, name, dependency) : value;
+      return known && known.quickLength < Infinity
+        ? forRegExp(value as RegExp, known, name, dependency)
+        : value;
     }
     if (typeof value !== "string" || (literal && value.length <= literal.quickLength)) return value;
     return forString(value, name, dependency);

@@ -4,8 +4,9 @@ import { isFirstNotice } from "../../../ffi/first_notice.ts";
 import { attempt } from "../../common/attempt.ts";
 import { originalOf } from "../../common/patch.ts";
 import { keepingRegExpStatics } from "../../common/regexp_statics.ts";
-import { Pattern } from "../../instrument/regexp/pattern.ts";
+import { Pattern, type Search } from "../../instrument/regexp/pattern.ts";
 import type { Check, Tools } from "../../instrument/regexp/tree.ts";
+import { host } from "../../runtime/current.ts";
 import { excuse } from "../../thread/excused_time.ts";
 import { Memo } from "../generated/memo.ts";
 
@@ -14,7 +15,7 @@ export type LoadParser = () => Pick<typeof import("@eslint-community/regexpp"), 
 export interface Known {
   readonly source: string;
   readonly isGlobal: boolean;
-  readonly isSticky: boolean;
+  readonly kind: Exclude<Search, "split">;
   /** Undefined if it runs unguarded. */
   readonly pattern: Pattern | undefined;
   readonly quickLength: number;
@@ -60,11 +61,10 @@ export function warnOfUnguarded(source: string, reason: string): void {
 }
 
 function knownAs(source: string, flags: string, pattern: Pattern | undefined): Known {
-  const [isGlobal, isSticky] = [flags.includes("g"), flags.includes("y")];
   return {
     source,
-    isGlobal,
-    isSticky,
+    isGlobal: flags.includes("g"),
+    kind: flags.includes("y") ? "sticky" : "free",
     pattern,
     quickLength: pattern?.quickLength ?? Infinity,
     latest: undefined,
@@ -119,6 +119,7 @@ export class Patterns {
       keepingRegExpStatics(() => ({
         Validator: this.#loadParser().RegExpValidator,
         engine: originalOf(process.getBuiltinModule("node:vm").runInNewContext)("RegExp"),
+        skipsLeadingDots: host.skipsLeadingDots,
       }))
     );
     // What a checkpoint throws has to get out, whatever it is.

@@ -1,6 +1,7 @@
 // What takes the place of a regular expression or a string for one call. Each method has the call rehearsed
 // (src/instrument/regexp/pattern.ts), and then makes it.
 import { OUT_OF_ROOM } from "../../instrument/regexp/backtracker.ts";
+import type { Search } from "../../instrument/regexp/pattern.ts";
 import { serveInserted } from "../../thread/dispatch.ts";
 import type { Place } from "../../thread/monitors.ts";
 import { pending } from "../../thread/thread_state.ts";
@@ -58,13 +59,15 @@ function overrides(regExp: object, key: PropertyKey): boolean {
   return owner !== ofRegExps;
 }
 
-/** Anything but a number would have to be converted, which the program could see. */
+/** The program could see an object being converted. */
 function lastIndexOf({ lastIndex }: RegExp): number {
-  return typeof lastIndex === "number" && lastIndex > 0 ? Math.floor(lastIndex) : 0;
+  return (typeof lastIndex === "number" || typeof lastIndex === "string") && lastIndex > 0
+    ? Math.floor(lastIndex)
+    : 0;
 }
 
-function rehearse(known: Known, subject: string, from: number, wanted: number, isSticky: boolean): void {
-  if (known.pattern!.rehearse(subject, from, wanted, isSticky, check) === OUT_OF_ROOM) {
+function rehearse(known: Known, subject: string, from: number, wanted: number, kind: Search): void {
+  if (known.pattern!.rehearse(subject, from, wanted, kind, check) === OUT_OF_ROOM) {
     warnOfUnguarded(known.source, "it has too many ways left to try in so long a subject");
   }
 }
@@ -96,9 +99,9 @@ export class RegExpStandIn {
   }
 
   #rehearse(method: Place["entry"], subject: string): void {
-    const { isGlobal, isSticky } = this.#known;
+    const { isGlobal, kind } = this.#known;
     beginCall(method, this.#dependency);
-    rehearse(this.#known, subject, isGlobal || isSticky ? lastIndexOf(this.#regExp) : 0, 1, isSticky);
+    rehearse(this.#known, subject, isGlobal || kind === "sticky" ? lastIndexOf(this.#regExp) : 0, 1, kind);
   }
 }
 
@@ -135,20 +138,20 @@ export class StringStandIn {
   matchAll(pattern: unknown): unknown {
     const known = this.#toRehearse(onString.matchAll, pattern, Symbol.matchAll, "g");
     if (known?.isGlobal) {
-      rehearse(known, this.#subject, lastIndexOf(pattern as RegExp), Infinity, known.isSticky);
+      rehearse(known, this.#subject, lastIndexOf(pattern as RegExp), Infinity, known.kind);
     }
     return matchAll.call(this.#subject, pattern);
   }
 
   search(pattern: unknown): unknown {
     const known = this.#toRehearse(onString.search, pattern, Symbol.search, "");
-    if (known) rehearse(known, this.#subject, 0, 1, known.isSticky);
+    if (known) rehearse(known, this.#subject, 0, 1, known.kind);
     return search.call(this.#subject, pattern);
   }
 
   split(pattern: unknown, limit: unknown): unknown {
     const known = this.#toRehearse(onString.split, pattern, Symbol.split);
-    if (known) rehearse(known, this.#subject, 0, typeof limit === "number" ? limit >>> 0 : Infinity, false);
+    if (known) rehearse(known, this.#subject, 0, typeof limit === "number" ? limit >>> 0 : Infinity, "split");
     return split.call(this.#subject, pattern, limit);
   }
 
@@ -168,9 +171,9 @@ export class StringStandIn {
   }
 
   #rehearseByFlags(known: Known, pattern: unknown): void {
-    const { isGlobal, isSticky } = known;
-    const from = isSticky && !isGlobal ? lastIndexOf(pattern as RegExp) : 0;
-    rehearse(known, this.#subject, from, isGlobal ? Infinity : 1, isSticky);
+    const { isGlobal, kind } = known;
+    const from = kind === "sticky" && !isGlobal ? lastIndexOf(pattern as RegExp) : 0;
+    rehearse(known, this.#subject, from, isGlobal ? Infinity : 1, kind);
   }
 }
 

@@ -71,6 +71,8 @@ export const own: Host = {
   hasFakeClock: () =>
     (isFakeTimers ??= Reflect.get(process.getBuiltinModule("bun:test")!, "jest").isFakeTimers)!(),
 
+  skipsLeadingDots: true,
+
   prepareTimeLimits: prepareScript,
   callWithin(timeout, fn) {
     let hasEnded = false;

@@ -85,6 +85,8 @@ export const own: Host = {
   afterPoll: (fn) => void setImmediate(setTimeout, fn, 0),
   hasFakeClock: () => false,
 
+  skipsLeadingDots: false,
+
   prepareTimeLimits,
   callWithin,
   afterEachTest: (hook) => deno.test?.afterEach?.(hook),
