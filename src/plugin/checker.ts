@@ -6,7 +6,7 @@ import { flag, knownOptions } from "../common/validate.ts";
 import type { Parsers } from "../instrument/javascript/parse.ts";
 import type { Insertion } from "../instrument/javascript/source_map.ts";
 import { findChecks } from "../instrument/javascript/transform.ts";
-import { Guard } from "./guard.ts";
+import { Guard, type Input } from "./guard.ts";
 import type { PluginOptions } from "./options.ts";
 
 /** The program's copy of evint need not be the plugin's. A check in the code that serves checks would recurse. */
@@ -52,7 +52,8 @@ export class Checker {
   }
 
   /** In order. Throws if the source cannot be parsed. */
-  insertionsFor(path: string, source: string, dialect: Dialect, parsers: Parsers): Insertion[] {
+  insertionsFor(input: Input, parsers: Parsers): Insertion[] {
+    const { path, source, dialect } = input;
     const insertions = findChecks(source, {
       dialect,
       dependency: dependencyOf(path),
@@ -61,6 +62,6 @@ export class Checker {
       announces: true,
       guardsRegExps: this.guardsRegExps,
     }, parsers);
-    return this.#guard?.withImport(path, source, dialect, insertions, parsers) ?? insertions;
+    return this.#guard?.withImport(input, insertions, parsers) ?? insertions;
   }
 }

@@ -87,7 +87,9 @@ function setUp(build: Build, checker: Checker): void {
       if (build.config) {
         for (const file of dataFilesOf(path, source, dialect, parsers)) dataFiles.add(file);
       }
-      const insertions = isWanted ? checker.insertionsFor(path, source, dialect, parsers) : [];
+      const insertions = isWanted
+        ? checker.insertionsFor({ path, source, dialect, knowsRequire: true }, parsers)
+        : [];
       if (insertions.length === 0) return;
       const code = withInsertions(source, insertions);
       const contents = followsMaps ? withInlineMap(code, mapOfFile(path, source, insertions, parsers)) : code;

@@ -10,9 +10,17 @@ import { ANNOUNCEMENT } from "../instrument/javascript/check.ts";
 import { hasModuleSyntax, type Parsers } from "../instrument/javascript/parse.ts";
 import type { Insertion } from "../instrument/javascript/source_map.ts";
 
-const EVINT = /^(evint|@evint\/evint)(\/|\*|$)/;
-/** A script with neither this nor an `import` may be bundled by a tool that knows no require(). */
+export const EVINT = /^(evint|@evint\/evint)(\/|\*|$)/;
+/** Plain Rollup knows no require(), so there a script needs a sign of being one. */
 const USES_COMMON_JS = /\brequire\s*\(|\bmodule\s*[.[]|\bexports\b/;
+
+export interface Input {
+  path: string;
+  source: string;
+  dialect: Dialect;
+  /** Whether the bundler takes require() in any file. */
+  knowsRequire: boolean;
+}
 
 /** `specifiers` are what the bundle leaves out. */
 export function assertBundlesEvint(specifiers: readonly string[]): void {
@@ -42,11 +50,12 @@ export class Guard {
     throw new Error(`With \`regexp\`, the bundle needs the evint in ${this.#folder}, but it has ${path}`);
   }
 
-  /** Adds the import, if any of `insertions` needs it, before the module's first statement. */
+  /**
+   * Adds the import, if any of `insertions` needs it, before the module's first statement. An `import` would make a
+   * module of a script, and so take away its `this`.
+   */
   withImport(
-    path: string,
-    source: string,
-    dialect: Dialect,
+    { path, source, dialect, knowsRequire }: Input,
     insertions: Insertion[],
     parsers: Parsers,
   ): Insertion[] {
@@ -55,7 +64,8 @@ export class Guard {
     const way = isAbsolute(path) ? relative(dirname(path), this.#path) : this.#path;
     const specifier = JSON.stringify(withSlashes(isAbsolute(way) ? way : `./${way}`));
     const isCommonJs = /\.c[jt]s$/.test(path) ||
-      (USES_COMMON_JS.test(source) && !/\.m[jt]s$/.test(path) && !hasModuleSyntax(source, dialect, parsers));
+      ((knowsRequire || USES_COMMON_JS.test(source)) && !/\.m[jt]s$/.test(path) &&
+        !hasModuleSyntax(source, dialect, parsers));
     const statement = isCommonJs ? `require(${specifier});` : `import${specifier};`;
     return insertions.map(({ offset, text }) => ({
       offset,

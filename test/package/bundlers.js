@@ -195,6 +195,50 @@ test("regexp is refused unless the bundle has the plugin's own copy of evint", a
   assert.match(stdout, /but it has .*app\/node_modules\/evint\/index\.js([^]*but it is external){2}/);
 }, SLOW);
 
+test("regexp leaves a script its `this`", async () => {
+  const consumer = await project({
+    "app/package.json": "{}",
+    "app/main.js": 'console.log(require("./script.js").cut("bab").join());',
+    "app/script.js": "(function (root) { root.cut = (text) => text.split(/a+/); })(this);",
+  });
+  await script(
+    consumer,
+    "bun",
+    `const [entries, plugins] = [["app/main.js"], [esbuildPlugin({ regexp: true })]];
+    await require("esbuild").build({ entryPoints: entries, bundle: true, platform: "node", outfile: "a.cjs", plugins });
+    await Bun.build({ entrypoints: entries, target: "bun", outdir: ".", naming: "b.js", plugins });
+    const settings = { input: entries, platform: "node", output: { file: "c.js", codeSplitting: false } };
+    await (await import("rolldown")).build({ ...settings, plugins: [rollupPlugin({ regexp: true })] });`,
+  );
+  for (const file of ["a.cjs", "b.js", "c.js"]) {
+    assert.equal((await consumer.run(`bun ${file}`)).stdout, "b,b\n");
+  }
+}, SLOW);
+
+test(
+  "Vite's development server guards matches, and its build for browsers gets nothing of evint's",
+  async () => {
+    const consumer = await project({
+      "server.js": `import { withTimeout } from "evint"; import "./client.js";
+      try { withTimeout(20, () => /^(a+)+$/.test("a".repeat(60) + "!")); } catch (error) { console.log(error.name); }`,
+      "client.js": 'for (const part of "bab".split(/a+/)) console.log(part);',
+    });
+    const { stdout } = await script(
+      consumer,
+      "bun",
+      `const vite = await import("vite");
+    const settings = () => ({ configFile: false, logLevel: "warn", plugins: [rollupPlugin({ regexp: true })] });
+    const { output } = await vite.build({ ...settings(), build: { write: false, rolldownOptions: { input: "client.js" } } });
+    console.log(output[0].code.includes("evint"));
+    const server = await vite.createServer({ ...settings(), server: { middlewareMode: true, ws: false, watch: null } });
+    await server.ssrLoadModule("/server.js");
+    await server.close();`,
+    );
+    assert.equal(stdout, "false\nb\nb\nTimeoutError\n");
+  },
+  SLOW,
+);
+
 test("the plugins fit the bundlers' types", async () => {
   const consumer = await project({});
   const compilerOptions = { strict: true, module: "nodenext", noEmit: true, skipLibCheck: true, types: [] };
