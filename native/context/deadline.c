@@ -11,7 +11,8 @@
 
 static const char LIMIT_NOTICE[] =
     "evint: a time limit has passed, but the code has no checkpoint at which to stop. Run with --preload "
-    "evint/preempt, call checkpoint() in long loops, or give withTimeout a grace to stop it by force.\n";
+    "evint/preempt, bundle with evint/plugin, call checkpoint() in long loops, or give withTimeout a grace "
+    "to stop it by force.\n";
 
 /* Each of the two threads lets go of the mutex before it alerts the other, which would go to sleep on it. */
 static void fire(struct deadline *deadline) {

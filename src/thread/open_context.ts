@@ -14,7 +14,8 @@ import { pending, thisThread } from "./thread_state.ts";
 
 const SECOND_COPY =
   `evint: warning: evint is loaded twice, and the inserted checkpoints serve only the first copy, ` +
-  `not the one with ${import.meta.url}. Preload the copy that the program imports`;
+  `not the one with ${import.meta.url}. Preload the copy that the program imports, ` +
+  `or none if that is inside a bundle`;
 
 /** Running out of descriptors would otherwise be reported as a library that is missing or broken. */
 function explainingFailure<T>(open: () => T): T {

@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { mkdirSync, readdirSync, symlinkSync, writeFileSync } from "node:fs";
+import { mkdirSync, readdirSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { suite } from "../support/suite.js";
 import { installedFromGit, SLOW } from "./consumer.js";
 
@@ -16,6 +16,24 @@ test("an install from git builds once, however many start at once, and then comp
 
   await consumer.run("bun build --compile main.js --outfile program");
   await consumer.runCompiledAlone((...how) => consumer.runMainJob(...how));
+}, SLOW);
+
+test("a bundle from git has the library beside it, with the settings that the manual gives", async () => {
+  const { consumer, installed } = await installedFromGit();
+  await consumer.runMainJob("bun main.js");
+  const from = (name) => JSON.stringify(import.meta.resolve(name));
+  writeFileSync(
+    `${consumer.folder}/bundle.js`,
+    `import * as esbuild from ${from("esbuild")};
+    import * as rolldown from ${from("rolldown")};
+    const [input, platform, format] = [["main.js"], "node", "esm"];
+    await Bun.build({ entrypoints: input, target: "bun", outdir: "a" });
+    await esbuild.build({ entryPoints: input, bundle: true, platform, format, outdir: "b", loader: { ".so": "file" } });
+    await rolldown.build({ input, platform, output: { dir: "c" }, moduleTypes: { ".so": "asset" } });`,
+  );
+  await consumer.run("bun bundle.js");
+  rmSync(installed, { recursive: true });
+  for (const folder of "abc") await consumer.runMainJob(`bun ${folder}/main.js`);
 }, SLOW);
 
 test("an install from git names the tools that are missing", async () => {
@@ -45,6 +63,6 @@ test("a program compiled from git before the first build says what to do", async
   await consumer.runCompiledAlone(async (...how) => {
     const { code, stderr } = await consumer.attempt(...how);
     assert.equal(code, 1);
-    assert.match(stderr, /neither the library nor its sources\n.*run the program once before you compile/);
+    assert.match(stderr, /neither the library nor its sources\n.*run the program once before Bun compiles/);
   });
 }, SLOW);

@@ -89,7 +89,8 @@ async function keepTime(memory: ClockMemory, parent: Parent): Promise<never> {
   // As in native/context/deadline.c.
   const [STEPS, STEP] = [4, 50];
   let notice = "evint: a time limit has passed, but the code has no checkpoint at which to stop. Run with " +
-    "--preload evint/preempt, call checkpoint() in long loops, or give withTimeout a grace to stop it by force.";
+    "--preload evint/preempt, bundle with evint/plugin, call checkpoint() in long loops, or give withTimeout a " +
+    "grace to stop it by force.";
   let [limit, nextLook, looksLeft] = [Infinity, Infinity, 0];
   for (let fired = 0, hasBlocked = false;;) {
     const changes = Atomics.load(memory.changes, 0);
