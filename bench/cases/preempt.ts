@@ -60,7 +60,7 @@ const regexp: Case = (runtime) =>
       row(`${work}, no scope open`, overall(idle), { target: ratioAtMost(1.1) }),
       ...Array.from(idle, ([name, pair]) => row(name, pair, { detail: true })),
       row("the same in a scope", overall(scoped), { target: ratioAtMost(1.15) }),
-      ...eachAndWorst(runtime, scoped, "the worst of them", 1.5),
+      ...eachAndWorst(runtime, scoped, "the worst of those", 1.5),
     ];
   });
 
