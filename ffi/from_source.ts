@@ -28,7 +28,7 @@ export function builtLibrary(): string {
     throw loadError(
       [{ place: import.meta.url, error: "this copy of evint has neither the library nor its sources" }],
       "Use evint's npm or JSR package, or point EVINT_LIBRARY at a libevint.so. " +
-        "With an install from git, run the program once before Bun compiles or bundles it.",
+        "With an install from git, run the program once before you compile or bundle it.",
     );
   }
   const complaint = runScript(script, folder);

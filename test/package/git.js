@@ -63,6 +63,6 @@ test("a program compiled from git before the first build says what to do", async
   await consumer.runCompiledAlone(async (...how) => {
     const { code, stderr } = await consumer.attempt(...how);
     assert.equal(code, 1);
-    assert.match(stderr, /neither the library nor its sources\n.*run the program once before Bun compiles/);
+    assert.match(stderr, /neither the library nor its sources\n.*run the program once before you compile/);
   });
 }, SLOW);
