@@ -1,5 +1,6 @@
 // Runs against a build of the library in which the nth system call or allocation fails (test/native/faults.c).
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { binding } from "../../ffi/binding.ts";
 import {
   Alarms,
@@ -17,6 +18,7 @@ import {
   watchStalls,
   withTimeout,
 } from "../../mod.ts";
+import { attempt } from "../../src/common/attempt.ts";
 import {
   collectErrors,
   countDescriptors,
@@ -59,10 +61,16 @@ function runWithFault(nth, scenario) {
   return { call, errors: [...reported.map(({ error }) => error), ...thrown] };
 }
 
+function isAsleep(task) {
+  return attempt(() => readFileSync(`${task}/status`, "utf8"))?.includes("State:\tS");
+}
+
 /** Only the `harmless` calls may fail without an error. Returns the names of all that were made to fail. */
 async function failEachCall(scenario, { harmless = [], warm = true, mayLeak } = {}) {
   const failed = new Set();
   if (warm) scenario(() => false);
+  // A new thread holds a block until it has begun to run.
+  await until(() => threadsNamed("evint-").every(isAsleep));
   let before = holdings();
   for (let nth = 1;; nth++) {
     const { call, errors } = runWithFault(nth, scenario);

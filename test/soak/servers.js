@@ -16,8 +16,8 @@ const ROUTES = {
   plain: (id) => id,
   waits: (id) => delay(random(5)).then(() => id),
   yields: async (id) => (await yieldNow(), id),
-  // A pattern that no other request has.
-  matches: (id) => new RegExp(`(?:a|b)*(${id})$`).exec("ab".repeat(200) + id)[1],
+  // With more patterns, the heap would rise and fall with their cache.
+  matches: (id) => new RegExp(`(?:a|b)*(\\d*${id % 10})$`).exec("ab".repeat(200) + id)[1],
   streams: (id) => ReadableStream.from([new TextEncoder().encode(id)]),
   async polls() {
     try {
