@@ -1,5 +1,5 @@
 import assert from "node:assert/strict";
-import { cancelScope, Channel, checkpoint, critical, TimeoutError } from "../../mod.ts";
+import { cancelScope, Channel, checkpoint, critical } from "../../mod.ts";
 import {
   assertIdle,
   collectErrors,
@@ -154,10 +154,15 @@ test("an iterator that is given up while it waits takes nothing, and waiting is 
 
 test("an iteration ends with its scope, and takes nothing more", async () => {
   const channel = new Channel();
+  const [controller, reason] = [new AbortController(), new Error("enough")];
   let iteration;
-  const next = () => iteration = channel[Symbol.asyncIterator]().next();
-  await assert.rejects(cancelScope({ timeout: 5 }, next), TimeoutError);
-  await assert.rejects(iteration, TimeoutError);
+  // A time limit could strike before the iteration has begun.
+  const scope = cancelScope(
+    { signal: controller.signal },
+    () => iteration = channel[Symbol.asyncIterator]().next(),
+  );
+  controller.abort(reason);
+  await Promise.all([scope, iteration].map((promise) => assert.rejects(promise, reason)));
   push(channel.pushFunc, [1]);
   await delay(5);
   assert.equal(channel.take()[0], 1);

@@ -129,7 +129,8 @@ test("a signal that has just come is never missed, and wins over a deadline that
 test("force closes the flags of the code that it ends, and no others", () => {
   using outside = new CancelFlag();
   const error = thrownBy(() =>
-    withTimeout(10, () => {
+    // The limit must not strike before the loop.
+    withTimeout(300, () => {
       using _flag = new CancelFlag({ cancelFunc: cancelFunc() });
       critical(() => {
         for (;;);
