@@ -1,5 +1,6 @@
 // Decides how much time the deadlines get back, and which of them do not.
 import type { Place } from "../thread/monitors.ts";
+import { makeRoomOnStack } from "../thread/stack_room.ts";
 import { hasCheckpoints, thisThread } from "../thread/thread_state.ts";
 import { lastTurnAt } from "../thread/turns.ts";
 import { type Running, syncScopes } from "./current.ts";
@@ -20,6 +21,7 @@ export class Refunds {
 
   /** For one that is being stopped: all the time since the latest turn. */
   forRunaway(runaway: Scope, now: number): void {
+    makeRoomOnStack();
     const since = Math.max(lastTurnAt(), runaway.openedAt, this.#stoppedAt);
     const ms = now - since - (this.#stalls.endedAt > since ? this.#stalls.ms : 0);
     this.#stoppedAt = now;
@@ -32,6 +34,7 @@ export class Refunds {
     const isProven = proven >= late / 2 || syncScopes.length > 0;
     // Without inserted checks, all code would pass for such a stall.
     if (!isProven && !hasCheckpoints()) return;
+    makeRoomOnStack();
     const stalls = this.#stalls;
     const ms = Math.min(Math.max(late, proven), now - Math.max(stalls.endedAt, this.#stoppedAt));
     stalls.ms = ms + (stalls.endedAt > Math.max(lastTurnAt(), this.#stoppedAt) ? stalls.ms : 0);

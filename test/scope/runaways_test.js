@@ -3,7 +3,9 @@ import assert from "node:assert/strict";
 import { AsyncLocalStorage } from "node:async_hooks";
 import { EventEmitter } from "node:events";
 import process from "node:process";
-import { backgroundLoop, cancelScope, critical, sleepSync, TimeoutError } from "../../mod.ts";
+import { backgroundLoop, cancelScope, critical, sleepSync, TimeoutError, withTimeout } from "../../mod.ts";
+import { Deadlines } from "../../src/scope/deadlines.ts";
+import { Refunds } from "../../src/scope/refunds.ts";
 import { compute, delay, never, rejectionOf, thrownBy, until } from "../support/helpers.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
 
@@ -101,6 +103,24 @@ for (const [shape, runaway] of Object.entries(RUNAWAYS)) {
     },
   );
 }
+
+test("a stack overflow loses no refund", () => {
+  withTimeout(60_000, () => {});
+  for (const method of ["forRunaway", "forStall"]) {
+    const deadlines = new Deadlines();
+    const refunds = new Refunds(deadlines);
+    const openedAt = 1e12, now = openedAt + 500;
+    const args = method === "forStall" ? [{}, {}, 500, 500, now] : [{ openedAt }, now];
+    (function atEndOfStack() {
+      try {
+        atEndOfStack();
+      } catch {
+        refunds[method](...args);
+      }
+    })();
+    assert.equal(Math.round(deadlines.credit - new Deadlines().credit), 500, method);
+  }
+});
 
 test("two runaways both fail, and the request between them does not", async () => {
   const results = await Promise.allSettled(
