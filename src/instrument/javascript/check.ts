@@ -67,12 +67,6 @@ export function stepAfter(step: number): [before: string, after: string] {
 /** A statement without a value. The module may have a `globalThis` of its own, or a frozen one. */
 export const ANNOUNCEMENT = `try{var{}=globalThis.${CHECKS_GLOBAL}=1}catch{}`;
 
-/**
- * Goes before a parenthesis that would begin a statement, which could else become a part of the line before it. In
- * minified code `else` may stand right before it.
- */
-export const STATEMENT_START = " 0,";
-
 /** A script has the value of its last expression statement, and a declaration leaves that alone. */
 export function asDeclaration(check: string): string {
   return `var{}=(${check},0)`;

@@ -11,8 +11,9 @@
  *
  * The hook changes nothing unless it meets the real thing, so a wrong guess here does no harm.
  */
-import { EVAL_HOOK, INVOKER, STATEMENT_START, type Target } from "./check.ts";
+import { EVAL_HOOK, INVOKER, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
+import type { Surroundings } from "./surroundings.ts";
 import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
 
 type Call = NodeOf<"CallExpression" | "NewExpression">;
@@ -52,7 +53,6 @@ export class EvalSites {
   /** The variables that are given one of those somewhere. */
   readonly #aliases = new Set<string>();
   readonly #calls: Call[] = [];
-  readonly #statementStarts = new Set<number>();
 
   constructor(source: string, { isForVm }: Target) {
     this.#source = source;
@@ -61,8 +61,6 @@ export class EvalSites {
 
   readonly observe = (node: Node): void => {
     switch (node.type) {
-      case "ExpressionStatement":
-        return void this.#statementStarts.add(node.start!);
       case "WithStatement":
         return void this.withBodies.push(node.body);
       case "CallExpression":
@@ -100,7 +98,7 @@ export class EvalSites {
     return CALL_ARGUMENT.includes(key) && first && this.#mayCompile(first) ? first : undefined;
   }
 
-  #insertionsFor(call: Call): Insertion[] {
+  #insertionsFor(call: Call, surroundings: Surroundings): Insertion[] {
     const around = ({ start, end }: Node, before: string, after: string): Insertion[] => [
       { offset: start!, text: before },
       { offset: end!, text: after },
@@ -115,14 +113,14 @@ export class EvalSites {
     }
     const node = this.#calleeToHook(call);
     if (!node) return [];
-    const start = this.#statementStarts.has(node.start!) ? STATEMENT_START : "";
+    const start = surroundings.prefixOf(node);
     // Most methods named `eval` are an interpreter's, which would pay for making an invoker at each step.
     const isMethod = memberOf(unwrap(call.callee))?.key === "eval" && nameOf(unwrap(node)) !== "globalThis";
     return around(node, `${start}((${EVAL_HOOK})((`, isMethod ? ")))" : `),0,${INVOKER}))`);
   }
 
   /** In pairs. Of two that begin at one offset, the outer comes first. */
-  insertions(): Insertion[][] {
-    return this.#calls.map((call) => this.#insertionsFor(call));
+  insertions(surroundings: Surroundings): Insertion[][] {
+    return this.#calls.map((call) => this.#insertionsFor(call, surroundings));
   }
 }

@@ -6,8 +6,9 @@
  * hand a stand-in to any other object's method of that name. The receiver is evaluated first in any case, and
  * the hook returns all but strings and regular expressions as they are.
  */
-import { MATCH_HOOK, nameOf, STATEMENT_START, type Target } from "./check.ts";
+import { MATCH_HOOK, nameOf, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
+import type { Surroundings } from "./surroundings.ts";
 import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
 
 interface Site {
@@ -55,24 +56,24 @@ function isHooked(node: Node, source: string): boolean {
     node.callee.end! <= node.start! + `[${MATCH_HOOK}][0]`.length;
 }
 
+function around(node: Node, rest: string, surroundings: Surroundings): Insertion[] {
+  const hook = surroundings.isComparand(node) ? `[${MATCH_HOOK}][0]` : `(${MATCH_HOOK})`;
+  return [{ offset: node.start!, text: `${surroundings.prefixOf(node)}${hook}((` }, {
+    offset: node.end!,
+    text: `)${rest})`,
+  }];
+}
+
 export class MatchSites {
   readonly #sites: Site[] = [];
   /** The calls whose value a function returns, each with the expression that it is the whole of. */
   readonly #tails = new Map<Node, Node>();
   /** Their syntax allows no call of a call. */
   readonly #decorators = new Set<Node>();
-  /** TypeScript would take `f(a < b, c > (d))` for a generic call. */
-  readonly #comparands = new Set<number>();
-  readonly #statementStarts = new Set<number>();
 
   /** Show it each node before those inside it. */
   observe(node: Node): void {
     switch (node.type) {
-      case "ExpressionStatement":
-        return void this.#statementStarts.add(node.start!);
-      case "BinaryExpression":
-        if (node.operator.startsWith(">")) this.#comparands.add(node.right.start!);
-        return;
       case "Decorator":
         return void this.#decorators.add(node.expression);
       case "ReturnStatement":
@@ -112,20 +113,17 @@ export class MatchSites {
     if (!this.#decorators.has(call)) this.#sites.push({ call, receiver, method, pattern });
   }
 
-  #around({ start, end }: Node, rest: string): Insertion[] {
-    const hook = this.#comparands.has(start!) ? `[${MATCH_HOOK}][0]` : `(${MATCH_HOOK})`;
-    const prefix = this.#statementStarts.has(start!) ? STATEMENT_START : "";
-    return [{ offset: start!, text: `${prefix}${hook}((` }, { offset: end!, text: `)${rest})` }];
-  }
-
   /** In pairs. */
-  insertions(source: string, target: Target): Insertion[][] {
+  insertions(source: string, target: Target, surroundings: Surroundings): Insertion[][] {
     return this.#sites.flatMap((site) => {
       const { call, receiver } = site;
       if (isHooked(receiver, source)) return [];
       const tail = this.#tails.get(call);
       // After a tail call, JavaScriptCore has no frame left by which a stack could name the caller.
-      return [...tail ? [this.#around(tail, "")] : [], this.#around(receiver, argumentsFor(site, target))];
+      return [
+        ...tail ? [around(tail, "", surroundings)] : [],
+        around(receiver, argumentsFor(site, target), surroundings),
+      ];
     });
   }
 }

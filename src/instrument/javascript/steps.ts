@@ -6,8 +6,9 @@
  * awaited may be a connection that nobody would give back.
  */
 import { Step } from "../../common/inserted_globals.ts";
-import { STATEMENT_START, stepAfter, stepCheck, type Target } from "./check.ts";
+import { stepAfter, stepCheck, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
+import type { Surroundings } from "./surroundings.ts";
 import type { FunctionNode, Node, NodeOf } from "./tree.ts";
 
 const SPACE = /(?:\s|\/\/.*|\/\*[^]*?\*\/)*/y;
@@ -53,9 +54,6 @@ export class StepSites {
   readonly #named = new Map<string, Node>();
   readonly #frameOf = new Map<Node | undefined, Frame>();
   readonly #awaitingLoops: Node[] = [];
-  /** TypeScript would take `f(a < b, c > (d))` for a generic call. */
-  readonly #comparands = new Set<number>();
-  readonly #statementStarts = new Set<number>();
 
   /** Show it the nodes depth first. */
   observe(node: Node, isExempt: boolean): void {
@@ -108,11 +106,6 @@ export class StepSites {
       case "ReturnStatement":
         frame.leavesUnseen ||= isExempt;
         return void (node.argument ? frame.results.push(node.argument) : frame.bareReturns.push(node));
-      case "BinaryExpression":
-        if (node.operator.startsWith(">")) this.#comparands.add(node.right.start!);
-        return;
-      case "ExpressionStatement":
-        this.#statementStarts.add(node.start!);
     }
   }
 
@@ -154,6 +147,7 @@ export class StepSites {
   insertions(
     source: string,
     { dependency }: Target,
+    surroundings: Surroundings,
     isDone: (body: Node) => boolean,
     begin: (body: Node, check: string) => void,
   ): Insertion[][] {
@@ -170,7 +164,7 @@ export class StepSites {
       if (isDone(body) || (isBlock && body.body.length === 0)) continue;
       if (isOwn && mayRecur) begin(body, stepCheck(Step.REPEAT));
       const isUnfit = leavesUnseen || awaits.some((node) =>
-        isFollowedBy("([`", node, source) || this.#comparands.has(node.start!)
+        isFollowedBy("([`", node, source) || surroundings.isComparand(node)
       ) ||
         results.some((node) => isFollowedBy(isBlock ? "([`+-/<" : "([`+-/<*i", node, source));
       if (isUnfit) continue;
@@ -180,7 +174,7 @@ export class StepSites {
       for (const node of results) wrap(node, Step.LEAVE);
       for (const node of bareReturns) begin(node, stepCheck(Step.LEAVE));
       for (const node of awaits) {
-        wrap(node, Step.RESUME, this.#statementStarts.has(node.start!) ? STATEMENT_START : "");
+        wrap(node, Step.RESUME, surroundings.prefixOf(node));
         wrap(node.argument, Step.LEAVE);
       }
       if (isBlock && body.body.at(-1)!.type !== "ReturnStatement") {

@@ -17,6 +17,7 @@ import { type Parsed, type Parsers, parseSource, parseWithBabel } from "./parse.
 import { findSites } from "./sites.ts";
 import { type Insertion, withShiftedMap } from "./source_map.ts";
 import { StepSites } from "./steps.ts";
+import { Surroundings } from "./surroundings.ts";
 import { endOfDirectives, isDirective, type Node } from "./tree.ts";
 import { assertNothingToRepair } from "./validity.ts";
 
@@ -84,8 +85,10 @@ function findInsertions(source: string, options: TransformOptions, file: Parsed)
   const matches = options.guardsRegExps ? new MatchSites() : undefined;
   // Generated code may run in a sandbox, which must not be handed its values.
   const steps = !isScript && !isForVm && source.includes("async") ? new StepSites() : undefined;
+  const surroundings = new Surroundings();
   let wasMisread = false;
   const sites = findSites(file.program, exemptions.starts, (node, isExempt) => {
+    if (steps || evals || matches) surroundings.observe(node);
     steps?.observe(node, isExempt);
     if (isExempt) return;
     wasMisread ||= file.parser === "meriyah" && isMisread(node, source);
@@ -102,7 +105,7 @@ function findInsertions(source: string, options: TransformOptions, file: Parsed)
     if (!isDone(body)) checks.set(body, checks.has(body) ? `${checks.get(body)}||${check}` : check);
   }
   for (const [body, kind] of sites) begin(body, texts[kind]);
-  const stepGroups = steps?.insertions(source, options, isDone, begin) ?? [];
+  const stepGroups = steps?.insertions(source, options, surroundings, isDone, begin) ?? [];
   // In a context of node:vm, the globals are no properties of the global object.
   const withBodies = evals && isScript && !isForVm ? evals.withBodies : [];
   assertNothingToRepair(file, [...checks.keys(), ...withBodies], source);
@@ -111,9 +114,9 @@ function findInsertions(source: string, options: TransformOptions, file: Parsed)
   const groups = [
     ...withBodies.map((body) => inBlockAfter(WITH_BINDINGS, body)),
     ...Array.from(checks, ([body, check]) => insertionsFor(body, check, source)),
-    ...matches?.insertions(source, options) ?? [],
+    ...matches?.insertions(source, options, surroundings) ?? [],
     ...stepGroups,
-    ...evals?.insertions() ?? [],
+    ...evals?.insertions(surroundings) ?? [],
   ].filter((group) => group.length > 0 && !group.some(isSpared));
   if (options.announces && groups.length > 0) {
     const first = file.program.body.find((node) =>

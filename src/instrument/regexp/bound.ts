@@ -62,7 +62,7 @@ export function costOf(term: Term, length: number, isBackward = false): Cost {
 }
 
 /** For attempts at every place, and so for any method. */
-export function mostSteps(root: Term, length: number): number {
+function mostSteps(root: Term, length: number): number {
   return (costOf(root, length).steps + 1) * (isAnchored(root) ? 1 : length + 1);
 }
 
