@@ -331,7 +331,8 @@ const ENDLESS_QUERY =
   "with recursive n(i) as (select 1 union all select i + 1 from n) select count(*) from n";
 
 test.native("in sql.js, callbacks run inside a query and a deadline stops an endless one", async () => {
-  install({ wasm: true });
+  // With checkpoints in the package's JavaScript, a late start would have the deadline strike there.
+  install({ wasm: true, exclude: ["/node_modules/"] });
   const database = new (await (await import("sql.js")).default()).Database();
   let [ticks, raises] = [0, 0];
   using interrupt = new Interrupt({ callback: () => raises++ });
