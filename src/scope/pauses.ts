@@ -1,9 +1,9 @@
-// A stopped process is not hogging, but a loop around blocking calls is, and the two look alike: time passes, and
-// the processor is not used. So of such pauses only the longest is forgiven.
+// A thread that is suspended, or waits for a processor, is not hogging. A loop around blocking calls is, and they
+// all look alike: time passes, and the processor is not used. So only the longest pause is forgiven, and a little more.
 import process from "node:process";
 
-/** Between two samples, this long without any use of the processor may be a pause of the whole process. */
-const SHORTEST = 10;
+/** What is forgiven beyond the longest pause. On a loaded machine, that is a few time slices of other processes. */
+const SLACK = 20;
 
 const { cpuUsage } = process;
 
@@ -14,11 +14,14 @@ export function processorTime(): number {
 
 export class Pauses {
   #longest = 0;
+  #forgiven = 0;
 
   /** How much of a time without use of the processor is forgiven. */
   forgive(idle: number): number {
-    const more = idle > SHORTEST ? Math.max(idle - this.#longest, 0) : 0;
-    this.#longest += more;
+    if (idle <= 0) return 0;
+    this.#longest = Math.max(this.#longest, idle);
+    const more = Math.min(idle, this.#longest + SLACK - this.#forgiven);
+    this.#forgiven += more;
     return more;
   }
 }

@@ -52,7 +52,7 @@ class Suspect {
   /** Since when it is to be stopped, which is where the shield's wait begins. */
   stopsFrom = Infinity;
   hasRelapsed = false;
-  readonly pauses = new Pauses();
+  pauses = new Pauses();
 
   constructor({ stopper, limits: { busy = Infinity } }: Scope) {
     const least = stopper?.isRelapsed ? AFTER_RELAPSE : LEAST_ALLOWANCE;
@@ -138,6 +138,7 @@ export class Policy {
   #allow(suspect: Suspect, ms: number): void {
     makeRoomOnStack();
     suspect.allowance = ms;
+    suspect.pauses = new Pauses();
     suspect.stopsFrom = Infinity;
     this.call.forget();
   }

@@ -12,7 +12,7 @@ import {
   until,
 } from "../support/helpers.js";
 import { BOTH_MODES, suite } from "../support/suite.js";
-import { nativeCall, outcomeOf, spin, work } from "./support.js";
+import { loseProcessor, nativeCall, outcomeOf, spin, work } from "./support.js";
 import { setTimeout as pause } from "node:timers/promises";
 import process from "node:process";
 import { spawn } from "node:child_process";
@@ -91,6 +91,13 @@ test("a suspension of the process does not count", async () => {
     });
     for (let now; (now = performance.now()) - before < 300;) before = now;
   });
+});
+
+test("nor do a few waits for the processor, but a loop around blocking calls does", async () => {
+  const outcomeAfter = (waits) => outcomeOf(cancelScope({ busy: 25 }, () => loseProcessor(waits, 8)));
+  assert.equal(await outcomeAfter(1000), "busy");
+  await delay(100);
+  assert.equal(await outcomeAfter(4), "ok");
 });
 
 test("it outlasts the function, and takes along what has been opened since", async () => {

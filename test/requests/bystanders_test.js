@@ -7,7 +7,7 @@ import { cancelScope, currentSignal, detached, watchStalls } from "../../mod.ts"
 import { delay, never, rejectionOf, until } from "../support/helpers.js";
 import { runtime } from "../support/processes.js";
 import { suite } from "../support/suite.js";
-import { collect, nativeCall, outcomeOf, spin, work } from "./support.js";
+import { collect, loseProcessor, nativeCall, outcomeOf, spin, work } from "./support.js";
 
 const test = suite(import.meta.url, { preload: true });
 
@@ -58,11 +58,12 @@ test("a loop around native calls is not excused for good", async () => {
 test("a loop that catches its stop and retries is ended", async () => {
   let attempts = 0;
   let hasEnded = false;
-  await rejectionOf(cancelScope({ timeout: 20 }, async () => {
+  const controller = new AbortController();
+  await rejectionOf(cancelScope({ signal: controller.signal }, async () => {
     try {
       for (;;) {
         try {
-          attempts++, spin();
+          attempts++, controller.abort(), spin();
         } catch {
           await delay(1);
         }
@@ -73,7 +74,26 @@ test("a loop that catches its stop and retries is ended", async () => {
     }
   }));
   await until(() => hasEnded);
-  assert.ok(attempts <= 2, `${attempts}`);
+  assert.ok(attempts === 1 || attempts === 2, `${attempts}`);
+});
+
+test("waits for the processor do not use up the time for a rollback after a second stop", async () => {
+  const controller = new AbortController();
+  let outcome;
+  await rejectionOf(cancelScope({ signal: controller.signal }, () => {
+    try {
+      controller.abort(), spin();
+    } catch {
+      try {
+        loseProcessor(5, 8), spin();
+      } catch {
+        outcome = "cut short";
+        loseProcessor(2, 4);
+        outcome = "rolled back";
+      }
+    }
+  }));
+  assert.equal(outcome, "rolled back");
 });
 
 const slowLoad = async () => (await delay(60), work(400), "loaded");
@@ -112,7 +132,10 @@ test("currentSignal() is that of the innermost scope that is still there", async
     assert.equal(await leftOver, outer);
   });
   let late;
-  const reason = await rejectionOf(cancelScope({ timeout: 5 }, () => late = delay(100).then(currentSignal)));
+  const controller = new AbortController();
+  const cancelled = cancelScope({ signal: controller.signal }, () => late = delay(10).then(currentSignal));
+  controller.abort();
+  const reason = await rejectionOf(cancelled);
   assert.equal((await late).reason, reason);
 });
 

@@ -15,6 +15,12 @@ export function work(ms) {
   for (const end = performance.now() + ms; performance.now() < end;);
 }
 
+/** Stands for the waits of a thread on a loaded machine. There is a checkpoint after each. */
+export function loseProcessor(times, ms) {
+  const cell = new Int32Array(new SharedArrayBuffer(4));
+  for (let i = 0; i < times; i++) Atomics.wait(cell, 0, 0, ms), work(0);
+}
+
 /** Stands for a long native call: it has no checkpoints, and takes that much of the processor under any load. */
 export const nativeCall = new Function(
   "cpuUsage",
