@@ -96,12 +96,12 @@ test("it stays set although an idle thread has handled the cause, and the first 
   using interrupt = new Interrupt({ callback() {} });
   using timed = new CancelFlag({ timeout: 5, signal: controller.signal });
   using raised = new CancelFlag({ on: interrupt }), signalled = new CancelFlag({ on: "SIGUSR2" });
-  using aborted = new CancelFlag({ signal: controller.signal, timeout: 60 });
+  using aborted = new CancelFlag({ signal: controller.signal, timeout: 200 });
   interrupt.signal(3);
   process.kill(process.pid, "SIGUSR2");
   WAYS.pollFunc(timed);
   controller.abort("enough");
-  await delay(80);
+  await delay(220);
   const flags = [timed, raised, signalled, aborted];
   for (const flag of flags) assert.equal(WAYS.valuePointer(flag), 1);
   assert.deepEqual(flags.map(reasonOf).map((reason) => reason.timeout ?? reason.value ?? reason), [
@@ -118,10 +118,10 @@ test("a signal that has just come is never missed, and wins over a deadline that
     libc.raise(SIGUSR2);
     assert.equal(reasonOf(flag).value, SIGUSR2);
   }
-  using flag = new CancelFlag({ timeout: 30, on: "SIGUSR2" });
+  using flag = new CancelFlag({ timeout: 200, on: "SIGUSR2" });
   libc.raise(SIGUSR2);
   WAYS.pollFunc(flag);
-  libc.usleep(50_000);
+  libc.usleep(220_000);
   await delay(10);
   assert.equal(reasonOf(flag).value, SIGUSR2);
 });

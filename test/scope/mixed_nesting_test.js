@@ -69,7 +69,9 @@ test("inner timeouts are not refunded to a synchronous scope around them, whatev
 test("a synchronous scope that has ended does not cancel what a finished scope inside it has left", async () => {
   const later = Promise.withResolvers();
   const job = () => later.resolve(Promise.try(withTimeout, 1e6, () => (spinFor(250), "ok")));
-  thrownBy(() => withTimeout(50, () => (cancelScope({}, () => void setTimeout(job)), spin())));
+  // The limit must not strike before the timer is set, and the first async scope takes milliseconds.
+  await cancelScope({}, () => {});
+  thrownBy(() => withTimeout(200, () => (cancelScope({}, () => void setTimeout(job)), spin())));
   assert.equal(await later.promise, "ok");
 });
 
