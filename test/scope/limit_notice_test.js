@@ -39,7 +39,7 @@ test("it is said once", () => {
 }, { slow: true, check: ({ stderr }) => assert.match(stderr, NOTICE) });
 
 test("nothing is said of a limit that has been seen to, or that is gone", async () => {
-  thrownBy(() => withTimeout(1, () => critical(() => (spinFor(20), compute(400)))));
+  thrownBy(() => withTimeout(1, () => critical(() => (spinFor(300), compute(400)))));
   await rejectionOf(cancelScope({ timeout: 1 }, never));
   withTimeout(100, () => {});
   await cancelScope({ timeout: 100 }, () => {});
