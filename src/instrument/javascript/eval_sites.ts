@@ -14,7 +14,7 @@
 import { EVAL_HOOK, INVOKER, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
 import type { Surroundings } from "./surroundings.ts";
-import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
+import { isInOptionalChain, type Node, type NodeOf, propertyNameOf, unwrap } from "./tree.ts";
 
 type Call = NodeOf<"CallExpression" | "NewExpression">;
 
@@ -39,10 +39,10 @@ const nameOf = (node: Node): string => node.type === "Identifier" ? node.name : 
 
 function memberOf(node: Node): { object: Node; key: string } | undefined {
   if (node.type !== "MemberExpression") return undefined;
-  const { object, property, computed } = node;
+  const { object } = node;
   // Parentheses would end the optional chain.
   if (object.type === "Super" || isInOptionalChain(object)) return undefined;
-  return { object, key: computed ? stringOf(property) ?? "" : nameOf(property) };
+  return { object, key: propertyNameOf(node) ?? "" };
 }
 
 export class EvalSites {

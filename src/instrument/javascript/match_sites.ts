@@ -9,7 +9,7 @@
 import { MATCH_HOOK, nameOf, type Target } from "./check.ts";
 import type { Insertion } from "./source_map.ts";
 import type { Surroundings } from "./surroundings.ts";
-import { isInOptionalChain, type Node, type NodeOf, stringOf, unwrap } from "./tree.ts";
+import { isInOptionalChain, type Node, type NodeOf, propertyNameOf, stringOf, unwrap } from "./tree.ts";
 
 interface Site {
   call: Node;
@@ -103,8 +103,8 @@ export class MatchSites {
   #noteCall(call: NodeOf<"CallExpression">): void {
     const callee = unwrap(call.callee);
     if (callee.type !== "MemberExpression" || call.arguments.length === 0) return;
-    const { object: receiver, property, computed, optional } = callee;
-    const method = computed ? stringOf(property) : property.type === "Identifier" && property.name;
+    const { object: receiver, optional } = callee;
+    const method = propertyNameOf(callee);
     if (!method || !METHODS.includes(method)) return;
     const pattern = OF_PATTERNS.includes(method) ? receiver : call.arguments[0];
     if (!mayRunAway(method, pattern)) return;

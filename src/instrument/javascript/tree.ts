@@ -30,6 +30,12 @@ export function stringOf(node: Node): string | undefined {
   return node.type === "Literal" && typeof node.value === "string" ? node.value : undefined;
 }
 
+/** The name in `a.name` or `a["name"]`. */
+export function propertyNameOf({ property, computed }: NodeOf<"MemberExpression">): string | undefined {
+  if (computed) return stringOf(property);
+  return property.type === "Identifier" ? property.name : undefined;
+}
+
 /** Such as "use strict". */
 export const isDirective = (node: Node): boolean => "directive" in node && node.directive !== undefined;
 
