@@ -6,7 +6,7 @@ import { pathToFileURL } from "node:url";
 import { attempt } from "../common/attempt.ts";
 import { readInlineMap, type SourceMap, splitMapComment } from "../common/sources.ts";
 import type { Parsers } from "../instrument/javascript/parse.ts";
-import { type Insertion, shiftedMappings } from "../instrument/javascript/source_map.ts";
+import { type Insertion, shiftedMap } from "../instrument/javascript/source_map.ts";
 import { mappingsOf } from "./mappings.ts";
 
 const ABSOLUTE = /^(\/|[a-z][\w+.-]*:)/i;
@@ -33,7 +33,7 @@ export function mapOfFile(
   const url = splitMapComment(source)?.url;
   const shifted = url && attempt(() => {
     const map = readInlineMap(source) ?? readLinkedMap(path, url);
-    return { ...map, mappings: shiftedMappings(map.mappings, source, insertions, parsers) };
+    return shiftedMap(map, source, insertions, parsers);
   });
   const plain = { version: 3, names: [], sources: [basename(path)], sourcesContent: [source] };
   return shifted || { ...plain, mappings: mappingsOf(source, insertions) };

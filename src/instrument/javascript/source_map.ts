@@ -1,6 +1,6 @@
 // Keeps an inline source map true after text is inserted. No line moves, but columns do, and one line of
 // compiled code often stands for many as written: a stale column would put a wrong line in a stack trace.
-import { readInlineMap, withInlineMap } from "../../common/sources.ts";
+import { readInlineMap, type SourceMap, withInlineMap } from "../../common/sources.ts";
 import type { Parsers } from "./parse.ts";
 
 /** Text without a line break, put before the character at `offset`. */
@@ -9,15 +9,15 @@ export interface Insertion {
   text: string;
 }
 
-/** What `mappings` become once `source` has `insertions`, which are in order. */
-export function shiftedMappings(
-  mappings: string,
+/** What `map` becomes once `source` has `insertions`, which are in order. */
+export function shiftedMap(
+  map: SourceMap,
   source: string,
   insertions: Insertion[],
   parsers: Parsers,
-): string {
+): SourceMap {
   const { decode, encode } = parsers.mappings();
-  const lines = decode(mappings);
+  const lines = decode(map.mappings);
   const lineBreak = /\r\n|[\n\r\u2028\u2029]|$/g;
   let next = 0;
   for (const segments of lines) {
@@ -31,7 +31,7 @@ export function shiftedMappings(
     }
     while (insertions[next]?.offset <= lineEnd) next++;
   }
-  return encode(lines);
+  return { ...map, mappings: encode(lines) };
 }
 
 /** `edited` is `source` with `insertions`, which are in order. Brings its inline map, if any, up to date. */
@@ -42,11 +42,7 @@ export function withShiftedMap(
   parsers: Parsers,
 ): string {
   const map = readInlineMap(source);
-  if (!map) return edited;
-  return withInlineMap(edited, {
-    ...map,
-    mappings: shiftedMappings(map.mappings, source, insertions, parsers),
-  });
+  return map ? withInlineMap(edited, shiftedMap(map, source, insertions, parsers)) : edited;
 }
 
 /** Puts `text`, which has no line break, at the very start. A shebang cannot follow it, and becomes a comment. */
