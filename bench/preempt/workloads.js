@@ -201,7 +201,6 @@ export const wasmWorkloads = {
   },
 };
 
-/** A template engine or a query builder that compiles the same text for each request. */
 /** They spend much of their time in regular expressions. */
 export const matchingWorkloads = {
   marked: tunedWorkloads.marked,
@@ -230,6 +229,7 @@ export const matchingWorkloads = {
   ajv: workloads.ajv,
 };
 
+/** A template engine or a query builder that compiles the same text for each request. */
 export const generatedWorkloads = {
   "new Function"() {
     const body = "let sum = 0; for (const row of rows) sum += row[key]; return sum;";
