@@ -1,4 +1,5 @@
 // Patterns and subjects over a few letters, so that they often match, and in many ways.
+import { seededRandom } from "../soak/random.js";
 
 const ATOMS = ["a", "a", "b", "A", ".", "[ab]", "[^a]", "\\w", "\\s", "\\W", "é", "😀", "[^]", "\\n"];
 const ASSERTIONS = ["^", "$", "\\b", "\\1", "\\2"];
@@ -8,7 +9,7 @@ const FLAGS = ["", "", "i", "m", "s", "u", "iu", "v", "ims"];
 const LETTERS = ["a", "a", "a", "a", "b", "b", "A", " ", "\n", "É", "😀", "ſ"];
 
 export function generators(seed) {
-  const random = (limit) => (seed = (Math.imul(seed, 1664525) + 1013904223) >>> 0, (seed >>> 8) % limit);
+  const random = seededRandom(seed);
   const pick = (choices) => choices[random(choices.length)];
   const several = (count, make, separator = "") => Array.from({ length: count }, make).join(separator);
   const repeated = (atom) => random(2) ? atom : atom + pick(QUANTIFIERS) + (random(4) ? "" : "?");
